@@ -1,0 +1,176 @@
+"""Attack-time distributions: the overshoot E[(τ − a)⁺] and the quantile of each.
+
+A parametric family takes K periods and parameter arrays of length m, and returns a K × m table.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from scipy import special
+
+from mtd_gym import fields
+from mtd_gym.jit import jit
+
+# Taylor coefficients of (x − 1 + e^−x) / x², highest power first.
+_SERIES = tuple((-1.0) ** k / math.factorial(k + 2) for k in reversed(range(10)))
+
+
+@jit
+def _exponential(periods: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    table = np.empty((len(periods), len(mean)))
+    for k in range(len(periods)):
+        for j in range(len(mean)):
+            x = periods[k] / mean[j]
+            if x > 0.125:
+                table[k, j] = mean[j] * (x - 1.0 + math.exp(-x))
+            else:  # the closed form cancels here
+                total = 0.0
+                for coefficient in _SERIES:
+                    total = total * x + coefficient
+                table[k, j] = periods[k] * x * total
+    return table
+
+
+def _gamma(periods: np.ndarray, shape: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    tau = periods[:, None]
+    x = tau / scale
+    partial_mean = shape * scale * special.gammainc(shape + 1, x)
+    return np.maximum(tau * special.gammainc(shape, x) - partial_mean, 0.0)
+
+
+def _weibull(periods: np.ndarray, shape: np.ndarray, scale: np.ndarray) -> np.ndarray:
+    tau = periods[:, None]
+    with np.errstate(over="ignore"):
+        x = (tau / scale) ** shape
+    partial_mean = scale * special.gamma(1 + 1 / shape) * special.gammainc(1 + 1 / shape, x)
+    return np.maximum(-tau * np.expm1(-x) - partial_mean, 0.0)
+
+
+def _lognormal(periods: np.ndarray, mu: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    tau = periods[:, None]
+    with np.errstate(divide="ignore"):
+        d = (np.log(tau) - mu) / sigma
+    partial_mean = np.exp(mu + sigma**2 / 2 + special.log_ndtr(d - sigma))
+    return np.maximum(tau * special.ndtr(d) - partial_mean, 0.0)
+
+
+def _uniform(periods: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    tau = periods[:, None]
+    inside = np.clip(tau, low, high) - low
+    return inside**2 / (2 * np.where(high > low, high - low, 1.0)) + np.maximum(tau - high, 0.0)
+
+
+class Family(NamedTuple):
+    checks: Mapping[str, Callable[[Any, str], float]]
+    overshoot: Callable[..., np.ndarray]
+    quantile: Callable[..., np.ndarray]
+
+
+FAMILIES = {
+    "exponential": Family(
+        {"mean": fields.positive}, _exponential, lambda u, mean: -mean * np.log1p(-u)
+    ),
+    "gamma": Family(
+        {"shape": fields.positive, "scale": fields.positive},
+        _gamma,
+        lambda u, shape, scale: scale * special.gammaincinv(shape, u),
+    ),
+    "weibull": Family(
+        {"shape": fields.positive, "scale": fields.positive},
+        _weibull,
+        lambda u, shape, scale: scale * (-np.log1p(-u)) ** (1 / shape),
+    ),
+    "lognormal": Family(
+        {"mu": fields.number, "sigma": fields.positive},
+        _lognormal,
+        lambda u, mu, sigma: np.exp(mu + sigma * special.ndtri(u)),
+    ),
+    "uniform": Family(
+        {"low": fields.non_negative, "high": fields.non_negative},
+        _uniform,
+        lambda u, low, high: low + u * (high - low),
+    ),
+    "deterministic": Family(
+        {"value": fields.non_negative},
+        lambda periods, value: np.maximum(periods[:, None] - value, 0.0),
+        lambda u, value: np.full_like(u, value),
+    ),
+}
+
+
+class AttackTime(Protocol):
+    def overshoot(self, periods: np.ndarray) -> np.ndarray: ...
+    def quantile(self, u: np.ndarray) -> np.ndarray: ...
+    def to_field(self) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Parametric:
+    family: str
+    parameters: tuple[float, ...]
+
+    def overshoot(self, periods: np.ndarray) -> np.ndarray:
+        return FAMILIES[self.family].overshoot(periods, *np.array(self.parameters)[:, None])[:, 0]
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        return FAMILIES[self.family].quantile(u, *self.parameters)
+
+    def to_field(self) -> dict[str, Any]:
+        named = zip(FAMILIES[self.family].checks, self.parameters, strict=True)
+        return {"distribution": self.family, **dict(named)}
+
+
+class Empirical:
+    """Measured attack times, each equally likely."""
+
+    def __init__(self, samples: np.ndarray) -> None:
+        self._samples = samples
+        self._knots = np.concatenate([[0.0], np.sort(samples)])
+        self._slopes = np.arange(len(self._knots)) / len(samples)
+        # Summing areas under the CDF adds only positive terms, so nothing cancels.
+        self._areas = np.concatenate([[0.0], np.cumsum(self._slopes[:-1] * np.diff(self._knots))])
+
+    def __len__(self) -> int:
+        return len(self._samples)
+
+    def overshoot(self, periods: np.ndarray) -> np.ndarray:
+        k = np.searchsorted(self._knots, periods, side="right") - 1
+        return self._areas[k] + self._slopes[k] * (periods - self._knots[k])
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        return self._knots[1 + (u * len(self)).astype(int)]
+
+    def to_field(self) -> dict[str, Any]:
+        return {"distribution": "empirical", "samples": self._samples.tolist()}
+
+
+class OvershootTable:
+    """E[(τ − a_j)⁺] for all configurations, with one call for each parametric family."""
+
+    def __init__(self, attack_times: Sequence[AttackTime]) -> None:
+        self._n = len(attack_times)
+        self._others: dict[int, AttackTime] = {}
+        members: dict[str, dict[int, tuple[float, ...]]] = {}
+        for j, attack_time in enumerate(attack_times):
+            if isinstance(attack_time, Parametric):
+                members.setdefault(attack_time.family, {})[j] = attack_time.parameters
+            else:
+                self._others[j] = attack_time
+        self._groups = [
+            (family, list(group), tuple(np.array(list(group.values())).T.copy()))
+            for family, group in members.items()
+        ]
+
+    def __call__(self, periods: np.ndarray) -> np.ndarray:
+        if len(self._groups) == 1 and not self._others:
+            family, _, parameters = self._groups[0]
+            return FAMILIES[family].overshoot(periods, *parameters)
+        table = np.empty((len(periods), self._n))
+        for family, columns, parameters in self._groups:
+            table[:, columns] = FAMILIES[family].overshoot(periods, *parameters)
+        for j, attack_time in self._others.items():
+            table[:, j] = attack_time.overshoot(periods)
+        return table

@@ -1,0 +1,106 @@
+"""The ``MTD-v0`` environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtd_gym import actions, fields
+from mtd_gym.dynamics import CONFIG
+from mtd_gym.game import Game
+from mtd_gym.scenario import DEFAULT, ScenarioLike
+from mtd_gym.timeline import Timeline
+
+
+class MTDEnv(Game, gym.Env[np.ndarray, Any]):
+    """A defender picks where to migrate and how long to stay, against a myopic attacker.
+
+    ## Action Space
+    ``Box(-1, 1, (n + 1,), float32)``: n weights for the next configuration, then the period on a
+    log scale. ``encode_action`` and ``decode_action`` convert. Finite values outside are clipped.
+
+    ## Observation Space
+    ``Box(0, 1, (n,), float32)``: one-hot, the configuration that ran in the period just ended.
+
+    ## Rewards
+    −c / τ, with c = max_j p_j w_j(τ) + Σ_j p_j m_ij. The objective is Σc / Στ, which is not the
+    mean reward: score policies with ``mtd_gym.evaluate``.
+
+    ## Episode End
+    Never terminates. ``gym.make`` truncates after 200 steps.
+
+    ## Arguments
+    - ``scenario``: a built-in name, a path, a dict or a ``Scenario``.
+    - ``outcomes``: ``"expected"``, or ``"sampled"`` to charge what happened.
+    - ``dynamics``: ``"semi-markov"``, or ``"uniformized"`` for the paper's p̃.
+    - ``reward``: ``"rate"`` for −c / τ, or ``"cost"`` for −c.
+    - ``render_mode``: ``"ansi"``, ``"rgb_array"`` or ``"human"``.
+    """
+
+    metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 4}  # noqa: RUF012
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = DEFAULT,
+        *,
+        outcomes: str = "expected",
+        dynamics: str = "semi-markov",
+        reward: str = "rate",
+        render_mode: str | None = None,
+    ) -> None:
+        self.observation_space, self.action_space = self._set_up(
+            scenario, outcomes, dynamics, reward
+        )
+        self.render_mode = render_mode
+        self._timeline = None
+        if render_mode is not None:
+            fields.choice(render_mode, "render_mode", self.metadata["render_modes"])
+            self._timeline = Timeline(self._dynamics, render_mode, self.metadata["render_fps"])
+        self._n = self.scenario.n
+        self._state: np.ndarray | None = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Start in a uniformly drawn configuration, or in ``options["config"]``."""
+        config = self._dynamics.requested_start(options)
+        super().reset(seed=seed)
+        draws = self.np_random.random((1, self._dynamics.draws))
+        observation, _, info = self._enter(*self._dynamics.start(draws, config))
+        return observation, info
+
+    def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        if self._state is None:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        dynamics = self._dynamics
+        p, tau = actions.decode(dynamics.scenario, actions.as_batch(action, (self._n + 1,)))
+        draws = self.np_random.random((1, dynamics.draws))
+        observation, reward, info = self._enter(*dynamics.step(self._state, p, tau, draws))
+        return observation, reward, False, False, info
+
+    def render(self) -> Any:
+        return None if self._timeline is None else self._timeline.render()
+
+    def close(self) -> None:
+        if self._timeline is not None:
+            self._timeline.close()
+
+    def _enter(self, indices: np.ndarray, amounts: np.ndarray) -> tuple[np.ndarray, float, dict]:
+        self._state = indices[CONFIG]
+        config, target = indices.ravel().tolist()
+        tau, cost, attack_loss, migration_cost, compromised, reward = amounts.ravel().tolist()
+        observation = np.zeros(self._n, np.float32)
+        observation[config] = 1.0
+        if self._timeline is not None:
+            self._timeline.record(config, target, tau, cost, compromised)
+        info = {
+            "config": config,
+            "target": target,
+            "tau": tau,
+            "cost": cost,
+            "attack_loss": attack_loss,
+            "migration_cost": migration_cost,
+            "compromised": compromised,
+        }
+        return observation, reward, info

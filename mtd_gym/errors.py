@@ -1,0 +1,47 @@
+"""The errors that users are meant to read."""
+
+import difflib
+import importlib.util
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A file, argument or action is unusable. The message says which, and why."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Prefix any InputError raised inside with the file or field that it concerns."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def brief(value: object) -> str:
+    """A value as an error message quotes it."""
+    if isinstance(value, list | tuple | dict):
+        return "a mapping" if isinstance(value, dict) else f"a list of {len(value)}"
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """The remedy for an unknown word: the near one if there is one, else the choices."""
+    choices = list(known)
+    near = difflib.get_close_matches(str(word)[:200].lower(), choices, n=1)
+    if near:
+        return f"did you mean {near[0]!r}?"
+    return "use one of: " + ", ".join(choices[:12]) + (", ..." if len(choices) > 12 else "")
+
+
+def require_extra(module: str, extra: str, purpose: str) -> None:
+    if importlib.util.find_spec(module) is None:
+        raise MissingExtraError(
+            f'{purpose} needs the {extra!r} extra. Install it with: pip install "mtd-gym[{extra}]"'
+        )

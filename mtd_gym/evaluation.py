@@ -1,0 +1,84 @@
+"""The time-average cost Σc / Στ of a policy."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mtd_gym import fields
+from mtd_gym.dynamics import ATTACK_LOSS, MIGRATION_COST, expected_outcomes
+from mtd_gym.markov import stationary
+from mtd_gym.policy import Policy, decide
+from mtd_gym.scenario import Scenario, ScenarioLike
+
+_BATCHES = 20
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Exact costs per unit time, with ``cost = attack_loss + migration_cost``."""
+
+    cost: float
+    attack_loss: float
+    migration_cost: float
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A simulated cost per unit time, and its 95% confidence interval."""
+
+    cost: float
+    low: float
+    high: float
+
+
+def period_costs(
+    scenario: Scenario, states: np.ndarray, p: np.ndarray, tau: np.ndarray
+) -> np.ndarray:
+    """Two rows: the expected attack loss and migration cost of each decision."""
+    # Writable copies: Numba would compile a second version for read-only arrays.
+    p, tau = (np.require(array, requirements="CW") for array in (p, tau))
+    return expected_outcomes(scenario, states, p, tau)[1][[ATTACK_LOSS, MIGRATION_COST]]
+
+
+def evaluate(scenario: ScenarioLike, policy: Any, *, encoding: str = "plain") -> Evaluation:
+    """The exact cost π·c / π·τ, where π is the stationary distribution.
+
+    ``policy`` is a Policy, a planner's result, an object with ``predict`` (asked for its
+    deterministic action) or a function from observation to action.
+    """
+    scenario = Scenario.load(scenario)
+    table = Policy.from_agent(scenario, policy, encoding=encoding)
+    costs = period_costs(scenario, np.arange(scenario.n), table.transitions, table.periods)
+    visits = stationary(table.transitions)
+    attack_loss, migration_cost = (costs @ visits / (visits @ table.periods)).tolist()
+    return Evaluation(attack_loss + migration_cost, attack_loss, migration_cost)
+
+
+def evaluate_sampling(
+    scenario: ScenarioLike, agent: Any, *, samples: int = 4000, encoding: str = "plain"
+) -> Estimate:
+    """Estimate the cost of an agent that samples its actions.
+
+    The agent's own generator draws about ``samples`` actions in every state. Their mean p, c and τ
+    define the chain that it drives, so no burn-in is needed. The interval is a jackknife's.
+    """
+    scenario = Scenario.load(scenario)
+    n, size = scenario.n, math.ceil(fields.whole(samples, "samples", _BATCHES) / _BATCHES)
+    means = np.empty((_BATCHES, n, n + 2))
+    for i, observation in enumerate(np.eye(n, dtype=np.float32)):
+        p, tau = decide(scenario, agent, np.tile(observation, (_BATCHES * size, 1)), encoding, False)
+        cost = period_costs(scenario, np.full(len(tau), i), p, tau).sum(axis=0)
+        means[:, i] = np.column_stack([p, cost, tau]).reshape(_BATCHES, size, -1).mean(axis=1)
+
+    def rate(table: np.ndarray) -> float:
+        cost, time = stationary(table[:, :n]) @ table[:, n:]
+        return float(cost / time)
+
+    total = means.sum(axis=0)
+    left_out = [rate((total - batch) / (_BATCHES - 1)) for batch in means]
+    error = math.sqrt((_BATCHES - 1) * np.var(left_out))
+    estimate, margin = rate(total / _BATCHES), float(special.stdtrit(_BATCHES - 1, 0.975)) * error
+    return Estimate(estimate, estimate - margin, estimate + margin)

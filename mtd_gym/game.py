@@ -1,0 +1,67 @@
+"""What the single and the vector environment have in common."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from mtd_gym import actions, fields
+from mtd_gym.dynamics import Dynamics
+from mtd_gym.errors import InputError
+from mtd_gym.scenario import BUILT_IN, Scenario, ScenarioLike
+
+
+class Game:
+    """The scenario, its spaces, the action encoding and a spec that is plain JSON."""
+
+    _spec: EnvSpec | None = None
+
+    def _set_up(
+        self, scenario: ScenarioLike, outcomes: str, dynamics: str, reward: str
+    ) -> tuple[Box, Box]:
+        """Returns the observation space and the action space of one game."""
+        self._dynamics = Dynamics(Scenario.load(scenario), outcomes, dynamics, reward)
+        n = self.scenario.n
+        return Box(0.0, 1.0, (n,), np.float32), Box(-1.0, 1.0, (n + 1,), np.float32)
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._dynamics.scenario
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        # A custom scenario is written out, so that the spec rebuilds it on any machine.
+        if spec is not None:
+            kwargs: dict[str, Any] = dict(spec.kwargs)
+            if kwargs.get("scenario", BUILT_IN[0]) not in BUILT_IN:
+                kwargs["scenario"] = self.scenario.to_dict()
+            if hasattr(kwargs.get("autoreset_mode"), "value"):
+                kwargs["autoreset_mode"] = kwargs["autoreset_mode"].value
+            spec = dataclasses.replace(spec, kwargs=kwargs)
+        self._spec = spec
+
+    def encode_action(self, p: ArrayLike, tau: ArrayLike) -> np.ndarray:
+        """The action for move probabilities p and period tau. Takes a batch too."""
+        rows, periods = fields.float_array(p, "p"), fields.float_array(tau, "tau")
+        n = self.scenario.n
+        if rows.shape != (*periods.shape, n):
+            raise InputError(f"p has shape {rows.shape}; give {n} probabilities for each tau")
+        rows, periods = actions.feasible(self.scenario, rows, periods, ("p", "tau"))
+        encoded = actions.encode(self.scenario, rows.reshape(-1, n), periods.reshape(-1))
+        return encoded.reshape(*periods.shape, n + 1).astype(np.float32)
+
+    def decode_action(self, action: ArrayLike) -> tuple[np.ndarray, Any]:
+        """The move probabilities and the period that an action stands for. Takes a batch too."""
+        array = fields.float_array(action, "action")
+        batch = array.shape[:1] if array.ndim == 2 else ()
+        p, tau = actions.decode(
+            self.scenario, actions.as_batch(array, (*batch, self.scenario.n + 1))
+        )
+        return (p, tau) if batch else (p[0], float(tau[0]))

@@ -1,0 +1,12 @@
+"""Bounds on input, far above real use. docs/scenarios.md lists them."""
+
+FILE_BYTES = 32 * 2**20
+JSON_BYTES = 128 * 2**20  # a full-precision policy at the largest n
+VALUES = 5_000_000  # in one file, aliases expanded; also samples in one scenario
+NESTING = 20
+ALIASES = 10_000
+CONFIGURATIONS = 2_000
+GRID_LENGTH = 100_000
+GRID_CELLS = 20_000_000  # configurations × grid length
+NAME_LENGTH = 200
+MAGNITUDE = 1e100  # keeps products and quotients of three inputs finite

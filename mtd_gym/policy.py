@@ -1,0 +1,160 @@
+"""Stationary policies: made from arrays, from agents or from files."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtd_gym import actions, fields
+from mtd_gym.errors import InputError, brief, located
+from mtd_gym.files.documents import read_document
+from mtd_gym.files.writing import write_json
+from mtd_gym.scenario import Scenario, ScenarioLike
+
+VERSION = 1
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Policy:
+    """In state i, move to j with probability ``transitions[i, j]`` and stay ``periods[i]``.
+
+    Given a scenario, the policy is checked against it and can :meth:`predict` actions.
+    """
+
+    transitions: np.ndarray
+    periods: np.ndarray
+    scenario: Scenario | None
+
+    def __init__(
+        self, transitions: ArrayLike, periods: ArrayLike, scenario: ScenarioLike | None = None
+    ) -> None:
+        tau = fields.float_array(periods, "periods").copy()
+        p = fields.float_array(transitions, "transitions").copy()
+        if tau.ndim != 1 or not tau.size or p.shape != (tau.size, tau.size):
+            raise InputError(
+                f"transitions has shape {p.shape} and periods {tau.shape}; give (n, n) and (n,)"
+            )
+        if scenario is None:
+            fields.square_matrix(p, "transitions", tau.size)
+            fields.vector(tau, "periods")
+        else:
+            scenario = Scenario.load(scenario)
+            if tau.size != scenario.n:
+                raise InputError(
+                    f"transitions and periods cover {tau.size} configurations, "
+                    f"but {scenario.name} has {scenario.n}"
+                )
+            p, tau = actions.feasible(scenario, p, tau, ("transitions", "periods"))
+        vars(self).update(
+            transitions=fields.read_only(p), periods=fields.read_only(tau), scenario=scenario
+        )
+
+    @classmethod
+    def from_agent(cls, scenario: ScenarioLike, agent: Any, *, encoding: str = "plain") -> "Policy":
+        """Tabulate an object with SB3's ``predict``, or a function from observation to action.
+
+        ``encoding="exposure"`` is for agents that were trained under ``ExposureAction``.
+        """
+        scenario = Scenario.load(scenario)
+        table = getattr(agent, "policy", agent)  # a planner's result holds a Policy
+        if isinstance(table, Policy):
+            if table.scenario is scenario:
+                return table
+            return cls(table.transitions, table.periods, scenario)
+        observations = np.eye(scenario.n, dtype=np.float32)
+        decisions = [decide(scenario, agent, row, encoding, True) for row in observations]
+        p, tau = (np.concatenate(parts) for parts in zip(*decisions, strict=True))
+        return cls(p, tau, scenario)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike, scenario: ScenarioLike | None = None) -> "Policy":
+        """Read a file from :meth:`save` or ``mtd-gym solve --json``. Extra keys are ignored."""
+        scenario = None if scenario is None else Scenario.load(scenario)
+        with located(path):
+            document = read_document(Path(path))
+            fields.version(document, VERSION)
+            keys = [str(key) for key in document] if isinstance(document, Mapping) else []
+            fields.mapping(document, ["transitions", "periods"], keys)
+            periods = fields.vector(document["periods"], "periods")
+            transitions = fields.square_matrix(document["transitions"], "transitions", len(periods))
+            if scenario is not None and "configurations" in document and len(periods) == scenario.n:
+                order = _order(document["configurations"], scenario)
+                transitions, periods = transitions[np.ix_(order, order)], periods[order]
+            return cls(transitions, periods, scenario)
+
+    def to_dict(self) -> dict[str, Any]:
+        document: dict[str, Any] = {"version": VERSION}
+        if self.scenario is not None:
+            document.update(scenario=self.scenario.name, configurations=list(self.scenario.names))
+        document.update(transitions=self.transitions.tolist(), periods=self.periods.tolist())
+        return document
+
+    def save(self, path: str | os.PathLike) -> None:
+        write_json(Path(path), self.to_dict())
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, Any]:
+        """The ``MTD-v0`` action for one observation or a batch, with SB3's signature."""
+        if self.scenario is None:
+            raise InputError(
+                "actions depend on the scenario's bounds; "
+                "build the policy as Policy(transitions, periods, scenario)"
+            )
+        states = observed_states(observation, self.scenario.n)
+        rows = states.reshape(-1)
+        encoded = actions.encode(self.scenario, self.transitions[rows], self.periods[rows])
+        return encoded.reshape(*states.shape, -1).astype(np.float32), state
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Policy, (self.transitions, self.periods, self.scenario)
+
+
+def observed_states(observation: ArrayLike, n: int) -> np.ndarray:
+    array = fields.float_array(observation, "observation")
+    if array.shape[-1:] != (n,):
+        raise InputError(f"observation has shape {array.shape}; expected one-hot rows of {n}")
+    return np.asarray(array.argmax(axis=-1))
+
+
+def decide(
+    scenario: Scenario, agent: Any, observation: np.ndarray, encoding: str, deterministic: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """An agent's rows p and periods τ. A function gets one observation at a time."""
+    fields.choice(encoding, "encoding", actions.ENCODINGS)
+    width = scenario.n + 1
+    with located("the agent's output"):
+        if hasattr(agent, "predict"):
+            output = agent.predict(observation, deterministic=deterministic)
+            action = output[0] if isinstance(output, tuple) and len(output) == 2 else output
+            batch = actions.as_batch(action, (*observation.shape[:-1], width))
+        elif callable(agent):
+            rows = np.atleast_2d(observation)
+            batch = np.concatenate([actions.as_batch(agent(row), (width,)) for row in rows])
+        else:
+            raise InputError(
+                f"{brief(agent)} has none; give a Policy, an object with predict, or a function"
+            )
+        if encoding == "exposure":
+            batch = actions.from_exposure(scenario, batch)
+        return actions.decode(scenario, batch)
+
+
+def _order(field: Any, scenario: Scenario) -> list[int]:
+    names = fields.sequence(field, "configurations")
+    stored = [fields.fold(fields.name(name, "configurations")) for name in names]
+    wanted = [fields.fold(name) for name in scenario.names]
+    if sorted(stored) != sorted(wanted):
+        raise InputError(
+            f"configurations are not those of {scenario.name}; "
+            "remove that key to match them by position"
+        )
+    return [stored.index(name) for name in wanted]

@@ -1,0 +1,192 @@
+"""The native vector form of ``MTD-v0``."""
+
+import enum
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
+
+from mtd_gym import actions as codec
+from mtd_gym import fields
+from mtd_gym.dynamics import AMOUNT_KEYS, COMPROMISED, CONFIG, COST, INDEX_KEYS, REWARD, TAU
+from mtd_gym.env import MTDEnv
+from mtd_gym.errors import InputError
+from mtd_gym.game import Game
+from mtd_gym.scenario import DEFAULT, ScenarioLike
+from mtd_gym.streams import Streams
+from mtd_gym.timeline import Timeline
+
+_MODES = {"NEXT_STEP": "NextStep", "SAME_STEP": "SameStep", "DISABLED": "Disabled"}
+# Gymnasium 1.0 has no such enum.
+AutoresetMode: Any = getattr(gym.vector, "AutoresetMode", None) or enum.Enum(
+    "AutoresetMode", _MODES, module=__name__
+)
+
+
+class MTDVectorEnv(Game, gym.vector.VectorEnv):
+    """Many games in one array. Seed for seed, it returns what ``SyncVectorEnv`` returns.
+
+    It takes the arguments of ``MTDEnv``, and ``autoreset_mode``: a member of Gymnasium's
+    ``AutoresetMode`` or its value.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": ["rgb_array", "ansi"],
+        "render_fps": MTDEnv.metadata["render_fps"],
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = DEFAULT,
+        *,
+        outcomes: str = "expected",
+        dynamics: str = "semi-markov",
+        reward: str = "rate",
+        render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        autoreset_mode: Any = "NextStep",
+    ) -> None:
+        self.num_envs = fields.whole(num_envs, "num_envs", least=1)
+        spaces = self._set_up(scenario, outcomes, dynamics, reward)
+        self.single_observation_space, self.single_action_space = spaces
+        self.observation_space, self.action_space = (batch_space(s, self.num_envs) for s in spaces)
+        mode = getattr(autoreset_mode, "value", autoreset_mode)
+        self.autoreset_mode = AutoresetMode(fields.choice(mode, "autoreset_mode", _MODES.values()))
+        self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
+        self._step_limit = np.iinfo(np.int64).max
+        if max_episode_steps not in (None, -1):  # gym.make reads -1 as no limit
+            self._step_limit = fields.whole(max_episode_steps, "max_episode_steps", least=1)
+
+        self.render_mode = render_mode
+        self._timelines = []
+        if render_mode is not None:
+            fields.choice(render_mode, "render_mode", self.metadata["render_modes"])
+            fps = self.metadata["render_fps"]
+            self._timelines = [Timeline(self._dynamics, render_mode, fps) for _ in range(num_envs)]
+
+        self._rows = np.arange(self.num_envs)
+        self._streams = Streams(self.num_envs, self._dynamics.draws)
+        self._states = np.zeros(self.num_envs, np.int64)
+        self._steps = np.zeros(self.num_envs, np.int64)
+        self._started = False
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Reset all games, or those in ``options["reset_mask"]``."""
+        mask = self._reset_mask(options)
+        config = self._dynamics.requested_start(options)
+        rows = np.flatnonzero(mask)
+        self._streams.seed(rows, self._seeds(seed))
+        if isinstance(seed, int):
+            super().reset(seed=seed)
+        indices, amounts = np.zeros((2, self.num_envs), np.int64), np.zeros((6, self.num_envs))
+        self._restart(rows, self._streams.draw(rows), indices, amounts, config)
+        self._record(rows, indices, amounts)
+        self._started = True
+        return self._observe(), _infos(indices, amounts, mask)
+
+    def step(self, actions: ArrayLike) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        if not self._started:
+            raise gym.error.ResetNeeded("call reset() before step()")
+        batch = codec.as_batch(actions, (self.num_envs, self.scenario.n + 1))
+        ended = np.flatnonzero(self._steps >= self._step_limit)
+        if len(ended):
+            if self.autoreset_mode is AutoresetMode.DISABLED:
+                raise gym.error.ResetNeeded(
+                    f"environment {ended[0]} is truncated and autoreset is disabled; "
+                    "call reset(options={'reset_mask': truncated})"
+                )
+            batch = batch.copy()
+            batch[ended] = 0.0  # these games only restart, so their actions are not read
+        p, tau = codec.decode(self.scenario, batch)
+
+        draws = self._streams.draw(self._rows)
+        indices, amounts = self._dynamics.step(self._states, p, tau, draws)
+        self._states[:] = indices[CONFIG]
+        self._steps += 1
+        if len(ended):
+            self._restart(ended, draws[ended], indices, amounts)
+        rewards, truncated = amounts[REWARD].copy(), self._steps >= self._step_limit
+
+        final: dict[str, Any] = {}
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
+            final = self._final_infos(indices, amounts, truncated)
+            rows = np.flatnonzero(truncated)
+            self._restart(rows, self._streams.draw(rows), indices, amounts)
+        self._record(self._rows, indices, amounts)
+        infos = final | _infos(indices, amounts, np.ones(self.num_envs, bool))
+        return self._observe(), rewards, np.zeros(self.num_envs, bool), truncated, infos
+
+    def render(self) -> tuple[Any, ...] | None:
+        return tuple(timeline.render() for timeline in self._timelines) or None
+
+    def _seeds(self, seed: Any) -> Sequence[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if isinstance(seed, numbers.Integral):
+            return range(int(seed), int(seed) + self.num_envs)
+        if len(fields.sequence(seed, "seed")) != self.num_envs:
+            raise InputError(f"seed has {len(seed)} entries; give one, or {self.num_envs}")
+        return [int(entry) if isinstance(entry, np.integer) else entry for entry in seed]
+
+    def _reset_mask(self, options: dict[str, Any] | None) -> np.ndarray:
+        if not options or "reset_mask" not in options:
+            return np.ones(self.num_envs, bool)
+        mask = np.asarray(options["reset_mask"])
+        if mask.shape != (self.num_envs,) or mask.dtype != bool or not mask.any():
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, at least one True")
+        if not self._started and not mask.all():
+            raise gym.error.ResetNeeded("reset all environments once before using reset_mask")
+        return mask
+
+    def _restart(
+        self,
+        rows: np.ndarray,
+        draws: np.ndarray,
+        indices: np.ndarray,
+        amounts: np.ndarray,
+        config: int | None = None,
+    ) -> None:
+        indices[:, rows], amounts[:, rows] = self._dynamics.start(draws, config)
+        self._states[rows] = indices[CONFIG, rows]
+        self._steps[rows] = 0
+
+    def _observe(self) -> np.ndarray:
+        observations = np.zeros((self.num_envs, self.scenario.n), np.float32)
+        observations.ravel()[self._rows * self.scenario.n + self._states] = 1.0
+        return observations
+
+    def _final_infos(self, indices: np.ndarray, amounts: np.ndarray, mask: np.ndarray) -> dict:
+        observations, last = np.full(self.num_envs, None, object), self._observe()
+        for row in np.flatnonzero(mask):
+            observations[row] = last[row]
+        return {
+            "final_obs": observations,
+            "_final_obs": mask.copy(),
+            "final_info": _infos(indices * mask, amounts * mask, mask),
+            "_final_info": mask.copy(),
+        }
+
+    def _record(self, rows: np.ndarray, indices: np.ndarray, amounts: np.ndarray) -> None:
+        if self._timelines:
+            columns = zip(*indices.tolist(), *amounts[[TAU, COST, COMPROMISED]].tolist(), strict=True)
+            periods = list(columns)
+            for row in rows.tolist():
+                self._timelines[row].record(*periods[row])
+
+
+def _infos(indices: np.ndarray, amounts: np.ndarray, mask: np.ndarray) -> dict[str, np.ndarray]:
+    infos = {}
+    for key, values in zip(INDEX_KEYS + AMOUNT_KEYS, [*indices, *amounts[:REWARD]], strict=True):
+        infos[key], infos["_" + key] = values, mask.copy()
+    return infos
