@@ -1,0 +1,16 @@
+"""What plays the game. Learners are in ``mtd_gym.agents.rl``, which needs the ``rl`` extra."""
+
+from mtd_gym.agents.baselines import best_single_period, proportional_sampling, random_sampling
+from mtd_gym.agents.diagnosis import Gap, split_gap
+from mtd_gym.agents.solution import Solution
+from mtd_gym.agents.solver import solve
+
+__all__ = [
+    "Gap",
+    "Solution",
+    "best_single_period",
+    "proportional_sampling",
+    "random_sampling",
+    "solve",
+    "split_gap",
+]

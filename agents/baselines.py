@@ -1,0 +1,58 @@
+"""Policies with one period for all configurations, the best on the scenario's grid."""
+
+import numpy as np
+
+from mtd_gym import Scenario
+from mtd_gym.actions import fill_to_floor
+from mtd_gym.agents.policy_iteration import Plan, certify, fixed, iterate
+from mtd_gym.agents.solution import Solution, conclude
+from mtd_gym.scenario import ScenarioLike
+
+
+def random_sampling(scenario: ScenarioLike) -> Solution:
+    """The paper's RS: move to every configuration with probability 1/n."""
+    scenario = Scenario.load(scenario)
+    w = scenario.exposure(scenario.period_grid)
+    return _best_independent(scenario, w, np.full_like(w, 1 / scenario.n))
+
+
+def proportional_sampling(scenario: ScenarioLike) -> Solution:
+    """The paper's PS: p_j in inverse proportion to w_j, but never below α.
+
+    Where some w_j are zero, those configurations share all that the floor leaves.
+    """
+    scenario = Scenario.load(scenario)
+    w = scenario.exposure(scenario.period_grid)
+    weights = np.divide(w.min(axis=1, keepdims=True), w, out=np.ones_like(w), where=w > 0)
+    return _best_independent(scenario, w, fill_to_floor(weights, scenario.min_probability))
+
+
+def _best_independent(scenario: Scenario, w: np.ndarray, p: np.ndarray) -> Solution:
+    """The best of the policies that use p[k] and grid period k in every state."""
+    grid = scenario.period_grid
+    # With equal rows, p is also the stationary distribution.
+    costs = ((w * p).max(axis=1) + (p @ scenario.migration_cost * p).sum(axis=1)) / grid
+    k = costs.argmin()
+    return conclude(scenario, np.tile(p[k], (scenario.n, 1)), np.full(scenario.n, grid[k]))
+
+
+def best_single_period(scenario: ScenarioLike) -> Solution:
+    """The best policy that may choose p freely in each state, but only one period."""
+    scenario = Scenario.load(scenario)
+    grid = scenario.period_grid
+
+    def plan_at(k: int) -> Plan:
+        return iterate(scenario, fixed(scenario, np.full(scenario.n, grid[k])))
+
+    # The cost of a period never falls as τ grows, which rules out most of the grid.
+    best = plan_at(0)
+    ranges = [(1, len(grid) - 1, best.cost * grid[0])]
+    while ranges:
+        first, last, cost_before = ranges.pop()
+        if first <= last and cost_before / grid[last] < best.cost:
+            middle = (first + last) // 2
+            plan = plan_at(middle)
+            best = min(best, plan, key=lambda candidate: candidate.cost)
+            ranges.append((first, middle - 1, cost_before))
+            ranges.append((middle + 1, last, plan.cost * grid[middle]))
+    return certify(scenario, best)

@@ -1,0 +1,47 @@
+"""Why a policy is not optimal."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from mtd_gym import Policy, Scenario, evaluate
+from mtd_gym.agents.policy_iteration import certify, fixed, iterate
+from mtd_gym.agents.solver import solve
+from mtd_gym.scenario import ScenarioLike
+
+
+@dataclass(frozen=True)
+class Gap:
+    """``gap = cost / optimum − 1 = where + when``, against the continuous optimum.
+
+    ``where`` is what the best p for the policy's own periods would save. ``when`` is the rest,
+    which only other periods can save.
+    """
+
+    cost: float
+    optimum: float
+    gap: float
+    where: float
+    when: float
+
+
+def share_of(excess: float, optimum: float) -> float:
+    if optimum > 0:
+        return excess / optimum
+    return math.inf if excess > 0 else 0.0
+
+
+def split_gap(scenario: ScenarioLike, policy: Any, *, encoding: str = "plain") -> Gap:
+    """Score exactly anything that ``evaluate`` takes, and split its gap."""
+    scenario = Scenario.load(scenario)
+    return split_against(
+        solve(scenario).cost, scenario, Policy.from_agent(scenario, policy, encoding=encoding)
+    )
+
+
+def split_against(optimum: float, scenario: Scenario, policy: Policy) -> Gap:
+    cost = evaluate(scenario, policy).cost
+    retargeted = certify(scenario, iterate(scenario, fixed(scenario, policy.periods))).cost
+    retargeted = min(retargeted, cost)
+    where, when = share_of(cost - retargeted, optimum), share_of(retargeted - optimum, optimum)
+    return Gap(cost, optimum, where + when, where, when)

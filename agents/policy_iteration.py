@@ -1,0 +1,105 @@
+"""Policy iteration on the semi-MDP, with a certificate.
+
+For any relative values h, no policy costs less than the least of (c + p·h − h_i) / τ over all
+states i and decisions (p, τ). We alternate between finding the decisions that make this ratio least
+and computing the h of those decisions, until the least ratio meets the policy's own cost.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mtd_gym import Scenario
+from mtd_gym.agents.minmax import MinMax
+from mtd_gym.agents.solution import Solution, conclude
+from mtd_gym.evaluation import period_costs
+from mtd_gym.markov import relative_values
+
+MAX_ROUNDS = 200
+_SETTLED = 1e-11
+_CERTIFIED = 1e-4
+
+
+class Improvement(NamedTuple):
+    periods: np.ndarray
+    ratios: np.ndarray  # of each state's best decision
+    bound: float  # no decision in any state has a lower ratio
+
+
+class Plan(NamedTuple):
+    transitions: np.ndarray
+    periods: np.ndarray
+    cost: float
+    values: np.ndarray
+    bound: float
+    rounds: int
+
+
+Search = Callable[[MinMax, Plan | None], Improvement]
+
+
+def among(scenario: Scenario, periods: np.ndarray) -> Search:
+    """Every state may take any of these periods."""
+    w = scenario.exposure(periods)
+
+    def search(inner: MinMax, _: Plan | None) -> Improvement:
+        ratios = inner.table(w) / periods
+        least = ratios.min(axis=1)
+        return Improvement(periods[ratios.argmin(axis=1)], least, least.min())
+
+    return search
+
+
+def fixed(scenario: Scenario, periods: np.ndarray) -> Search:
+    """State i must take periods[i]."""
+    w, states = scenario.exposure(periods), np.arange(scenario.n)
+
+    def search(inner: MinMax, _: Plan | None) -> Improvement:
+        ratios = inner.values(w, states, states) / periods
+        return Improvement(periods, ratios, ratios.min())
+
+    return search
+
+
+def iterate(scenario: Scenario, search: Search, plan: Plan | None = None) -> Plan:
+    """Improve `plan`, or the myopic policy, until no state can do better."""
+    states = np.arange(scenario.n)
+    stalls = 0
+    for _ in range(MAX_ROUNDS):
+        h = np.zeros(scenario.n) if plan is None else plan.values
+        theta = h - h[:, None]
+        theta += scenario.migration_cost
+        inner = MinMax(theta, scenario.min_probability)
+        step = search(inner, plan)
+        if plan is not None:
+            plan = plan._replace(bound=step.bound)
+            # Rounding in h can keep a ratio a little below the cost for ever.
+            certified = plan.cost <= step.bound * (1 + _CERTIFIED / 2)
+            settled = step.ratios.min() >= plan.cost * (1 - _SETTLED) or (certified and stalls > 2)
+            if settled or plan.cost <= 0:
+                break
+        distinct, rows = np.unique(step.periods, return_inverse=True)
+        transitions = inner.minimisers(scenario.exposure(distinct)[rows])
+        costs = period_costs(scenario, states, transitions, step.periods).sum(axis=0)
+        cost, values = relative_values(transitions, costs, step.periods)
+        stalls = stalls + 1 if plan and cost >= plan.cost * (1 - _SETTLED) else 0
+        rounds = plan.rounds + 1 if plan else 1
+        plan = Plan(transitions, step.periods, cost, values, step.bound, rounds)
+    assert plan is not None
+    return plan
+
+
+def certify(scenario: Scenario, plan: Plan) -> Solution:
+    """Score a plan independently, and say so if its bound does not vouch for it."""
+    solution = conclude(scenario, plan.transitions, plan.periods, plan.bound, plan.rounds)
+    if solution.cost <= solution.lower_bound * (1 + _CERTIFIED):
+        return solution
+    warnings.warn(
+        f"policy iteration stopped after {plan.rounds} rounds without a certificate; the optimum "
+        f"lies between {solution.lower_bound:.6g} and {solution.cost:.6g}",
+        RuntimeWarning,
+        stacklevel=3,
+    )
+    return Solution(solution.policy, solution.cost, solution.lower_bound, plan.rounds, False)

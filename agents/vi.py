@@ -1,0 +1,134 @@
+"""The planner of Li and Zheng (arXiv 1905.13293), in the paper's notation.
+
+docs/model.md lists where this departs from the printed algorithms, and why.
+"""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtd_gym import InputError, Scenario, fields
+from mtd_gym.agents.minmax import MinMax
+from mtd_gym.agents.solution import Solution, conclude
+from mtd_gym.jit import jit
+from mtd_gym.scenario import ScenarioLike
+
+__all__ = ["solve_minmax", "value_iteration"]
+
+
+def value_iteration(
+    scenario: ScenarioLike,
+    tolerance: float = 0.01,
+    *,
+    method: str = "exact",
+    max_iterations: int = 100_000,
+) -> Solution:
+    """Algorithm 1, on the scenario's period grid. ``tolerance`` is the paper's ω.
+
+    The transformation c̃ = c / τ, p̃ = γ (p − δ) / τ + δ with γ = min τ turns the semi-MDP into an
+    MDP with the same average cost. Its Bellman step is the paper's equation (5):
+
+        V'(i) = min over p, τ of [max_j w_j p_j + Σ_j p_j (m_ij + γ V(j))] / τ + (1 − γ / τ) V(i).
+
+    On convergence the policy costs at most 1 + ω times the best on the grid. ``method`` picks the
+    inner solver, as in :func:`solve_minmax`.
+    """
+    scenario = Scenario.load(scenario)
+    omega = fields.positive(tolerance, "tolerance")
+    max_iterations = fields.whole(max_iterations, "max_iterations", least=1)
+    inner_problem = _INNER[fields.choice(method, "method", _INNER)]
+    alpha, gamma, tau = scenario.min_probability, scenario.min_period, scenario.period_grid
+    w = scenario.exposure(tau)
+
+    V = np.zeros(scenario.n)  # line 1
+    t, converged = 0, False
+    while not converged and t < max_iterations:
+        t += 1
+        inner = inner_problem(scenario.migration_cost + gamma * V, alpha)
+        candidates = inner.table(w) / tau + (1 - gamma / tau) * V[:, None]  # lines 4 to 8
+        V_next = candidates.min(axis=1)  # lines 9 to 11
+        upper, lower = (V_next - V).max(), (V_next - V).min()  # lines 12 and 13
+        converged = bool(upper - lower <= omega * lower)  # line 14
+        V = V_next - V_next.min()  # a shift changes no decision, and keeps V small
+
+    if not converged:
+        warnings.warn(
+            f"value iteration stopped at max_iterations={max_iterations}, before reaching its "
+            f"tolerance; the grid optimum lies between {lower:.6g} and {upper:.6g}",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    best = candidates.argmin(axis=1)
+    return conclude(scenario, inner.minimisers(w[best]), tau[best], lower, t, converged)
+
+
+def solve_minmax(
+    w: ArrayLike, theta: ArrayLike, alpha: float, *, method: str = "exact"
+) -> np.ndarray:
+    """The p ≥ α with Σp = 1 that minimises max_j w_j p_j + Σ_j θ_j p_j: equation (6).
+
+    ``method="exact"`` holds for every feasible α, and for w_j = 0. ``method="enumeration"`` is
+    Algorithm 2, which holds only for α ≤ 1 / (nρ) and raises an error otherwise.
+    """
+    inner_problem = _INNER[fields.choice(method, "method", _INNER)]
+    exposures = fields.vector(fields.float_array(w, "w"), "w")
+    costs = fields.float_array(theta, "theta")
+    if not exposures.size or costs.shape != exposures.shape or not np.isfinite(costs).all():
+        raise InputError("theta must have one finite entry for each of one or more entries of w")
+    alpha = fields.non_negative(alpha, "alpha")
+    if alpha * len(costs) > 1 + 1e-12:
+        raise InputError(f"alpha is {alpha:g}; it can be at most 1/n = 1/{len(costs)}")
+    return inner_problem(costs[None] - costs.min(), alpha).minimisers(exposures[None])[0]
+
+
+@jit
+def _algorithm_2(w: np.ndarray, theta: np.ndarray, alpha: float) -> tuple[float, np.ndarray]:
+    """Algorithm 2 as its propositions have it: k is outside B, and q counts from 0."""
+    n = len(w)
+    by_theta = np.argsort(theta)
+    u, best = np.inf, np.empty(n)
+    for k in range(n):
+        B = [b for b in by_theta if b != k and theta[b] <= w[k] + theta[k]]  # lines 5 and 6
+        for q in range(len(B) + 1):
+            ratios = 1.0
+            for b in B[:q]:
+                ratios += w[k] / w[b]
+            p = np.full(n, alpha)  # line 4, and the rest of B
+            p[k] = (1 - (n - 1 - q) * alpha) / ratios  # line 8
+            for b in B[:q]:
+                p[b] = w[k] / w[b] * p[k]  # line 9
+            value = w[k] * p[k] + (p * theta).sum()
+            if value < u:  # lines 10 to 12
+                u, best = value, p
+    return u, best
+
+
+class _Enumeration:
+    """Algorithm 2 behind the interface of MinMax."""
+
+    def __init__(self, theta: np.ndarray, alpha: float) -> None:
+        self._theta, self._alpha = theta, alpha
+
+    def table(self, w: np.ndarray) -> np.ndarray:
+        self._check(w)
+        return np.array([[_algorithm_2(row, t, self._alpha)[0] for row in w] for t in self._theta])
+
+    def minimisers(self, w: np.ndarray) -> np.ndarray:
+        self._check(w)
+        pairs = zip(w, self._theta, strict=True)
+        return np.array([_algorithm_2(row, theta, self._alpha)[1] for row, theta in pairs])
+
+    def _check(self, w: np.ndarray) -> None:
+        least, limit = w.min(axis=1), w.shape[1] * self._alpha * w.max(axis=1)
+        if (least <= 0).any() or (least < limit * (1 - 1e-12)).any():
+            raise InputError(
+                "method 'enumeration' needs every w > 0 and alpha <= min w / (n max w); "
+                "use method 'exact'"
+            )
+
+
+_INNER: dict[str, type[MinMax] | type[_Enumeration]] = {
+    "exact": MinMax,
+    "enumeration": _Enumeration,
+}
