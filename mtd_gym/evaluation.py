@@ -39,7 +39,7 @@ def period_costs(
 ) -> np.ndarray:
     """Two rows: the expected attack loss and migration cost of each decision."""
     # Writable copies: Numba would compile a second version for read-only arrays.
-    p, tau = (np.require(array, requirements="CW") for array in (p, tau))
+    p, tau = (np.require(array, requirements=["C", "W"]) for array in (p, tau))
     return expected_outcomes(scenario, states, p, tau)[1][[ATTACK_LOSS, MIGRATION_COST]]
 
 
@@ -69,7 +69,9 @@ def evaluate_sampling(
     n, size = scenario.n, math.ceil(fields.whole(samples, "samples", _BATCHES) / _BATCHES)
     means = np.empty((_BATCHES, n, n + 2))
     for i, observation in enumerate(np.eye(n, dtype=np.float32)):
-        p, tau = decide(scenario, agent, np.tile(observation, (_BATCHES * size, 1)), encoding, False)
+        p, tau = decide(
+            scenario, agent, np.tile(observation, (_BATCHES * size, 1)), encoding, False
+        )
         cost = period_costs(scenario, np.full(len(tau), i), p, tau).sum(axis=0)
         means[:, i] = np.column_stack([p, cost, tau]).reshape(_BATCHES, size, -1).mean(axis=1)
 

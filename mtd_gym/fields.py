@@ -12,13 +12,13 @@ import numpy as np
 from mtd_gym import limits
 from mtd_gym.errors import InputError, brief, located, suggest
 
-_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def number(value: Any, field: str) -> float:
     if value is None or (isinstance(value, str) and not value.strip()):
         raise InputError(f"{field} is empty; give a number")
-    spelled = isinstance(value, str) and _NUMBER.fullmatch(value.strip())
+    spelled = isinstance(value, str) and NUMBER.fullmatch(value.strip())
     if not spelled and (isinstance(value, bool) or not isinstance(value, numbers.Real)):
         raise InputError(f"{field} is {brief(value)}; give a finite number, written like 1.5")
     try:
@@ -78,7 +78,7 @@ def fold(label: str) -> str:
 def choice(value: Any, field: str, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{field} is {brief(value)}, which is unknown; {suggest(value, choices)}")
-    return value
+    return str(value)
 
 
 def sequence(value: Any, field: str) -> Sequence[Any]:

@@ -179,7 +179,9 @@ class MTDVectorEnv(Game, gym.vector.VectorEnv):
 
     def _record(self, rows: np.ndarray, indices: np.ndarray, amounts: np.ndarray) -> None:
         if self._timelines:
-            columns = zip(*indices.tolist(), *amounts[[TAU, COST, COMPROMISED]].tolist(), strict=True)
+            columns = zip(
+                *indices.tolist(), *amounts[[TAU, COST, COMPROMISED]].tolist(), strict=True
+            )
             periods = list(columns)
             for row in rows.tolist():
                 self._timelines[row].record(*periods[row])

@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from mtd_gym import limits
+from mtd_gym import fields, limits
 from mtd_gym.errors import InputError, brief
 from mtd_gym.files.text import decode, read_bytes
 
@@ -19,6 +19,26 @@ _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "seq", "map")}
 _TOO_DEEP = f"nesting is deeper than the limit of {limits.NESTING} levels; flatten it"
 _TOO_MANY = f"the file has more than the limit of {limits.VALUES:,} values"
+
+
+class Bare(str):
+    """A scalar that was written without quotes."""
+
+    __slots__ = ()
+
+
+def typed(value: Any) -> Any:
+    """For values that no field describes: bare numbers, true, false and null become such."""
+    if isinstance(value, dict):
+        return {str(key): typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [typed(item) for item in value]
+    if not isinstance(value, Bare):
+        return value
+    if fields.NUMBER.fullmatch(value):
+        number = fields.number(value, "a setting")
+        return int(number) if value.lstrip("+-").isdigit() else number
+    return {"true": True, "false": False, "null": None}.get(value.lower(), str(value))
 
 
 def read_document(path: Path) -> Any:
@@ -45,7 +65,7 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def _parse_json(text: str) -> Any:
     try:
         document = json.loads(
-            text, object_pairs_hook=_unique, parse_float=str, parse_int=str, parse_constant=str
+            text, object_pairs_hook=_unique, parse_float=Bare, parse_int=Bare, parse_constant=str
         )
     except json.JSONDecodeError as error:
         raise InputError(
@@ -114,7 +134,7 @@ class _Composer:
         before = self._values
         self._count(event, 1)
         if isinstance(event, yaml.ScalarEvent):
-            value: Any = event.value
+            value: Any = event.value if event.style else Bare(event.value)
         elif depth >= limits.NESTING:
             raise self._error(event, _TOO_DEEP)
         elif isinstance(event, yaml.SequenceStartEvent):

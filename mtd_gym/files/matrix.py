@@ -12,7 +12,7 @@ from mtd_gym.files.tables import CsvFiles, Row, Table
 
 
 def read_matrix(files: CsvFiles, path: str | os.PathLike) -> np.ndarray:
-    return files.read(path, lambda table: _matrix(table, files.names))
+    return files.read(path, lambda table: _matrix(table, files.names), wide=len(files.names) > 1)
 
 
 def _matrix(table: Table, names: Sequence[str]) -> np.ndarray:
@@ -64,9 +64,11 @@ def _split_header(rows: list[Row], index: dict[str, int]) -> tuple[Row | None, l
     def names_columns(row: Row) -> bool:
         return all(fold(text) in index for text in row.filled[-n:]) and len(row.filled) >= n
 
+    if len(rows) > n and names_columns(rows[-n - 1]):
+        titles = rows[: -n - 1]
+        if all(sum(map(is_number, row.filled)) < max(n, 2) for row in titles):
+            return rows[-n - 1], rows[-n:]
     start = next((k for k, row in enumerate(rows) if holds_costs(row)), len(rows))
-    if len(rows) - start > n and names_columns(rows[start]):  # names that look like numbers
-        return rows[start], rows[start + 1 :]
     if start:
         above = rows[start - 1]
         if len(above.filled) >= max(n, 2) or any(fold(text) in index for text in above.filled):

@@ -55,7 +55,9 @@ def to_numbers(cells: Sequence[Cell], delimiter: str, decimal: str | None) -> np
         if _PATTERNS[mark].fullmatch(cell.text):
             value: float | str = float(cell.text.translate(_TO_PYTHON[mark]))
         elif is_number(cell.text):
-            raise InputError(f"{cell} is {cell.text!r}, but the decimal mark is {mark!r}; retype it")
+            raise InputError(
+                f"{cell} is {cell.text!r}, but the decimal mark is {mark!r}; retype it"
+            )
         else:
             value = cell.text
         values.append(fields.non_negative(value, str(cell)))

@@ -63,11 +63,10 @@ def _split_header(
     rows: list[Row], known: set[str], label: str | None
 ) -> tuple[Row | None, list[Row]]:
     if label is not None:
-        for k, row in enumerate(rows[:100]):
-            has_label = fold(label) in map(fold, row.filled)
-            # A title may repeat the column's name, so the header is the one above the data.
-            if has_label and any(map(is_value, rows[min(k + 1, len(rows) - 1)].filled)):
-                return row, rows[k + 1 :]
+        labelled = [fold(label) in map(fold, row.filled) for row in rows[:100]] + [False]
+        for k in range(len(labelled) - 1):
+            if labelled[k] and not labelled[k + 1]:  # a title may repeat the column's name
+                return rows[k], rows[k + 1 :]
     for k, row in enumerate(rows):
         only_names = len(row.filled) > 1 and all(fold(text) in known for text in row.filled)
         is_record = len(row.filled) > 1 and fold(row.filled[0]) in known
@@ -130,10 +129,10 @@ def _refuse_pooling(header: Row | None, body: list[Row], known: set[str]) -> Non
     seen: dict[int, str] = {}
     for row in body:
         for k, text in enumerate(row.texts):
-            if not is_number(text) and fold(text) in known:
-                if seen.setdefault(k, fold(text)) != fold(text):
-                    label = header.cell(k).text if header else "the header of that column"
-                    raise InputError(
-                        f"column {k + 1} names several configurations, whose times would be "
-                        f"pooled; add name_column: {label}"
-                    )
+            is_name = fold(text) in known and not is_number(text)
+            if is_name and seen.setdefault(k, fold(text)) != fold(text):
+                label = header.cell(k).text if header else "the header of that column"
+                raise InputError(
+                    f"column {k + 1} names several configurations, whose times would be pooled; "
+                    f"add name_column: {label}"
+                )

@@ -40,7 +40,7 @@ class Table(NamedTuple):
 
 
 class CsvFiles:
-    """The CSV files of one scenario. Each is parsed once, however many fields refer to it."""
+    """The CSV files of one scenario. Fields in a row that name one file share its parse."""
 
     def __init__(
         self,
@@ -51,7 +51,9 @@ class CsvFiles:
     ) -> None:
         self.names = names
         self._folder, self._encoding = folder, encoding
-        self._decimal = decimal if decimal is None else fields.choice(decimal, "decimal", [".", ","])
+        self._decimal = (
+            decimal if decimal is None else fields.choice(decimal, "decimal", [".", ","])
+        )
         self._last: tuple[tuple, Table] | None = None
         if encoding is not None:
             try:
@@ -64,30 +66,34 @@ class CsvFiles:
         name: str | os.PathLike,
         interpret: Callable[[Table], np.ndarray],
         labels: Sequence[str] = (),
+        wide: bool = False,
     ) -> np.ndarray:
-        """Interpret a file, which may hold `labels` as well as configuration names."""
+        """Interpret a file, which may hold `labels` as well as configuration names.
+
+        A `wide` file is known to have several columns.
+        """
         if not fields.text(os.fspath(name), "the path").strip():
             raise InputError("it is empty; give a list, or the path of a CSV file")
         path = self._folder / name
         if not os.path.exists(path):
             path = self._folder / os.fspath(name).replace("\\", "/")  # written on Windows
-        key = path, tuple(label for label in labels if not label.isascii())
+        key = path, wide, tuple(label for label in labels if not label.isascii())
         with located(path):
             if self._last is None or self._last[0] != key:
                 data = read_bytes(path, limits.FILE_BYTES)
                 text = decode(data, self._encoding, [*self.names, *labels])
-                self._last = key, _parse(text, self._decimal)
+                self._last = key, _parse(text, self._decimal, wide)
             return interpret(self._last[1])
 
 
-def _parse(text: str, decimal: str | None) -> Table:
+def _parse(text: str, decimal: str | None, wide: bool) -> Table:
     if sum(text.count(mark) for mark in (*_DELIMITERS, "\n")) > 2 * limits.VALUES:
         raise InputError(f"the file has more than the limit of {limits.VALUES:,} values")
     declared = re.match(r'"?sep=(.)"?[^\S\n]*\n', text, re.IGNORECASE)  # Excel's own hint
     if declared:
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
-        delimiter = _delimiter(text, decimal)
+        delimiter = _delimiter(text, decimal, wide)
     rows = _rows(text, delimiter, strict=True)
     if not rows:
         raise InputError("the file is empty")
@@ -112,7 +118,7 @@ def _rows(text: str, delimiter: str, strict: bool = False) -> list[Row]:
     return rows
 
 
-def _delimiter(text: str, decimal: str | None) -> str:
+def _delimiter(text: str, decimal: str | None, wide: bool) -> str:
     """The mark that splits the most rows into a number and at least one more cell."""
     sample = text[:200_000]
     scores = {}
@@ -122,16 +128,13 @@ def _delimiter(text: str, decimal: str | None) -> str:
     best = max(scores, key=lambda mark: scores[mark])
     if not scores[best]:
         return ""
-    if best != ",":
+    if best != "," or wide:
         return best
     # Rows like 1,5 are two columns, or one with a decimal comma. A header tells which.
     lines = _rows(sample, "")
     first = next((k for k, row in enumerate(lines) if is_number(row.texts[0])), len(lines))
     if first == len(lines) or not all(is_number(row.texts[0]) for row in lines[first:]):
         return ","
-    if any(len(row.texts) > 1 and is_number(row.texts[-1]) for row in _rows(sample, ",")[:first]):
-        return ","
-    one_heading = first > 0 and len(_rows(sample, ",")[first - 1].texts) == 1
-    if decimal == "," or (one_heading and len(lines) - first != 2):
-        return ""
-    return ","
+    if first == 0:
+        return "" if decimal == "," else ","
+    return "" if len(_rows(sample, ",")[first - 1].texts) == 1 else ","

@@ -1,0 +1,10 @@
+"""PPO, SAC and the period-first learner, on stable-baselines3."""
+
+from mtd_gym.errors import require_extra
+
+require_extra("stable_baselines3", "rl", "training or loading a learner")
+
+from mtd_gym.agents.rl.learner import Learner  # noqa: E402
+from mtd_gym.agents.rl.training import train  # noqa: E402
+
+__all__ = ["Learner", "train"]

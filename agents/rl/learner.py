@@ -1,0 +1,123 @@
+"""A trained model, acting on plain ``MTD-v0``, and its file."""
+
+import dataclasses
+import io
+import json
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+
+from mtd_gym import InputError, Scenario, actions, fields, limits
+from mtd_gym.agents.rl.models import build
+from mtd_gym.agents.settings import Settings, load_settings
+from mtd_gym.errors import located
+from mtd_gym.files.text import read_bytes
+from mtd_gym.files.writing import write_atomically
+from mtd_gym.policy import observed_states
+
+VERSION = 1
+_MODEL_BYTES = 4 * limits.JSON_BYTES
+
+
+class Learner:
+    """Made by ``train`` or :meth:`load`. ``model`` is the SB3 model inside.
+
+    :meth:`predict` returns plain ``MTD-v0`` actions, whichever encoding was used in training.
+    """
+
+    def __init__(self, scenario: Scenario, agent: str, settings: Settings, seed: int) -> None:
+        self.scenario, self.agent, self.settings, self.seed = scenario, agent, settings, seed
+        self.model, self._table = build(scenario, settings, seed)
+
+    @property
+    def steps(self) -> int:
+        return self.model.num_timesteps
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, Any]:
+        observed = observed_states(observation, self.scenario.n)
+        states = observed.reshape(-1)
+        if self._table is None:
+            one_hot = np.asarray(observation, np.float32).reshape(len(states), -1)
+            batch = self.model.predict(one_hot, deterministic=deterministic)[0].astype(float)
+        else:
+            choices = self._table.choose(states, explore=not deterministic)
+            seen = self._table.observe(states, choices)
+            weights, _ = self.model.predict(seen, deterministic=deterministic)
+            batch = self._table.complete(weights, choices)
+        if self.settings.encoding == "exposure":
+            batch = actions.from_exposure(self.scenario, batch)
+        return batch.reshape(*observed.shape, -1).astype(np.float32), state
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write a NumPy ``.npz`` file with the weights, the settings and the scenario."""
+        write_atomically(Path(path), self._to_bytes())
+
+    def _to_bytes(self) -> bytes:
+        header = {
+            "version": VERSION,
+            "agent": self.agent,
+            "seed": self.seed,
+            "steps": self.steps,
+            "settings": dataclasses.asdict(self.settings),
+            "scenario": self.scenario.to_dict(),
+        }
+        try:
+            encoded = json.dumps(header).encode()
+        except TypeError:
+            raise InputError(
+                "the scenario has a distribution of your own, which a file cannot hold"
+            ) from None
+        arrays: dict[str, Any] = {
+            f"policy.{key}": value.numpy() for key, value in self.model.policy.state_dict().items()
+        }
+        if self._table is not None:
+            arrays.update(best_periods=self._table.best, epsilon=self._table.epsilon)
+        buffer = io.BytesIO()
+        np.savez(buffer, header=np.frombuffer(encoded, np.uint8), **arrays)
+        return buffer.getvalue()
+
+    @classmethod
+    def load(cls, path: str | os.PathLike) -> "Learner":
+        """Read a file from :meth:`save`, for prediction. Nothing is unpickled."""
+        with located(path):
+            data = io.BytesIO(read_bytes(Path(path), _MODEL_BYTES))
+            try:
+                with zipfile.ZipFile(data) as archive:
+                    if sum(member.file_size for member in archive.infolist()) > _MODEL_BYTES:
+                        raise InputError(f"unpacks past the limit of {_MODEL_BYTES // 2**20} MiB")
+                data.seek(0)
+                with np.load(data, allow_pickle=False) as arrays:
+                    return cls._from_arrays(arrays)
+            except InputError:
+                raise
+            except Exception as error:  # a damaged archive can fail in any of its layers
+                raise InputError(
+                    f"not a model saved by mtd-gym, or a damaged one ({error})"
+                ) from None
+
+    @classmethod
+    def _from_arrays(cls, arrays: Any) -> "Learner":
+        header = json.loads(arrays["header"].tobytes())
+        fields.version(header, VERSION)
+        settings = load_settings(header["agent"], header["settings"])
+        learner = cls(Scenario(header["scenario"]), header["agent"], settings, header["seed"])
+        policy = learner.model.policy
+        policy.load_state_dict(
+            {key: torch.from_numpy(arrays[f"policy.{key}"]) for key in policy.state_dict()}
+        )
+        learner.model.num_timesteps = header["steps"]
+        if learner._table is not None:
+            learner._table.best[:] = arrays["best_periods"]
+            learner._table.epsilon = float(arrays["epsilon"])
+        return learner

@@ -1,0 +1,106 @@
+"""From settings to an untrained SB3 model on its environment."""
+
+import math
+from typing import Any
+
+import gymnasium as gym
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.logger import Logger
+
+from mtd_gym import Scenario
+from mtd_gym.agents.rl.moves import MovePolicy
+from mtd_gym.agents.rl.periods import PeriodFirst, PeriodTable
+from mtd_gym.agents.settings import (
+    NetworkSettings,
+    PPOSettings,
+    SACSettings,
+    Settings,
+    TimingSettings,
+)
+from mtd_gym.sb3 import SB3VecEnv
+from mtd_gym.vector import MTDVectorEnv
+from mtd_gym.wrappers import VectorExposureAction, VectorRelativeCost
+
+
+class _UnitFreeReward(VectorRelativeCost):
+    """Either reward, centred and divided by the running cost rate, so that units do not matter."""
+
+    def __init__(
+        self, env: gym.vector.VectorEnv, scenario: Scenario, settings: NetworkSettings
+    ) -> None:
+        super().__init__(env)
+        self._settings = settings
+        self._typical_period = math.sqrt(scenario.min_period * scenario.max_period)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
+        observations, relative, terminated, truncated, infos = super().step(actions)
+        # −(c − ρτ) / τ is −c / τ plus a constant.
+        period = infos["tau"] if self._settings.reward == "rate" else self._typical_period
+        rewards = self._settings.reward_scale * relative / (period * (self.cost_rate or 1.0))
+        return observations, rewards, terminated, truncated, infos
+
+
+def build(
+    scenario: Scenario, settings: Settings, seed: int
+) -> tuple[PPO | SAC, PeriodTable | None]:
+    # The game has no end, so training runs on one unbroken episode.
+    env: gym.vector.VectorEnv = MTDVectorEnv(settings.used_envs, scenario)
+    table = None
+    if isinstance(settings, TimingSettings):
+        env = PeriodFirst(env, scenario, settings, seed)
+        table = env.table
+    elif isinstance(settings, NetworkSettings):
+        env = _UnitFreeReward(env, scenario, settings)
+        if settings.encoding == "exposure":
+            env = VectorExposureAction(env)
+
+    adapted = SB3VecEnv(env, infos=False)
+    model = _algorithm(
+        settings,
+        scenario.n,
+        env=adapted,
+        learning_rate=lambda left: settings.learning_rate * max(left, 0.0),
+        seed=seed,
+        device="cpu",
+    )
+    adapted.seed(seed * settings.used_envs)  # or neighbouring seeds would share streams
+    model.set_logger(Logger(None, []))
+    return model, table
+
+
+def _algorithm(settings: Settings, n: int, **common: Any) -> PPO | SAC:
+    if isinstance(settings, SACSettings):
+        return SAC(
+            "MlpPolicy",
+            buffer_size=settings.buffer_size,
+            learning_starts=min(settings.warm_up, settings.steps // 10),
+            batch_size=settings.batch_size,
+            tau=settings.target_update,
+            gamma=settings.discount,
+            train_freq=settings.rollout,
+            gradient_steps=settings.gradient_steps,
+            ent_coef="auto_0.1",
+            target_entropy=settings.target_entropy * (n + 1),
+            policy_kwargs={"net_arch": [settings.width] * settings.layers},
+            **common,
+        )
+    assert isinstance(settings, PPOSettings | TimingSettings)
+    # With fewer environments the batches shrink too, so that their number stays the same.
+    batches = max(1, settings.envs * settings.rollout // settings.batch_size)
+    rollout_size = settings.used_envs * settings.rollout
+    common.update(
+        n_steps=settings.rollout,
+        batch_size=max(2, rollout_size // math.gcd(batches, rollout_size)),
+        n_epochs=settings.epochs,
+    )
+    if isinstance(settings, TimingSettings):
+        shape: dict[str, Any] = {"knots": settings.knots, "log_std_init": settings.log_std}
+        return PPO(MovePolicy, gamma=0.0, vf_coef=0.0, policy_kwargs=shape, **common)
+    shape = {"net_arch": [settings.width] * settings.layers, "log_std_init": settings.log_std}
+    return PPO(
+        "MlpPolicy",
+        gamma=settings.discount,
+        gae_lambda=settings.gae_lambda,
+        policy_kwargs=shape,
+        **common,
+    )

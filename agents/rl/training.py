@@ -1,0 +1,62 @@
+"""One training run."""
+
+from collections.abc import Callable
+from typing import Any
+
+import torch
+from stable_baselines3.common.callbacks import BaseCallback
+from tqdm import tqdm
+
+from mtd_gym import Scenario, fields
+from mtd_gym.agents.rl.learner import Learner
+from mtd_gym.agents.settings import load_settings
+from mtd_gym.scenario import ScenarioLike
+
+_REPORTS = 25
+
+
+def train(
+    scenario: ScenarioLike,
+    agent: str = "ppo",
+    *,
+    seed: int = 0,
+    progress_bar: bool = True,
+    report: Callable[[int, Learner], object] | None = None,
+    **settings: Any,
+) -> Learner:
+    """Train ``ppo``, ``sac`` or ``ppo-timing``. The same seed gives the same result.
+
+    Keywords replace the tuned settings, for example ``steps``, ``reward`` and ``encoding``.
+    ``report(steps, learner)`` is called at the start and about 25 times during training.
+    """
+    chosen = load_settings(agent, settings)
+    scenario, seed = Scenario.load(scenario), fields.whole(seed, "seed", most=2**32 - 1)
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # faster for networks this small, and sums keep one order
+    try:
+        learner = Learner(scenario, agent, chosen, seed)
+        with tqdm(total=chosen.steps, desc=agent, unit="step", disable=not progress_bar) as bar:
+            learner.model.learn(chosen.steps, _Progress(learner, bar, report))
+    finally:
+        torch.set_num_threads(threads)
+    return learner
+
+
+class _Progress(BaseCallback):
+    def __init__(self, learner: Learner, bar: tqdm, report: Callable | None) -> None:
+        super().__init__()
+        self._learner, self._bar, self._report = learner, bar, report
+        self._due = 0.0
+
+    def _on_rollout_start(self) -> None:
+        steps = self._learner.steps
+        self._bar.update(steps - self._bar.n)
+        if self._report is not None and steps >= self._due:
+            self._due = steps + self._learner.settings.steps / _REPORTS
+            self._report(steps, self._learner)
+
+    def _on_step(self) -> bool:
+        return True
+
+    def _on_training_end(self) -> None:
+        self._bar.update(self._learner.settings.steps - self._bar.n)
