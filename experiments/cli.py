@@ -1,0 +1,175 @@
+"""The ``mtd-gym`` command: its arguments, and how errors reach the user."""
+
+import argparse
+import gc
+import os
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from mtd_gym import InputError, __version__
+from mtd_gym.actions import ENCODINGS
+from mtd_gym.agents.settings import REWARDS
+from mtd_gym.errors import MissingExtraError
+from mtd_gym.experiments import commands
+from mtd_gym.scenario import DEFAULT
+
+_SCENARIO = "a built-in name (see 'mtd-gym scenarios'), or a YAML or JSON file"
+
+
+def script() -> int:
+    """The entry point. Collecting Numba's long-lived objects would take a sixth of a solve."""
+    gc.freeze()
+    try:
+        return main()
+    finally:
+        gc.freeze()
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit codes: 0 done, 1 a run failed, 2 bad input, 130 interrupted."""
+    args = _parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the console
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            code = args.run(args)
+        sys.stdout.flush()
+        return code
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit flushes again
+        return 1
+    except (InputError, MissingExtraError, OSError) as error:
+        print(f"mtd-gym: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        resumes = " Finished runs are saved; the same command resumes." if "jobs" in args else ""
+        print(f"\nmtd-gym: interrupted.{resumes}", file=sys.stderr)
+        return 130
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"mtd-gym: warning: {message}", file=sys.stderr)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="mtd-gym", description="Moving target defense, where the right answer is known."
+    )
+    parser.add_argument("--version", action="version", version=f"mtd-gym {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, run: Callable, summary: str, example: str) -> Callable:
+        # No abbreviations: a later flag would break scripts that relied on one.
+        sub = subparsers.add_parser(
+            name,
+            help=summary,
+            description=summary[0].upper() + summary[1:] + ".",
+            epilog=f"example: mtd-gym {name} {example}",
+            allow_abbrev=False,
+        )
+        sub.set_defaults(run=run)
+        return sub.add_argument
+
+    add = command(
+        "solve", commands.run_solve, "find the certified optimal policy", "timing-8 --plot p.png"
+    )
+    add("scenario", help=_SCENARIO)
+    add("--grid", action="store_true", help="allow only the periods on the scenario's grid")
+    add("--json", action="store_true", help="print a policy file, with cost and lower_bound")
+    add("--plot", type=Path, metavar="FILE", help="save a picture (.png, .pdf, .svg or .jpg)")
+
+    add = command(
+        "evaluate",
+        commands.run_evaluate,
+        "score a saved policy exactly, and split its gap into where and when",
+        "paper-10 policy.json",
+    )
+    add("scenario", help=_SCENARIO)
+    add("policy", type=Path, help="a policy (.json), or a model that mtd-gym trained (.npz)")
+    add("--json", action="store_true", help="print the scores as JSON")
+
+    add = command(
+        "compare",
+        commands.run_compare,
+        "measure the planner, the baselines and the learners on one scenario",
+        "timing-8 --agents ps,ppo-timing --seeds 2",
+    )
+    add("scenario", nargs="?", default=DEFAULT, help=f"{_SCENARIO} (default: {DEFAULT})")
+    _add_run_options(add, agents="all six", seeds="3")
+
+    add = command(
+        "benchmark",
+        commands.run_benchmark,
+        "compare agents over a suite of scenarios and seeds; resumes after a stop",
+        "my-suite.yaml --out results/mine",
+    )
+    add(
+        "suite",
+        nargs="?",
+        default="standard",
+        help="a YAML file, or standard (the default), ablation or fresh",
+    )
+    _add_run_options(add, agents="the suite's", seeds="the suite's")
+
+    add = command(
+        "reproduce", commands.run_reproduce, "redraw the paper's three panels", "--out figure"
+    )
+    default = Path("results", "figure2")
+    add("--out", type=Path, default=default, metavar="DIR", help="(default: %(default)s)")
+    add(
+        "--samples",
+        nargs="?",
+        const=500,
+        metavar="N",
+        help="estimate w from N attack times (500 if left out, as in the paper), not exactly",
+    )
+    add("--draws", default=10, metavar="N", help="N x N trials for each point (default: 10)")
+    add("--seed", default=0, metavar="N", help="(default: 0)")
+
+    add = command(
+        "scenarios",
+        commands.run_scenarios,
+        "list the built-in scenarios, or write one out as a starting file",
+        "webapp-4 --out mine.yaml",
+    )
+    add("name", nargs="?", help="the scenario to print")
+    add("--out", type=Path, metavar="FILE", help="write it to this new file instead")
+    return parser
+
+
+def _add_run_options(add: Callable, agents: str, seeds: str) -> None:
+    add(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="the output folder (default: one under results/, named after the settings)",
+    )
+    add(
+        "--agents",
+        type=lambda text: text.split(","),
+        metavar="A,B",
+        help=f"from vi, rs, ps, ppo, sac, ppo-timing and module:callable (default: {agents})",
+    )
+    add("--seeds", metavar="N", help=f"train with seeds 0 to N-1 (default: {seeds})")
+    add("--steps", metavar="N", help="the step budget of every learner (default: each one's own)")
+    add(
+        "--reward",
+        choices=REWARDS,
+        help="relative is -(cost - rho * tau), the default of our learners; rate is -cost / tau",
+    )
+    add(
+        "--encoding",
+        choices=ENCODINGS,
+        help="how actions become p (default: exposure for ppo-timing, else plain)",
+    )
+    add("--jobs", metavar="N", help="parallel runs on this machine (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="send the runs to this Dask scheduler")
+    add("--tensorboard", action="store_true", help="log each run's curve in DIR/tensorboard")
+
+
+if __name__ == "__main__":
+    sys.exit(script())

@@ -1,0 +1,88 @@
+"""Interquartile means over seeds, with bootstrap intervals."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+Record = dict[str, Any]
+
+
+class Summary(NamedTuple):
+    scenario: str | None  # None stands for all scenarios together
+    agent: str
+    runs: int
+    steps: int
+    cost: float | None
+    gap: float
+    gap_low: float | None
+    gap_high: float | None
+    median_gap: float
+    where: float
+    when: float
+    sampling_gap: float | None
+
+
+def grouped(runs: Sequence[Record], key: str) -> dict[str, list[Record]]:
+    groups: dict[str, list[Record]] = {}
+    for run in runs:
+        groups.setdefault(run[key], []).append(run)
+    return groups
+
+
+def interquartile_mean(values: Any, axis: int = 0) -> Any:
+    return stats.trim_mean(values, 0.25, axis=axis)
+
+
+def interval(strata: Sequence[Sequence[float]]) -> tuple[float, float] | tuple[None, None]:
+    """The 95% percentile bootstrap interval, resampling seeds within each scenario."""
+    if min(map(len, strata)) < 2 or not np.isfinite(np.concatenate(strata)).all():
+        return None, None
+    rng = np.random.default_rng(0)
+    resamples = np.hstack([rng.choice(stratum, (10_000, len(stratum))) for stratum in strata])
+    low, high = np.quantile(interquartile_mean(resamples, axis=1), [0.025, 0.975])
+    return float(low), float(high)
+
+
+def summarise(results: Record) -> list[Summary]:
+    summaries = [
+        _summary(scenario, agent, runs, 1)
+        for scenario, in_scenario in grouped(results["runs"], "scenario").items()
+        for agent, runs in grouped(in_scenario, "agent").items()
+    ]
+    if len(results["scenarios"]) > 1:
+        # An agent that failed somewhere would be averaged over an easier set.
+        incomplete = {failure["agent"] for failure in results["failures"]}
+        for agent, runs in grouped(results["runs"], "agent").items():
+            if agent not in incomplete:
+                # A planner's one run stands for every seed, so that all agents are trimmed alike.
+                repeats = 1 if runs[0]["curve"] else len(results["seeds"])
+                summaries.append(_summary(None, agent, runs, repeats))
+    return summaries
+
+
+def _summary(scenario: str | None, agent: str, runs: list[Record], repeats: int) -> Summary:
+    ranked = sorted(runs * repeats, key=lambda run: run["gap"])
+    # Means over the same middle half keep gap = where + when.
+    middle = ranked[len(ranked) // 4 : len(ranked) - len(ranked) // 4]
+    cost, gap, where, when = (
+        float(np.mean([run[key] for run in middle])) for key in ("cost", "gap", "where", "when")
+    )
+    strata = [[run["gap"] for run in group] for group in grouped(runs, "scenario").values()]
+    low, high = interval(strata)
+    sampling = [run["sampling"]["gap"] for run in runs if run["sampling"]]
+    return Summary(
+        scenario=scenario,
+        agent=agent,
+        runs=len(runs),
+        steps=runs[0]["steps"],
+        cost=None if scenario is None else cost,
+        gap=gap,
+        gap_low=low,
+        gap_high=high,
+        median_gap=float(np.median([run["gap"] for run in runs])),
+        where=where,
+        when=when,
+        sampling_gap=float(interquartile_mean(sampling)) if sampling else None,
+    )

@@ -1,0 +1,127 @@
+"""The output folder: one file for each finished run, so that any stop can be resumed."""
+
+import hashlib
+import json
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from mtd_gym import InputError, Policy, fields
+from mtd_gym.errors import located
+from mtd_gym.experiments.execution import Finished, versions
+from mtd_gym.experiments.suite import Run, Suite
+from mtd_gym.files.writing import to_json, write_atomically, write_json
+
+VERSION = 1
+_OUTPUTS = ("results.json", "report.html", "gap.png", "table.*", "runs.csv", "figures", "models")
+_REMEDY = "choose another --out, or move this folder away"
+
+
+def file_stem(name: str) -> str:
+    """A name that is safe and distinct on any file system."""
+    safe = re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-")
+    return safe if safe == name else f"{safe or 'x'}.{digest(name)}"
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(to_json(value).encode()).hexdigest()[:8]
+
+
+def run_stem(run: Run) -> str:
+    return f"{file_stem(run.scenario.name)}_{file_stem(run.agent.name)}_seed{run.seed}"
+
+
+def identity(run: Run) -> dict[str, Any]:
+    """All that decides a run's result."""
+    return {
+        "algorithm": run.agent.algorithm,
+        "settings": run.agent.settings,
+        "scenario_definition": run.scenario.to_dict(),
+    }
+
+
+@contextmanager
+def claim(folder: Path) -> Iterator[None]:
+    """Hold the folder against a second command, and refuse one with others' files in our way."""
+    if not (folder / "runs").is_dir():
+        for pattern in (*_OUTPUTS, "policies"):
+            for path in folder.glob(pattern):
+                raise InputError(f"{path} was not made by a benchmark in this folder; {_REMEDY}")
+    (folder / "runs").mkdir(parents=True, exist_ok=True)
+    try:
+        lock = filelock.FileLock(folder / "runs" / ".lock").acquire(timeout=0)
+    except filelock.Timeout:
+        raise InputError(f"{folder} is in use by another mtd-gym command; wait for it") from None
+    with lock:
+        yield
+
+
+def finished_runs(folder: Path, suite: Suite) -> dict[str, dict[str, Any]]:
+    """The records in the folder, by stem. Each must be a run of this suite, exactly."""
+    planned = {run_stem(run): run for run in suite.runs}
+    records, drifted = {}, set()
+    for path in sorted((folder / "runs").glob("[!.]*")):
+        with located(path):
+            if path.stem not in planned:
+                raise InputError(f"made with other settings: this suite has no such run; {_REMEDY}")
+            run, record = planned[path.stem], _read(path)
+            changed = _differences(record, identity(run))
+            if changed:
+                raise InputError(f"made with other settings ({', '.join(changed)}); {_REMEDY}")
+        drifted.update(_differences(record["versions"], versions(run.agent)))
+        del record["version"], record["scenario_definition"]
+        records[path.stem] = record
+    if drifted:
+        warnings.warn(
+            f"finished runs in {folder} were made with other versions of "
+            f"{', '.join(sorted(drifted))}; they are kept, and the report lists all versions",
+            stacklevel=2,
+        )
+    return records
+
+
+def _read(path: Path) -> dict[str, Any]:
+    damaged = InputError("this run's file is damaged; delete it to repeat the run")
+    try:
+        record = json.loads(path.read_bytes())
+    except ValueError:
+        raise damaged from None
+    fields.version(record, VERSION)
+    try:
+        # JSON has no infinity, so the gap to an optimum of zero is stored as null.
+        for scores in (record, *record["curve"], record["sampling"] or {}):
+            for key in scores.keys() & {"gap", "where", "when", "gap_low", "gap_high"}:
+                scores[key] = math.inf if scores[key] is None else scores[key]
+        fields.mapping(record, ["version", "versions", "transitions", "periods"], list(record))
+    except (KeyError, TypeError, AttributeError, InputError):
+        raise damaged from None
+    return record
+
+
+def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
+    changed = []
+    for key, value in wanted.items():
+        old = stored.get(key)
+        if old != value and isinstance(old, dict) and isinstance(value, dict):
+            changed += [f"{key}.{k}" for k in {**old, **value} if old.get(k) != value.get(k)] or [
+                key
+            ]
+        elif old != value:
+            changed.append(key)
+    return changed
+
+
+def save_run(folder: Path, run: Run, outcome: Finished) -> None:
+    stem, record = run_stem(run), outcome.record
+    if outcome.model is not None:
+        write_atomically(folder / "models" / f"{stem}.npz", outcome.model)
+    policy = Policy(record["transitions"], record["periods"], run.scenario)
+    policy.save(folder / "policies" / f"{stem}.json")
+    # Written last, since it is what marks the run as finished.
+    write_json(folder / "runs" / f"{stem}.json", {"version": VERSION, **record, **identity(run)})

@@ -1,0 +1,150 @@
+"""Suites: which agents run on which scenarios, with which seeds and budgets."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mtd_gym import InputError, Scenario, fields, random_scenario
+from mtd_gym.actions import ENCODINGS
+from mtd_gym.agents.settings import LEARNERS, REWARDS, load_settings
+from mtd_gym.errors import located, suggest
+from mtd_gym.experiments import custom
+from mtd_gym.files.documents import read_document, typed
+from mtd_gym.scenario import BUILT_IN
+
+VERSION = 1
+PLANNERS = ("vi", "rs", "ps")
+SUITES = ("standard", "ablation", "fresh")
+_MOST_SEEDS = 10_000
+
+
+@dataclass(frozen=True)
+class Agent:
+    name: str  # as reports show it
+    algorithm: str  # a planner, a learner, or module:callable
+    settings: dict[str, Any]
+
+    @property
+    def is_planner(self) -> bool:
+        return self.algorithm in PLANNERS
+
+    @property
+    def is_custom(self) -> bool:
+        return ":" in self.algorithm
+
+
+@dataclass(frozen=True)
+class Run:
+    scenario: Scenario
+    agent: Agent
+    seed: int
+
+    def __str__(self) -> str:
+        return f"{self.agent.name} on {self.scenario.name}, seed {self.seed}"
+
+
+@dataclass(frozen=True)
+class Suite:
+    name: str
+    scenarios: list[Scenario]
+    agents: list[Agent]
+    seeds: list[int]
+
+    @property
+    def runs(self) -> list[Run]:
+        """Planners use no randomness, so each runs once, as seed 0."""
+        return [
+            Run(scenario, agent, seed)
+            for scenario in self.scenarios
+            for agent in self.agents
+            for seed in ([0] if agent.is_planner else self.seeds)
+        ]
+
+
+def load_suite(source: str, flags: Mapping[str, Any]) -> Suite:
+    """A built-in suite or a file. `flags` from the command line take precedence."""
+    path = Path(__file__).parent / "suites" / f"{source}.yaml" if source in SUITES else Path(source)
+    if not path.suffix and not path.exists():
+        raise InputError(
+            f"suite {source!r} is neither a file nor built in; {suggest(source, SUITES)}"
+        )
+    with located(path):
+        document = read_document(path)
+        fields.version(document, VERSION)
+        fields.mapping(document, ["scenarios", "agents"], ["version", "name", "seeds", "steps"])
+        scenarios = []
+        for k, entry in enumerate(fields.sequence(document["scenarios"], "scenarios")):
+            with located(f"scenarios[{k}]"):
+                scenarios.append(_scenario(entry, path.parent))
+        name = fields.name(document.get("name", path.stem), "name")
+        return make_suite(name, scenarios, document, flags, path.parent)
+
+
+def make_suite(
+    name: str,
+    scenarios: list[Scenario],
+    document: Mapping[str, Any],
+    flags: Mapping[str, Any],
+    folder: Path,
+) -> Suite:
+    defaults = {key: document[key] for key in ("steps",) if key in document}
+    forced = {key: flags[key] for key in ("steps", "reward", "encoding") if key in flags}
+    agents = []
+    for k, entry in enumerate(fields.sequence(flags.get("agents", document["agents"]), "agents")):
+        with located(f"agents[{k}]"):
+            agents.append(_agent(entry, defaults, forced, folder))
+    seeds = _seeds(flags.get("seeds", document.get("seeds", 5)))
+    _require_distinct("scenarios", [scenario.name for scenario in scenarios])
+    _require_distinct("agents", [agent.name for agent in agents])
+    _require_distinct("seeds", seeds)
+    return Suite(name, scenarios, agents, seeds)
+
+
+def _scenario(entry: Any, folder: Path) -> Scenario:
+    if isinstance(entry, Mapping):
+        fields.mapping(entry, ["random", "seed"], ["n", "nu", "spread"])
+        given = {key: fields.number(v, key) for key, v in entry.items() if key != "random"}
+        return random_scenario(entry["random"], **given)  # type: ignore[arg-type]
+    source = fields.text(entry, "a scenario")
+    is_file = source not in BUILT_IN and (Path(source).suffix or (folder / source).exists())
+    return Scenario.load(folder / source if is_file else source)
+
+
+def _agent(entry: Any, defaults: Mapping, forced: Mapping, folder: Path) -> Agent:
+    given = dict(entry) if isinstance(entry, Mapping) else {"agent": entry}
+    if "agent" not in given:
+        raise InputError("the key 'agent' is missing; write {agent: ppo, steps: 100000}")
+    algorithm = fields.name(given.pop("agent"), "agent")
+    name = fields.name(given.pop("name", algorithm), "name")
+    settings = {**defaults, **given, **forced}
+    if ":" in algorithm:
+        custom.make_importable(algorithm, folder)
+        settings = typed(settings) | {
+            "steps": fields.whole(settings.get("steps", 100_000), "steps", least=1),
+            "reward": fields.choice(settings.get("reward", "rate"), "reward", REWARDS),
+            "encoding": fields.choice(settings.get("encoding", "plain"), "encoding", ENCODINGS),
+        }
+    elif fields.choice(algorithm, "agent", PLANNERS + LEARNERS) in PLANNERS:
+        fields.mapping(given, [], ["agent", "name"])
+        settings = {"tolerance": 1e-6} if algorithm == "vi" else {}
+    else:
+        settings = dataclasses.asdict(load_settings(algorithm, settings))
+    return Agent(name, algorithm, settings)
+
+
+def _seeds(field: Any) -> list[int]:
+    if isinstance(field, list):
+        return [fields.whole(seed, "seeds", most=2**32 - 1) for seed in field]
+    return list(range(fields.whole(field, "seeds", 1, _MOST_SEEDS)))
+
+
+def _require_distinct(field: str, values: Sequence[Any]) -> None:
+    if not values:
+        raise InputError(f"{field} is empty; give at least one")
+    seen = set()
+    for value in values:
+        if value in seen:
+            raise InputError(f"{field} has the duplicate {value!r}; remove or rename one")
+        seen.add(value)
