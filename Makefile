@@ -1,0 +1,46 @@
+# Each target sets up the virtual environment that it needs, with the tested versions.
+PYTHON ?= python3
+ENV_TESTS = tests/test_env.py tests/test_vector.py tests/test_rendering.py
+
+.PHONY: compare test lint test-slow test-oldest test-pipelines speed
+
+compare: .venv/ready
+	.venv/bin/mtd-gym compare $(ARGS)
+
+test: .venv/ready
+	.venv/bin/pytest $(ARGS)
+
+test-slow: .venv/ready
+	.venv/bin/pytest -m slow $(ARGS)
+
+test-oldest: .venv-oldest/ready
+	.venv-oldest/bin/pytest $(ENV_TESTS) $(ARGS)
+
+test-pipelines: .venv-pipelines/ready
+	.venv-pipelines/bin/pytest -m pipelines tests/test_pipelines.py $(ARGS)
+
+speed: .venv/ready
+	.venv/bin/python benchmarks/speed.py
+
+# mypy needs agents/ and experiments/ inside mtd_gym, as they are once installed.
+lint: .venv/ready
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed
+	cp -R mtd_gym build/typed/ && cp -R agents experiments build/typed/mtd_gym/
+	cd build/typed && ../../.venv/bin/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache mtd_gym
+
+.venv/ready: pyproject.toml constraints/main.txt
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install -c constraints/main.txt -e ".[rl,dask,tensorboard,video,test,lint]"
+	touch $@
+
+.venv-oldest/ready: pyproject.toml constraints/oldest.txt
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/pip install -c constraints/oldest.txt -e ".[video,test]"
+	touch $@
+
+.venv-pipelines/ready: pyproject.toml examples/pipelines/requirements.txt
+	$(PYTHON) -m venv .venv-pipelines
+	.venv-pipelines/bin/pip install -r examples/pipelines/requirements.txt -e ".[test]"
+	touch $@

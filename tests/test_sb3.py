@@ -1,0 +1,52 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor
+
+from mtd_gym.agents import solve
+from mtd_gym.sb3 import SB3VecEnv
+
+
+@pytest.mark.parametrize("options", [{}, {"outcomes": "sampled", "dynamics": "uniformized"}])
+def test_sb3s_checker_is_silent(options):
+    assert check_env(gym.make("MTD-v0", **options), skip_render_check=False) is None
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+def test_the_adapter_equals_dummy_vec_env(mode):
+    ours = SB3VecEnv(gym.make_vec("MTD-v0", 3, max_episode_steps=4, autoreset_mode=mode))
+    theirs = DummyVecEnv([lambda: gym.make("MTD-v0", max_episode_steps=4)] * 3)
+    for env in (ours, theirs):
+        env.seed(5)
+    np.testing.assert_equal(ours.reset(), theirs.reset())
+    for actions in np.random.default_rng(0).uniform(-1, 1, (10, 3, 11)).astype(np.float32):
+        got, expected = ours.step(actions), theirs.step(actions)
+        for info in got[3]:
+            info.setdefault("TimeLimit.truncated", False)
+        np.testing.assert_equal(got, expected)
+        assert ours.reset_infos == theirs.reset_infos
+
+
+def test_evaluate_policy_takes_a_planners_result():
+    best = solve("timing-8")
+    env = VecMonitor(SB3VecEnv(gym.make_vec("MTD-v0", 32, scenario="timing-8", reward="cost")))
+    env.seed(0)
+    mean_return, _ = evaluate_policy(best, env, n_eval_episodes=64)
+    visits = np.linalg.matrix_power(best.policy.transitions, 500)[0]
+    assert -mean_return / 200 == pytest.approx(best.cost * visits @ best.policy.periods, 0.03)
+
+
+@pytest.mark.parametrize("method", ["spawn", "forkserver"])
+def test_subprocesses(method):
+    remote = make_vec_env(
+        "mtd_gym:MTD-v0", seed=1, vec_env_cls=SubprocVecEnv, vec_env_kwargs={"start_method": method}
+    )
+    local, action = make_vec_env("MTD-v0", seed=1), np.zeros((1, 11), np.float32)
+    try:
+        np.testing.assert_equal(remote.reset(), local.reset())
+        assert remote.step(action)[3] == local.step(action)[3]
+    finally:
+        remote.close()
