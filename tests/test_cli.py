@@ -1,0 +1,107 @@
+import csv
+import importlib.util
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from oracles import REFERENCE
+from PIL import Image
+
+from mtd_gym import Scenario
+from mtd_gym.experiments import reproduce
+
+
+def test_solve_then_evaluate(cli):
+    solved = json.loads(cli("solve", "timing-8", "--json").out)
+    assert solved["lower_bound"] <= solved["cost"] == pytest.approx(0.05716801, 1e-6)
+    on_grid = cli("solve", "timing-8", "--grid", "--json").out
+    Path("p.json").write_text(on_grid, "utf-16")  # as PowerShell redirects
+    scores = json.loads(cli("evaluate", "timing-8", "p.json", "--json").out)
+    assert scores["gap"] == pytest.approx(0.057206343 / 0.05716801 - 1, abs=1e-6)
+    assert (scores["where"], scores["when"]) == pytest.approx((0, scores["gap"]))
+    assert "where 0.00% + when 0.07%" in cli("evaluate", "timing-8", "p.json").out
+
+
+def test_solve_advises_and_draws(cli):
+    out = cli("solve", "paper-10", "--plot", "new/p.png").out
+    figures = REFERENCE["paper-10"]
+    for baseline in ("random", "proportional", "single_period"):
+        assert f"{1 - figures['continuous'] / figures[baseline]:.2%}" in out
+    assert "upper bound (5)" in out
+    assert "bound (" not in cli("solve", "timing-8").out.partition("\n")[2]
+    with Image.open("new/p.png") as picture:
+        assert np.asarray(picture).std() > 10
+
+
+def test_scenarios_lists_and_writes_but_never_overwrites(cli):
+    assert all(name in cli("scenarios").out for name in REFERENCE)
+    assert cli("scenarios", "webapp-4", "--out", "mine.yaml").code == 0
+    assert cli("scenarios", "paper-5", "--out", "mine.yaml").code == 2
+    assert Scenario.load("mine.yaml") == Scenario.load("webapp-4")
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("solve paper10", "did you mean 'paper-10'"),
+        ("solve .", "not a regular file"),
+        ("solve paper-5 --plot p.txt", "must end in"),
+        ("evaluate paper-5 none.json", "none.json: cannot read"),
+        ("evaluate paper-5 model.zip", "unpickles"),
+        ("compare --agents pop", "did you mean 'ppo'"),
+        ("compare --agents vi,vi", "duplicate"),
+        ("compare --agents nowhere:train", "cannot load the agent"),
+        ("compare --seeds 0", "seeds is 0"),
+        ("compare --steps many", "steps is 'many'"),
+        ("compare --jobs 0", "--jobs is 0"),
+        ("benchmark standrd", "did you mean 'standard'"),
+        ("reproduce --draws 1", "--draws"),
+    ],
+)
+def test_bad_input_is_one_line_and_writes_nothing(cli, command, message):
+    result = cli(*command.split())
+    assert (result.code, result.out, result.err.count("\n")) == (2, "", 1)
+    assert message in result.err
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(
+    ("flags", "extra"),
+    [
+        ([], "rl"),
+        (["--scheduler", "127.0.0.1:1"], "dask"),
+        (["--agents=vi", "--tensorboard"], "tensorboard"),
+    ],
+)
+def test_a_missing_extra_gives_the_install_command(cli, monkeypatch, flags, extra):
+    monkeypatch.setattr(importlib.util, "find_spec", lambda _: None)
+    result = cli("compare", *flags)
+    assert result.code == 2
+    assert f'pip install "mtd-gym[{extra}]"' in result.err
+
+
+def test_reproduce_writes_its_files_and_guards_them(cli):
+    assert cli("reproduce", "--draws", 2, "--samples", "--out", "f").code == 0
+    rows = list(csv.DictReader(Path("f/figure2.csv").read_text().splitlines()))
+    assert len(rows) == 15 * 4
+    for row in rows:
+        assert float(row["low"]) < float(row["mean"]) < float(row["high"])
+        assert 0 < abs(float(row["exact_mean"]) / float(row["mean"]) - 1) < 0.05
+    assert Path("f/figure2.png").is_file()
+    assert "other settings" in cli("reproduce", "--draws", 2, "--out", "f").err
+
+
+# Means of 1,000 independent draws, from a separate LP: optimal, random and proportional sampling.
+@pytest.mark.parametrize(
+    ("panel", "x", "means"),
+    [
+        ("a", 10, (0.2036, 0.2284, 0.2209)),
+        ("b", 2, (0.2133, 0.2196, 0.2133)),
+        ("c", 1.5, (0.3128, 0.388, 0.3798)),
+    ],
+)
+def test_the_panels_agree_with_the_reference(panel, x, means):
+    points = reproduce.measure(panel, x, draws=8, samples=None, seed=0)
+    for point, expected in zip(points, [*means, means[0]], strict=True):
+        assert abs(point.mean - expected) < 1.5 * (point.high - point.mean) < 0.15 * expected

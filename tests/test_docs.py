@@ -1,0 +1,40 @@
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_python_blocks_run_and_print_what_they_say(page, cli, capsys):
+    code = "\n".join(blocks(page, "python"))
+    exec(code, {})
+    promised = re.findall(r"^print\(.*  # (.*)$", code, re.MULTILINE)
+    assert promised and capsys.readouterr().out.splitlines() == promised
+
+
+def test_the_walkthrough_shows_todays_output(cli):
+    shutil.copytree(ROOT / "examples", "examples")
+    (session,) = blocks(ROOT / "docs/own-scenario.md", "console")
+    command, _, output = session.partition("\n")
+    assert cli(*shlex.split(command)[2:]).out == output
+
+
+def test_the_example_agent_learns(cli):
+    done = cli("benchmark", ROOT / "examples/own_agent/suite.yaml", "--out", "o")
+    assert done.code == 0
+    assert float(re.search(r"paper-5 +hill climber.*? (\S+)%", done.out)[1]) < 25
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []

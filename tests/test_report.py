@@ -1,0 +1,105 @@
+import csv
+import json
+import os
+import shutil
+import subprocess
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+from oracles import document
+from scipy import stats
+
+from mtd_gym import Scenario
+from mtd_gym.experiments.report.statistics import interval, summarise
+
+HOSTILE = r"=1+1 <script>x</script> $\frac$ a|b_c & 50% ../網"
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for key, value in attributes if key in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_users_text_stays_text(cli):
+    plain = Scenario.load("webapp-4").to_dict() | {"name": HOSTILE, "description": HOSTILE}
+    plain["configurations"][0]["name"] = r"$\nope{$"
+    Path("s.json").write_text(json.dumps(plain))
+    suite = {"scenarios": ["s.json"], "agents": [{"agent": "ps", "name": "[x]"}], "name": HOSTILE}
+    Path("suite.json").write_text(json.dumps(suite))
+    assert cli("benchmark", "suite.json", "--out", "o").code == 0
+    assert sorted(path.name for path in Path().iterdir()) == ["o", "s.json", "suite.json"]
+
+    page = Page(Path("o/report.html").read_text("utf-8"))
+    assert "script" not in page.tags and HOSTILE in page.text
+    assert len(page.links) == 3 and all(link.startswith("data:") for link in page.links)
+    for table in ("table.csv", "runs.csv"):
+        assert (
+            list(csv.reader(Path("o", table).read_text("utf-8").splitlines()))[1][0]
+            == "'" + HOSTILE
+        )
+    assert r"&lt;/script&gt; \$\\frac\$ a\|b\_c" in Path("o/table.md").read_text("utf-8")
+    assert r"\$\textbackslash{}frac\$ a\textbar{}b\_c \& 50\%" in Path("o/table.tex").read_text(
+        "utf-8"
+    )
+
+
+def test_an_optimum_of_zero_is_reported_and_resumed(cli):
+    times = [{"distribution": "deterministic", "value": 0.2}] * 2
+    Path("s.json").write_text(json.dumps(document(times, [[0, 0], [0, 0]])))
+    shutil.copy(Path(__file__).with_name("user_agents.py"), "zero_agents.py")
+    for _ in range(2):
+        done = cli(
+            "compare", "s.json", "--agents", "vi,zero_agents:steady", "--seeds", 2, "--out", "o"
+        )
+        assert done.code == 0 and "inf" in done.out
+    runs = json.loads(Path("o/results.json").read_text())["runs"]
+    assert [run["gap"] for run in runs] == [0, None, None]
+
+
+def test_interquartile_means_by_hand():
+    runs = [
+        {"scenario": "s", "agent": "a", "steps": 1, "sampling": None, "curve": [0]}
+        | {"cost": 1 + gap, "gap": gap, "where": where, "when": gap - where}
+        for gap, where in [(9, 9), (1, 1), (2, 0), (6, 2), (0, 0)]
+    ]
+    (summary,) = summarise({"runs": runs, "scenarios": {"s": {}}})
+    assert (summary.gap, summary.where, summary.when, summary.median_gap) == (3, 1, 2, 2)
+
+
+def test_the_stratified_interval_matches_scipys_bootstrap():
+    rng = np.random.default_rng(1)
+    strata = [rng.normal(centre, 1, 12) for centre in (0, 1, 5)]
+    expected = stats.bootstrap(
+        strata,
+        lambda *parts, axis: stats.trim_mean(np.concatenate(parts, axis), 0.25, axis),
+        method="percentile",
+        random_state=rng,
+    ).confidence_interval
+    assert interval(strata) == pytest.approx(expected, abs=0.03)
+
+
+@pytest.mark.slow
+def test_the_page_loads_in_chromium(cli, tmp_path):
+    browser = shutil.which("chromium") or pytest.skip("chromium is not on PATH")
+    cli("compare", "--agents", "vi,rs", "--out", "o")
+    probe = "<script>onload = () => document.title = [...document.images].map(i => i.naturalWidth > 0)</script>"
+    html = Path("o/report.html").read_text("utf-8")
+    Path("probe.html").write_text(html.replace("<head>", "<head>" + probe), "utf-8")
+    flags = (
+        ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking", "--dump-dom"]
+    )
+    flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path}/profile"]
+    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
+    dom = subprocess.check_output([browser, *flags, (tmp_path / "probe.html").as_uri()], text=True)
+    assert "<title>true,true,true</title>" in dom
