@@ -93,12 +93,17 @@ def test_the_stratified_interval_matches_scipys_bootstrap():
 def test_the_page_loads_in_chromium(cli, tmp_path):
     browser = shutil.which("chromium") or pytest.skip("chromium is not on PATH")
     cli("compare", "--agents", "vi,rs", "--out", "o")
-    probe = "<script>onload = () => document.title = [...document.images].map(i => i.naturalWidth > 0)</script>"
+    loaded = "[...document.images].map(image => image.naturalWidth > 0)"
+    probe = f"<script>onload = () => document.title = {loaded}</script>"
     html = Path("o/report.html").read_text("utf-8")
     Path("probe.html").write_text(html.replace("<head>", "<head>" + probe), "utf-8")
-    flags = (
-        ["--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking", "--dump-dom"]
-    )
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--dump-dom",
+    ]
     flags += ["--disable-component-update", "--disable-sync", f"--user-data-dir={tmp_path}/profile"]
     flags += ["--no-sandbox"] if os.geteuid() == 0 else []
     dom = subprocess.check_output([browser, *flags, (tmp_path / "probe.html").as_uri()], text=True)

@@ -55,6 +55,8 @@ def _curves(results: Record, labels: dict[str, str], note: str) -> Figure:
         for agent, runs in grouped(grouped(trained, "scenario").get(name, []), "agent").items():
             colour = palette(learners.index(agent) % palette.N)
             steps, gaps = _aligned(runs)
+            # An infinite gap draws nothing, but its steps must still span the axis.
+            axes.update_datalim(np.column_stack([steps, steps]), updatey=False)
             (legend[labels[agent]],) = axes.plot(
                 steps, _finite(interquartile_mean(gaps)), color=colour, marker="o", markevery=[-1]
             )
