@@ -44,8 +44,12 @@ def source_file(reference: str) -> Path | None:
 
 
 def fingerprint(reference: str) -> str:
-    path = source_file(reference)
-    return hashlib.sha256(path.read_bytes()).hexdigest()[:12] if path else "unknown"
+    """A hash of the agent's module, read by its loader because workers get packages zipped."""
+    module: Any = importlib.import_module(reference.partition(":")[0])
+    try:
+        return hashlib.sha256(module.__loader__.get_data(module.__file__)).hexdigest()[:12]
+    except (AttributeError, OSError):
+        return "unknown"
 
 
 def train(
