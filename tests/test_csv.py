@@ -55,6 +55,7 @@ def samples(write):
         ";web;café\r\nweb;0,5;1,25\r\ncafé;2;0,75\r\n;;\r\n",
         "0,5;1,25\n2;0,75\n",
         '"0,5","1,25"\n2,"0,75"\n',
+        "5.0E-01,1.25E+00\n2.0E+00,7.5E-01\n",
         "sep=;\n0.5;1.25\n2;7.5E-01\n",
         "0,5\t1,25\r2\t0,75\r",
         "Costs, in euros\nExported,2024-05-01\n\n" + NAMED + "\n\n",
@@ -121,6 +122,8 @@ def test_matrix_errors(matrix, content, message):
     ("content", "keys"),
     [
         ("1.5\n2\n0.25\n", {}),
+        ("1.5E+00\n2\n2.5E-01\n", {}),
+        ("web,db,remarks\n1.5,9,\n2,9,slow\n0.25,9,\n", {}),
         ("hours\n1.5\n\n2\n0.25\n", {}),
         ("hours\n1,5\n2\n0,25\n", {}),
         ("Red team, May\n\nhours\n1,5\n2\n0,25\n", {}),
@@ -136,6 +139,11 @@ def test_matrix_errors(matrix, content, message):
 )
 def test_sample_forms(samples, content, keys):
     assert samples(content, **keys) == [1.5, 2, 0.25]
+
+
+def test_a_word_under_a_one_word_line_is_a_header_with_a_warning(samples):
+    with pytest.warns(UserWarning, match=r"line 2, column 1 \('timeout'\) is read as the header"):
+        assert samples("hours\ntimeout\n3\n") == [3]
 
 
 def test_two_samples_with_decimal_commas(samples):
@@ -154,6 +162,11 @@ def test_two_samples_with_decimal_commas(samples):
         ("hours\nn/a\n3\n", {}, "line 2, column 1 is 'n/a'"),
         ("hours\ntimeout\n3\n", {"column": "hours"}, "line 2, column 1 is 'timeout'"),
         ("1.5h\n3\n", {}, "line 1, column 1"),
+        ("hours\nabout 1.5\n3\n", {}, "line 2, column 1.*a header or a time"),
+        ("90 minutes or so\n3\n", {}, "line 1, column 1.*a header or a time"),
+        ("hours\n１２．５\n3\n", {}, "line 2, column 1.*a header or a time"),
+        ("run,time\n1,01:30\n2,02:10\n", {}, "add a column key"),
+        ("day,hours\nMon,1\nTue,3\nTotal,4\n", {}, "line 4 is a summary"),
         ("hours\n", {}, "no attack times"),
         ('hours,note\n1,"open\n2,x\n3,y\n', {}, "never closed"),
         ("stack,hours\nweb,1\ndb,7\n", {}, "add name_column: stack"),

@@ -22,6 +22,7 @@ _PATTERNS = {
 _TO_PYTHON = {
     mark: str.maketrans(mark + "−", ".-", other + _GROUPING) for mark, other in _OTHER.items()
 }
+_MISSING = ("nan", "na", "n/a", "inf", "-inf", "null", "none", "-", "?")
 _REMEDY = "add csv: {decimal: '.'} or csv: {decimal: ','} to the scenario"
 
 
@@ -40,8 +41,9 @@ def is_number(text: str) -> bool:
 
 def is_value(text: str) -> bool:
     """Whether a cell was meant as a number, readable or not. Such a cell is never a title."""
-    missing = ("nan", "na", "n/a", "inf", "-inf", "null", "none", "-", "?")
-    return text.lower() in missing or bool(
+    if is_number(text) or text.lower() in _MISSING:
+        return True
+    return bool(
         re.fullmatch(r"[+\-−<>~$€£ ]*[\d.,][\w.,:%€ ]{0,24}|#[A-Z/0]+[!?]?", text)
         and sum(map(str.isalpha, text)) <= 5
     )

@@ -1,14 +1,18 @@
 """Measured attack times from one column of a CSV file."""
 
 import os
+import unicodedata
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from mtd_gym.errors import InputError, suggest
 from mtd_gym.fields import fold
-from mtd_gym.files.numerals import is_number, is_value
+from mtd_gym.files.numerals import Cell, is_number, is_value
 from mtd_gym.files.tables import CsvFiles, Row, Table
+
+_SUMMARIES = {"total", "grand total", "sum", "mean", "average", "median", "summe", "gesamt"}
 
 
 def read_samples(
@@ -42,10 +46,13 @@ def _samples(
 
     naming = None if name_column is None else _find(header, name_column, "name_column")
     times = _times_column(header, body, name, column, naming)
+    if header is not None and column is None and fold(header.cell(times).text) not in known:
+        _doubt_header(header.cell(times), table.rows)
     if naming is not None:
         rows = _rows_of(name, body, naming, known)
     else:
         _refuse_pooling(header, body, known)
+        _refuse_summary(body[-1], known)
         rows = list(body)
         # Side by side, one configuration's column may end before the others.
         while len(rows) > 1 and not rows[-1].cell(times).text:
@@ -68,11 +75,30 @@ def _split_header(
             if labelled[k] and not labelled[k + 1]:  # a title may repeat the column's name
                 return rows[k], rows[k + 1 :]
     for k, row in enumerate(rows):
-        only_names = len(row.filled) > 1 and all(fold(text) in known for text in row.filled)
+        others = [text for text in row.filled if fold(text) not in known]
+        names_columns = len(row.filled) - len(others) > 1 and not any(map(is_value, others))
         is_record = len(row.filled) > 1 and fold(row.filled[0]) in known
-        if not only_names and (is_record or any(map(is_value, row.filled))):
+        if not names_columns and (is_record or any(map(is_value, row.filled))):
             return rows[k - 1] if k else None, rows[k:]
     return rows[-1], []
+
+
+def _doubt_header(cell: Cell, rows: list[Row]) -> None:
+    """Without a column key the header is a guess, and a mistyped first time would pass for one."""
+    remedy = "add a column key with the header's text"
+    words = unicodedata.normalize("NFKC", cell.text).split()
+    if any(map(is_value, words[:1] if len(words) > 2 else words)):
+        raise InputError(
+            f"{cell} is {cell.text!r}, which is ambiguous: it could be a header or a time; "
+            f"retype it as a number, or {remedy}"
+        )
+    for row in rows[:100]:
+        if row.line == cell.line - 1 and len(row.cell(cell.column - 1).text.split()) == 1:
+            warnings.warn(
+                f"{cell} ({cell.text!r}) is read as the header of the attack times, and the line "
+                f"above as a title; to confirm, {remedy}",
+                stacklevel=2,
+            )
 
 
 def _find(header: Row | None, label: str, key: str) -> int:
@@ -99,7 +125,9 @@ def _times_column(
     filled = {k for row in body for k, text in enumerate(row.texts) if text} - {naming}
     numeric = {k for k in filled if any(is_number(row.cell(k).text) for row in body)}
     if len(numeric or filled) == 1:
-        return min(numeric or filled)
+        only = min(numeric or filled)
+        if len(filled) == 1 or not _numbers_the_rows(body, only):
+            return only
     if header is None:
         raise InputError(
             f"line {body[0].line}: ambiguous, with several columns and no header; add a header "
@@ -109,6 +137,16 @@ def _times_column(
         "ambiguous which column holds the times; add a column key, and "
         + suggest("", header.filled)
     )
+
+
+def _numbers_the_rows(body: list[Row], column: int) -> bool:
+    texts = [row.cell(column).text for row in body]
+    return any(all(text == str(k) for k, text in enumerate(texts, first)) for first in (0, 1))
+
+
+def _refuse_summary(last: Row, known: set[str]) -> None:
+    if fold(last.filled[0]).rstrip(":") in _SUMMARIES - known:
+        raise InputError(f"line {last.line} is a summary ({last.filled[0]}), not a time; remove it")
 
 
 def _rows_of(name: str, body: list[Row], naming: int, known: set[str]) -> list[Row]:
