@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import math
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +60,12 @@ def _fit(text: str, size: int, room: float) -> str:
     return text
 
 
+def _round_times(begin: float, span: float) -> list[float]:
+    decade = 10.0 ** math.floor(math.log10(span / 8))
+    step = next(m * decade for m in (1, 2, 5, 10, 20) if m * decade >= span / 8)
+    return [k * step for k in range(math.ceil(begin / step), int((begin + span) / step) + 1)]
+
+
 def as_image(timeline: Timeline) -> np.ndarray:
     """One lane for each configuration, and time from left to right."""
     image = Image.new("RGB", (_WIDTH, _HEIGHT), "white")
@@ -96,17 +103,18 @@ def as_image(timeline: Timeline) -> np.ndarray:
     for period in periods:
         right = _LEFT + (period.end - begin) * scale
         left, y = right - period.tau * scale, middle[period.config]
-        draw.line([right, _TOP, right, _BOTTOM], _RULE)
         draw.rectangle([left, y - half, right, y + half], _PROTECTED)
         if period.compromised > 0:
             lost = right - period.compromised * scale
             draw.rectangle([lost, y - half, right, y + half], _COMPROMISED)
-        cross((left + right) / 2, middle[period.target])
+        draw.line([left, _TOP, left, _BOTTOM], _RULE)  # on top, to part periods in one lane
+    for period in periods:
+        cross(_LEFT + (period.end - period.tau / 2 - begin) * scale, middle[period.target])
     draw.line([_LEFT, _BOTTOM, _RIGHT, _BOTTOM], _INK)
-    for share in np.linspace(0, 1, 6):
-        x = _LEFT + share * (_RIGHT - _LEFT)
+    for time in _round_times(begin, span):
+        x = _LEFT + (time - begin) * scale
         draw.line([x, _BOTTOM, x, _BOTTOM + 4], _INK)
-        write(x, _BOTTOM + 14, f"{max(begin, 0) + share * span:.4g}", "mm")
+        write(x, _BOTTOM + 14, f"{time:.7g}", "mm")
     write((_LEFT + _RIGHT) / 2, _BOTTOM + 30, "time", "mm")
     return np.array(image)
 
