@@ -112,9 +112,9 @@ def as_image(timeline: Timeline) -> np.ndarray:
         cross(_LEFT + (period.end - period.tau / 2 - begin) * scale, middle[period.target])
     draw.line([_LEFT, _BOTTOM, _RIGHT, _BOTTOM], _INK)
     for time in _round_times(begin, span):
-        x = _LEFT + (time - begin) * scale
-        draw.line([x, _BOTTOM, x, _BOTTOM + 4], _INK)
-        write(x, _BOTTOM + 14, f"{time:.7g}", "mm")
+        tick = _LEFT + (time - begin) * scale
+        draw.line([tick, _BOTTOM, tick, _BOTTOM + 4], _INK)
+        write(tick, _BOTTOM + 14, f"{time:.7g}", "mm")
     write((_LEFT + _RIGHT) / 2, _BOTTOM + 30, "time", "mm")
     return np.array(image)
 
