@@ -12,6 +12,8 @@ import numpy as np
 
 from mtd_gym.jit import jit
 
+_NEGLIGIBLE = 1e-200  # a smaller w counts as zero, since θ / w could overflow
+
 
 @jit
 def _level(
@@ -25,7 +27,7 @@ def _level(
         j = order[k]
         mass += alpha
         inverse = 1.0 / w[j]
-        if w[j] < 1e-200 or mass <= floor * (capacity + inverse):
+        if w[j] < _NEGLIGIBLE or mass <= floor * (capacity + inverse):
             z = floor
             break
         if k + 1 < n:
@@ -74,7 +76,7 @@ def _minimisers(
         # Capped, so that rounding in `spare` cannot lift a large w above the level.
         j = order[i, last]
         p[i, j] += max(spare, 0.0)
-        if p[i, j] * w[i, j] > z > 0:
+        if w[i, j] >= _NEGLIGIBLE and p[i, j] * w[i, j] > z > 0:
             p[i, j] = max(z / w[i, j], alpha)
     return p
 

@@ -4,6 +4,8 @@ import numpy as np
 
 from mtd_gym.jit import jit
 
+_RARE = 1e-6  # LU factors lose about as many digits as the rarest transition has zeros
+
 
 @jit
 def _state_reduction(chain: np.ndarray) -> np.ndarray:
@@ -36,11 +38,35 @@ def relative_values(
     transitions: np.ndarray, costs: np.ndarray, periods: np.ndarray
 ) -> tuple[float, np.ndarray]:
     """g and h with h = c − gτ + Ph and min h = 0."""
-    # The extra 1e-14 keeps the system regular when α is below rounding error.
+    method = _by_reduction if transitions.min() < _RARE else _by_factoring
+    gain, values = method(transitions, costs, periods)
+    return float(gain), values - values.min()
+
+
+def _by_factoring(
+    transitions: np.ndarray, costs: np.ndarray, periods: np.ndarray
+) -> tuple[float, np.ndarray]:
     system = -transitions
-    system.flat[:: len(system) + 1] += 1 + 1e-14
+    system.flat[:: len(system) + 1] += 1
     unit = periods.max()
     system[:, 0] = periods / unit  # h[0] = 0 frees this column for g
     values = np.linalg.solve(system, costs)
     gain, values[0] = values[0] / unit, 0.0
-    return float(gain), values - values.min()
+    return gain, values
+
+
+def _by_reduction(
+    transitions: np.ndarray, costs: np.ndarray, periods: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Slower, but accurate for any α. Eliminates the least visited state first."""
+    visits = stationary(transitions)
+    gain = visits @ costs / (visits @ periods)
+    order = np.argsort(-visits, kind="stable")
+    chain, excess = transitions[np.ix_(order, order)], (costs - gain * periods)[order]
+    _state_reduction(chain)
+    for k in range(len(chain) - 1, 0, -1):
+        excess[:k] += chain[:k, k] * excess[k]
+    values = np.zeros(len(chain))
+    for k in range(1, len(chain)):
+        values[k] = (excess[k] + chain[k, :k] @ values[:k]) / chain[k, :k].sum()
+    return gain, values[np.argsort(order)]

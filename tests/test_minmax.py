@@ -29,6 +29,13 @@ def test_exact_solver_equals_the_lp(seed):
         assert value == pytest.approx((w * p).max() + theta @ p, abs=1e-12)
 
 
+@pytest.mark.parametrize("tiny", [5e-324, 1e-250, 1e-199, 1e-50])
+def test_exposures_that_are_nearly_zero(tiny):
+    for w in ([tiny], [tiny, tiny], [tiny, 0], [2 * tiny, tiny, 0], [tiny, 1]):
+        for theta in (np.arange(len(w)), -np.arange(len(w))):
+            assert_optimal(solve_minmax(w, theta, 0.01), np.array(w), theta, 0.01)
+
+
 def test_algorithm_2_equals_the_lp_under_the_papers_condition():
     rng = np.random.default_rng(0)
     for _ in range(300):

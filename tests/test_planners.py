@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import pytest
 from oracles import REFERENCE, document, mixed_scenario, occupancy_lp, random_policy
@@ -12,6 +13,7 @@ from mtd_gym.agents import (
     split_gap,
 )
 from mtd_gym.agents.vi import value_iteration
+from mtd_gym.markov import relative_values
 
 
 def exponential(*means):
@@ -117,6 +119,29 @@ def test_hard_chains(means, costs, alpha):
     # Below the LP's tolerance, α moves the cost by less than the tolerance here.
     solvable = Scenario.load(scenario.to_dict() | {"min_probability": max(alpha, 1e-12)})
     assert solve(scenario, grid=True).cost == pytest.approx(occupancy_lp(solvable), 2e-5)
+
+
+@pytest.mark.parametrize("alpha", [1e-2, 1e-6, 1e-7, 1e-12, 1e-30])
+def test_relative_values_of_nearly_separate_classes_against_high_precision(alpha):
+    rng = np.random.default_rng(0)
+    moves = np.kron(np.eye(2), np.ones((3, 3))) * rng.uniform(0.1, 0.3, (6, 6)) + alpha
+    costs, periods = rng.uniform(1, 2, (2, 6))
+    with mpmath.workdps(80):
+        system = -mpmath.matrix(moves)
+        for i in range(6):
+            system[i, i] -= sum(system[i, :])
+            system[i, 0] = periods[i]
+        gain, *rest = mpmath.lu_solve(system, costs)
+        expected = [float(value - min(0, *rest)) for value in (0, *rest)]
+    found = relative_values(moves + np.diag(1 - moves.sum(axis=1)), costs, periods)
+    assert found[0] == pytest.approx(float(gain), 1e-9)
+    assert found[1] == pytest.approx(expected, rel=1e-8, abs=1e-8 * max(expected))
+
+
+def test_an_attack_that_almost_never_succeeds_in_time():
+    slow = {"distribution": "gamma", "shape": 70, "scale": 1.5}  # w is near 1e-280
+    plain = document([slow, *deterministic(1)], [[2, 1], [2, 1]], period={"min": 1e-3, "max": 4e-3})
+    assert assert_certified(Scenario.load(plain)).cost == pytest.approx(1.01 / 4e-3)
 
 
 def test_an_optimum_on_a_kink_between_grid_points():
