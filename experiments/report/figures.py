@@ -8,6 +8,7 @@ import matplotlib
 import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from mtd_gym import Scenario
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
@@ -36,7 +37,8 @@ def all_figures(results: Record, summaries: list[Summary]) -> Iterator[tuple[tup
 def _panels(count: int, width: float, height: float) -> tuple[Figure, list[Any]]:
     columns = 2 if count == 4 else min(count, 3)
     rows = math.ceil(count / columns)
-    figure = Figure((max(width * columns, 7), height * rows + 0.7), layout="constrained")
+    layout = ConstrainedLayoutEngine(hspace=0.07, wspace=0.04)
+    figure = Figure((max(width * columns, 7), height * rows + 0.7), layout=layout)
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
@@ -67,10 +69,14 @@ def _curves(results: Record, labels: dict[str, str], note: str) -> Figure:
             legend[label] = axes.axhline(gap, color="0.3", linestyle=line, linewidth=1)
         axes.set(title=shorten(name), xlabel="training steps", ylabel="exact gap to the optimum")
         _logarithmic(axes, bool(axes.collections))
-    figure.legend(
-        legend.values(), legend, loc="outside lower center", ncols=min(len(legend), 4), title=note
-    )
+    columns = _legend_columns(list(legend), figure.get_figwidth())
+    figure.legend(legend.values(), legend, loc="outside lower center", ncols=columns, title=note)
     return figure
+
+
+def _legend_columns(labels: list[str], inches: float) -> int:
+    widths = [0.6 + 0.07 * len(label) for label in labels]
+    return len(labels) if sum(widths) < inches else max(1, int(inches / max(widths)))
 
 
 def _aligned(runs: list[Record]) -> tuple[np.ndarray, np.ndarray]:
