@@ -105,8 +105,8 @@ def make_suite(
 def _scenario(entry: Any, folder: Path) -> Scenario:
     if isinstance(entry, Mapping):
         fields.mapping(entry, ["random", "seed"], ["n", "nu", "spread"])
-        given = {key: fields.number(v, key) for key, v in entry.items() if key != "random"}
-        return random_scenario(entry["random"], **given)  # type: ignore[arg-type]
+        given = {key: value for key, value in entry.items() if key != "random"}
+        return random_scenario(entry["random"], **given)
     source = fields.text(entry, "a scenario")
     is_file = source not in BUILT_IN and (Path(source).suffix or (folder / source).exists())
     return Scenario.load(folder / source if is_file else source)

@@ -25,9 +25,11 @@ def random_scenario(
     """
     fields.choice(family, "family", FAMILIES)
     n = fields.whole(n, "n", 1, limits.CONFIGURATIONS)
-    if fields.number(nu, "nu") < 0.5:
+    seed, nu = fields.whole(seed, "seed"), fields.number(nu, "nu")
+    spread = fields.non_negative(spread, "spread")
+    if nu < 0.5:
         raise InputError(f"nu is {nu:g}; give 0.5 or more, so that mean attack times are positive")
-    if fields.non_negative(spread, "spread") > 1.5:
+    if spread > 1.5:
         raise InputError(f"spread is {spread:g}; give 1.5 or less, so that no cost is negative")
     mean_range, cost_range = {
         "paper-a": ((1.0, 2.0), (0.0, 1.5)),
@@ -35,14 +37,15 @@ def random_scenario(
         "paper-c": ((0.5, 1.5), (1.5 - spread, 1.5 + spread)),
         "timing": ((2.0, 4.0), (0.5, 1.5)),
     }[family]
-    rng = np.random.default_rng(fields.whole(seed, "seed"))
+    rng = np.random.default_rng(seed)
     means = rng.uniform(*mean_range, size=n)
     costs = rng.uniform(*cost_range, size=(n, n))
     if family == "timing":
         costs *= np.exp(rng.uniform(np.log(0.01), np.log(0.3), size=(n, 1)))
+    setting = {"paper-b": f"-nu{nu:g}", "paper-c": f"-spread{spread:g}"}.get(family, "")
     return Scenario(
         {
-            "name": f"{family}-n{n}-seed{seed}",
+            "name": f"{family}-n{n}{setting}-seed{seed}",
             "configurations": [
                 {"attack_time": {"distribution": "exponential", "mean": mean}} for mean in means
             ],

@@ -156,6 +156,13 @@ def test_built_in_suites_avoid_the_tuning_seeds(name):
     assert len(load_suite(name, {}).seeds) >= 3 and max(load_suite(name, {}).seeds) < 100
 
 
+def test_random_scenarios_are_named_after_their_arguments():
+    draws = [f"{{random: paper-b, seed: 1, n: 3, nu: {nu}}}" for nu in (1, 2.5)]
+    Path("suite.yaml").write_text(f"scenarios: [{', '.join(draws)}]\nagents: [vi]")
+    names = [scenario.name for scenario in load_suite("suite.yaml", {}).scenarios]
+    assert names == ["paper-b-n3-nu1-seed1", "paper-b-n3-nu2.5-seed1"]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
