@@ -47,6 +47,6 @@ def test_subprocesses(method):
     local, action = make_vec_env("MTD-v0", seed=1), np.zeros((1, 11), np.float32)
     try:
         np.testing.assert_equal(remote.reset(), local.reset())
-        assert remote.step(action)[3] == local.step(action)[3]
+        assert list(remote.step(action)[3]) == local.step(action)[3]
     finally:
         remote.close()
