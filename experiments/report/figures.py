@@ -70,6 +70,7 @@ def _curves(results: Record, labels: dict[str, str], note: str) -> Figure:
         axes.set(title=shorten(name), xlabel="training steps", ylabel="exact gap to the optimum")
         _logarithmic(axes, bool(axes.collections))
     columns = _legend_columns(list(legend), figure.get_figwidth())
+    figure.set_figheight(figure.get_figheight() + 0.2 * ((len(legend) - 1) // columns))
     figure.legend(legend.values(), legend, loc="outside lower center", ncols=columns, title=note)
     return figure
 
