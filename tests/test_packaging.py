@@ -23,7 +23,8 @@ def test_an_install_runs_beside_a_users_agents_package(source, repository, tmp_p
     def run(*command, **options):
         return subprocess.run(command, cwd=tmp_path, check=True, text=True, **options)
 
-    requirement = f"mtd-gym[rl] @ git+{repository.as_uri()}"
+    url = repository.as_uri().replace("file://", "file://localhost")  # pip 23 wants a host
+    requirement = f"mtd-gym[rl] @ git+{url}"
     if source == "wheel":
         ignored = shutil.ignore_patterns(".*", "build", "results", "*.egg-info")
         shutil.copytree(repository, tmp_path / "source", ignore=ignored)
