@@ -9,7 +9,7 @@ import numpy as np
 
 from mtd_gym.errors import InputError, suggest
 from mtd_gym.fields import fold
-from mtd_gym.files.numerals import Cell, is_number, is_value
+from mtd_gym.files.numerals import is_number, is_value
 from mtd_gym.files.tables import CsvFiles, Row, Table
 
 _SUMMARIES = {"total", "grand total", "sum", "mean", "average", "median", "summe", "gesamt"}
@@ -47,7 +47,7 @@ def _samples(
     naming = None if name_column is None else _find(header, name_column, "name_column")
     times = _times_column(header, body, name, column, naming)
     if header is not None and column is None and fold(header.cell(times).text) not in known:
-        _doubt_header(header.cell(times), table.rows)
+        _doubt_header(header, times, table.rows)
     if naming is not None:
         rows = _rows_of(name, body, naming, known)
     else:
@@ -83,22 +83,22 @@ def _split_header(
     return rows[-1], []
 
 
-def _doubt_header(cell: Cell, rows: list[Row]) -> None:
+def _doubt_header(header: Row, column: int, rows: list[Row]) -> None:
     """Without a column key the header is a guess, and a mistyped first time would pass for one."""
-    remedy = "add a column key with the header's text"
+    cell, remedy = header.cell(column), "add a column key with the header's text"
     words = unicodedata.normalize("NFKC", cell.text).split()
     if any(map(is_value, words[:1] if len(words) > 2 else words)):
         raise InputError(
             f"{cell} is {cell.text!r}, which is ambiguous: it could be a header or a time; "
             f"retype it as a number, or {remedy}"
         )
-    for row in rows[:100]:
-        if row.line == cell.line - 1 and len(row.cell(cell.column - 1).text.split()) == 1:
-            warnings.warn(
-                f"{cell} ({cell.text!r}) is read as the header of the attack times, and the line "
-                f"above as a title; to confirm, {remedy}",
-                stacklevel=2,
-            )
+    above = rows[max(rows.index(header) - 1, 0)]
+    if above.line == header.line - 1 and len(above.cell(column).text.split()) == 1:
+        warnings.warn(
+            f"{cell} ({cell.text!r}) is read as the header of the attack times, and the line "
+            f"above as a title; to confirm, {remedy}",
+            stacklevel=2,
+        )
 
 
 def _find(header: Row | None, label: str, key: str) -> int:
