@@ -12,6 +12,7 @@ from mtd_gym.agents import (
     solve,
     split_gap,
 )
+from mtd_gym.agents.minmax import MinMax
 from mtd_gym.agents.vi import value_iteration
 from mtd_gym.markov import relative_values
 
@@ -52,6 +53,24 @@ def test_reference_figures(name):
     for figure, solution in found.items():
         assert solution.cost == pytest.approx(REFERENCE[name][figure], abs=1e-8), figure
     assert value_iteration(name, 1e-9).cost == pytest.approx(REFERENCE[name]["grid"], abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "gap"), [("paper-5", "5.8%"), ("paper-10", "0.7%"), ("timing-8", "13.8%")]
+)
+def test_the_best_policy_for_the_mean_reward_has_the_documented_gap(name, gap):
+    scenario = Scenario.load(name)
+    grid, states, values = scenario.period_grid, np.arange(scenario.n), np.zeros(scenario.n)
+    w, alpha = scenario.exposure(grid), scenario.min_probability
+    for _ in range(100):  # value iteration on c / τ, in which every step counts alike
+        inner = [MinMax(scenario.migration_cost + tau * values, alpha) for tau in grid]
+        table = np.hstack([each.table(w[[k]]) for k, each in enumerate(inner)]) / grid
+        values = (values + table.min(axis=1) - table.min()) / 2
+    best = table.argmin(axis=1)
+    moves = [inner[best[i]].minimisers(w[best])[i] for i in states]
+    found = split_gap(scenario, Policy(moves, grid[best]))
+    assert found.cost == pytest.approx(REFERENCE[name]["best_mean_reward"], abs=1e-8)
+    assert f"{found.gap:.1%}" == gap
 
 
 def test_value_iteration_keeps_its_promise_with_either_inner_solver():
