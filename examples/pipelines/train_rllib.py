@@ -1,10 +1,12 @@
 """RLlib's PPO, on a local Ray instance."""
 
 import os
+import site
+import tempfile
 
 # Ray reads these on import: no usage reports, and the loopback address only.
-os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
-os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
+os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
 
 import gymnasium as gym
 import numpy as np
@@ -15,7 +17,15 @@ from ray.tune import register_env
 
 from mtd_gym.agents import split_gap
 
-ray.init(address="local", include_dashboard=False)
+# Even with reports off, Ray queries cloud metadata services unless ~/ray_bootstrap_config.yaml
+# exists. Its processes inherit a private home that has the file.
+home = tempfile.TemporaryDirectory()
+with open(os.path.join(home.name, "ray_bootstrap_config.yaml"), "w") as config:
+    config.write("{}\n")
+os.environ["PYTHONUSERBASE"] = site.getuserbase()  # keeps `pip install --user` packages in reach
+os.environ["HOME"] = os.environ["USERPROFILE"] = home.name
+# On a machine with TPUs, Ray would ask Google's metadata service about them.
+ray.init(address="local", include_dashboard=False, resources={"TPU": 0})
 # The module prefix makes a remote worker import mtd_gym too.
 register_env("mtd", lambda options: gym.make("mtd_gym:MTD-v0", **options))
 algorithm = (
@@ -42,3 +52,4 @@ def act(observation: np.ndarray) -> np.ndarray:
 print(f"exact gap: {split_gap('paper-10', act).gap:.2%}")
 algorithm.stop()
 ray.shutdown()
+home.cleanup()
