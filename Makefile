@@ -1,6 +1,6 @@
 # Each target sets up the virtual environment that it needs, with the tested versions.
 PYTHON ?= python3
-ENV_TESTS = tests/test_env.py tests/test_vector.py tests/test_rendering.py
+ENV_TESTS = tests/test_env tests/test_vector.py
 
 .PHONY: compare test lint test-slow test-oldest test-pipelines speed
 
@@ -17,7 +17,7 @@ test-oldest: .venv-oldest/ready
 	.venv-oldest/bin/pytest $(ENV_TESTS) $(ARGS)
 
 test-pipelines: .venv-pipelines/ready
-	.venv-pipelines/bin/pytest -m pipelines tests/test_pipelines.py $(ARGS)
+	.venv-pipelines/bin/pytest -m pipelines tests/test_project/test_pipelines.py $(ARGS)
 
 speed: .venv/ready
 	.venv/bin/python benchmarks/speed.py

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mtd_gym import Scenario
-from mtd_gym.actions import fill_to_floor
-from mtd_gym.agents.policy_iteration import Plan, certify, fixed, iterate
 from mtd_gym.agents.solution import Solution, conclude
+from mtd_gym.agents.solver.policy_iteration import Plan, certify, fixed, iterate
+from mtd_gym.game.actions import fill_to_floor
 from mtd_gym.scenario import ScenarioLike
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from mtd_gym import Policy, Scenario, evaluate
-from mtd_gym.agents.policy_iteration import certify, fixed, iterate
 from mtd_gym.agents.solver import solve
+from mtd_gym.agents.solver.policy_iteration import certify, fixed, iterate
 from mtd_gym.scenario import ScenarioLike
 
 

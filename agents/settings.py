@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from mtd_gym import InputError, fields
-from mtd_gym.actions import ENCODINGS
 from mtd_gym.files.documents import read_document
+from mtd_gym.game.actions import ENCODINGS
 
 LEARNERS = ("ppo", "sac", "ppo-timing")
 REWARDS = ("relative", "rate")

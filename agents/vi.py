@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtd_gym import InputError, Scenario, fields
-from mtd_gym.agents.minmax import MinMax
 from mtd_gym.agents.solution import Solution, conclude
+from mtd_gym.agents.solver.minmax import MinMax
 from mtd_gym.jit import jit
 from mtd_gym.scenario import ScenarioLike
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from mtd_gym import fields
-from mtd_gym.dynamics import ATTACK_LOSS, MIGRATION_COST, expected_outcomes
-from mtd_gym.markov import stationary
+from mtd_gym.game.dynamics import ATTACK_LOSS, MIGRATION_COST, expected_outcomes
+from mtd_gym.game.markov import stationary
 from mtd_gym.policy import Policy, decide
 from mtd_gym.scenario import Scenario, ScenarioLike
 

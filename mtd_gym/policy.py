@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtd_gym import actions, fields
+from mtd_gym import fields
 from mtd_gym.errors import InputError, brief, located
 from mtd_gym.files.documents import read_document
 from mtd_gym.files.writing import write_json
+from mtd_gym.game import actions
 from mtd_gym.scenario import Scenario, ScenarioLike
 
 VERSION = 1

@@ -10,15 +10,15 @@ import numpy as np
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from mtd_gym import actions as codec
 from mtd_gym import fields
-from mtd_gym.dynamics import AMOUNT_KEYS, COMPROMISED, CONFIG, COST, INDEX_KEYS, REWARD, TAU
 from mtd_gym.env import MTDEnv
+from mtd_gym.env.base import EnvBase
+from mtd_gym.env.display import Display
+from mtd_gym.env.streams import Streams
 from mtd_gym.errors import InputError
-from mtd_gym.game import Game
+from mtd_gym.game import actions as codec
+from mtd_gym.game.dynamics import AMOUNT_KEYS, COMPROMISED, CONFIG, COST, INDEX_KEYS, REWARD, TAU
 from mtd_gym.scenario import DEFAULT, ScenarioLike
-from mtd_gym.streams import Streams
-from mtd_gym.timeline import Timeline
 
 _MODES = {"NEXT_STEP": "NextStep", "SAME_STEP": "SameStep", "DISABLED": "Disabled"}
 # Gymnasium 1.0 has no such enum.
@@ -27,7 +27,7 @@ AutoresetMode: Any = getattr(gym.vector, "AutoresetMode", None) or enum.Enum(
 )
 
 
-class MTDVectorEnv(Game, gym.vector.VectorEnv):
+class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
     """Many games in one array. Seed for seed, it returns what ``SyncVectorEnv`` returns.
 
     It takes the arguments of ``MTDEnv``, and ``autoreset_mode``: a member of Gymnasium's
@@ -68,7 +68,7 @@ class MTDVectorEnv(Game, gym.vector.VectorEnv):
         if render_mode is not None:
             fields.choice(render_mode, "render_mode", self.metadata["render_modes"])
             fps = self.metadata["render_fps"]
-            self._timelines = [Timeline(self._dynamics, render_mode, fps) for _ in range(num_envs)]
+            self._timelines = [Display(self._dynamics, render_mode, fps) for _ in range(num_envs)]
 
         self._rows = np.arange(self.num_envs)
         self._streams = Streams(self.num_envs, self._dynamics.draws)

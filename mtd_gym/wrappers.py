@@ -5,20 +5,20 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mtd_gym import actions as codec
 from mtd_gym import fields
+from mtd_gym.env.base import EnvBase
 from mtd_gym.errors import InputError
-from mtd_gym.game import Game
+from mtd_gym.game import actions as codec
 
 __all__ = ["ExposureAction", "RelativeCost", "VectorExposureAction", "VectorRelativeCost"]
 
 
-def _game(env: Any) -> Game:
+def _game(env: Any) -> EnvBase:
     """The MTD-v0 under a wrapper stack, or the first one in a sync or async vector."""
     inner = env.unwrapped
     if hasattr(inner, "call"):
         inner = inner.call("unwrapped")[0]
-    if not isinstance(inner, Game):
+    if not isinstance(inner, EnvBase):
         raise InputError(f"this wrapper needs an MTD-v0 environment, not {inner}")
     return inner
 
@@ -26,7 +26,7 @@ def _game(env: Any) -> Game:
 class _RunningRate:
     """ρ = Σc / Στ, with older steps fading over about `memory` steps."""
 
-    def __init__(self, game: Game, memory: float) -> None:
+    def __init__(self, game: EnvBase, memory: float) -> None:
         self._keep = 1 - 1 / fields.whole(memory, "memory", least=2)
         self._tick = game.scenario.min_period if game._dynamics.uniformized else None
         self.clear()

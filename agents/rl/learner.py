@@ -12,12 +12,13 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from mtd_gym import InputError, Scenario, actions, fields, limits
+from mtd_gym import InputError, Scenario, fields, limits
 from mtd_gym.agents.rl.models import build
 from mtd_gym.agents.settings import Settings, load_settings
 from mtd_gym.errors import located
 from mtd_gym.files.text import read_bytes
 from mtd_gym.files.writing import write_atomically
+from mtd_gym.game import actions
 from mtd_gym.policy import observed_states
 
 VERSION = 1

@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium.vector.utils import batch_space
 
 from mtd_gym import Scenario
-from mtd_gym import actions as codec
 from mtd_gym.agents.settings import TimingSettings
+from mtd_gym.game import actions as codec
 
 
 class PeriodTable:

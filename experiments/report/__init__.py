@@ -6,7 +6,7 @@ from typing import Any
 from mtd_gym.experiments import formatting, plotting
 from mtd_gym.experiments.report import figures, page, tables
 from mtd_gym.experiments.report.statistics import summarise
-from mtd_gym.experiments.store import file_stem
+from mtd_gym.experiments.runner.store import file_stem
 from mtd_gym.files.writing import write_atomically
 
 

@@ -10,7 +10,7 @@ from mtd_gym import InputError, Policy, Scenario, evaluate, evaluate_sampling, f
 from mtd_gym.agents import solve, split_gap
 from mtd_gym.agents.diagnosis import share_of
 from mtd_gym.errors import located
-from mtd_gym.experiments.advice import describe
+from mtd_gym.experiments.cli.advice import describe
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
 from mtd_gym.files.writing import to_json, write_atomically
 from mtd_gym.scenario import BUILT_IN, built_in_path
@@ -87,8 +87,8 @@ def _flags(args: Namespace) -> dict[str, Any]:
 
 
 def _run(suite: Any, args: Namespace) -> int:
-    from mtd_gym.experiments import store
-    from mtd_gym.experiments.benchmark import run_suite
+    from mtd_gym.experiments.runner import store
+    from mtd_gym.experiments.runner.benchmark import run_suite
 
     folder = args.out
     if folder is None:  # named after the settings, so that other settings get another folder
@@ -99,7 +99,7 @@ def _run(suite: Any, args: Namespace) -> int:
 
 
 def run_compare(args: Namespace) -> int:
-    from mtd_gym.experiments.suite import LEARNERS, PLANNERS, make_suite
+    from mtd_gym.experiments.runner.suite import LEARNERS, PLANNERS, make_suite
 
     scenario = Scenario.load(args.scenario)
     document = {"agents": PLANNERS + LEARNERS, "seeds": 3}
@@ -107,7 +107,7 @@ def run_compare(args: Namespace) -> int:
 
 
 def run_benchmark(args: Namespace) -> int:
-    from mtd_gym.experiments.suite import load_suite
+    from mtd_gym.experiments.runner.suite import load_suite
 
     return _run(load_suite(args.suite, _flags(args)), args)
 

@@ -6,15 +6,15 @@ from oracles import REFERENCE, document, mixed_scenario, occupancy_lp, random_po
 from mtd_gym import Policy, Scenario, evaluate
 from mtd_gym.agents import (
     best_single_period,
-    policy_iteration,
     proportional_sampling,
     random_sampling,
     solve,
     split_gap,
 )
-from mtd_gym.agents.minmax import MinMax
+from mtd_gym.agents.solver import policy_iteration
+from mtd_gym.agents.solver.minmax import MinMax
 from mtd_gym.agents.vi import value_iteration
-from mtd_gym.markov import relative_values
+from mtd_gym.game.markov import relative_values
 
 
 def exponential(*means):

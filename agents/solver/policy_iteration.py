@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mtd_gym import Scenario
-from mtd_gym.agents.minmax import MinMax
 from mtd_gym.agents.solution import Solution, conclude
+from mtd_gym.agents.solver.minmax import MinMax
 from mtd_gym.evaluation import period_costs
-from mtd_gym.markov import relative_values
+from mtd_gym.game.markov import relative_values
 
 MAX_ROUNDS = 200
 _SETTLED = 1e-11

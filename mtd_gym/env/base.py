@@ -8,13 +8,14 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from mtd_gym import actions, fields
-from mtd_gym.dynamics import Dynamics
+from mtd_gym import fields
 from mtd_gym.errors import InputError
+from mtd_gym.game import actions
+from mtd_gym.game.dynamics import Dynamics
 from mtd_gym.scenario import BUILT_IN, Scenario, ScenarioLike
 
 
-class Game:
+class EnvBase:
     """The scenario, its spaces, the action encoding and a spec that is plain JSON."""
 
     _spec: EnvSpec | None = None

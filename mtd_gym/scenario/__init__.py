@@ -9,17 +9,18 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtd_gym import fields, scenario_format
-from mtd_gym.distributions import AttackTime, OvershootTable
+from mtd_gym import fields
 from mtd_gym.errors import InputError, brief, located, suggest
 from mtd_gym.files.documents import read_document
+from mtd_gym.scenario import reading
+from mtd_gym.scenario.attack_times import AttackTime, OvershootTable
 
 BUILT_IN = ("paper-5", "paper-10", "paper-30", "timing-8", "webapp-4")
 DEFAULT = "paper-10"
 
 
 def built_in_path(name: str) -> Path:
-    return Path(__file__).parent / "scenarios" / f"{name}.yaml"
+    return Path(__file__).parent / "built_in" / f"{name}.yaml"
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -43,7 +44,7 @@ class Scenario:
     _overshoot: OvershootTable
 
     def __init__(self, document: Mapping[str, Any], *, _file: Path = Path("custom")) -> None:
-        vars(self).update(scenario_format.parse(document, _file.parent, _file.stem))
+        vars(self).update(reading.parse(document, _file.parent, _file.stem))
         vars(self).update(_overshoot=OvershootTable(self._attack_times))
 
     @classmethod
@@ -83,7 +84,7 @@ class Scenario:
         """A self-contained document that :meth:`load` turns into an equal scenario."""
         configurations = zip(self.names, self._attack_times, self.loss_rates.tolist(), strict=True)
         return {
-            "version": scenario_format.VERSION,
+            "version": reading.VERSION,
             "name": self.name,
             "description": self.description,
             "period": {"min": self.min_period, "max": self.max_period, "step": self.period_step},

@@ -12,8 +12,8 @@ from collections.abc import Callable, Generator, Sequence
 from multiprocessing.connection import wait
 from typing import Any
 
-from mtd_gym.experiments.execution import Failed, Finished, execute
-from mtd_gym.experiments.suite import Run
+from mtd_gym.experiments.runner.execution import Failed, Finished, execute
+from mtd_gym.experiments.runner.suite import Run
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 

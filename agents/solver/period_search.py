@@ -14,8 +14,8 @@ special care, since nothing is differentiated.
 import numpy as np
 
 from mtd_gym import Scenario
-from mtd_gym.agents.minmax import MinMax
-from mtd_gym.agents.policy_iteration import Improvement, Plan, Search
+from mtd_gym.agents.solver.minmax import MinMax
+from mtd_gym.agents.solver.policy_iteration import Improvement, Plan, Search
 
 _SLACK = 2e-5  # of the cost; an interval that cannot gain more is dropped
 _RESOLUTION = 1e-7  # the relative width at which we stop polishing the best period

@@ -3,7 +3,7 @@ import pytest
 from oracles import minmax_lp
 
 from mtd_gym import InputError
-from mtd_gym.agents.minmax import MinMax
+from mtd_gym.agents.solver.minmax import MinMax
 from mtd_gym.agents.vi import solve_minmax
 
 

@@ -48,7 +48,7 @@ def test_a_step_by_hand():
 
 def test_the_stored_trajectories_still_come_out():
     """If this fails, the change needs a new environment id."""
-    stored = json.loads((Path(__file__).parent / "data/trajectories-v0.json").read_text())
+    stored = json.loads((Path(__file__).parents[1] / "data/trajectories-v0.json").read_text())
     for case in stored:
         env = gym.make("MTD-v0", **case["options"])
         assert env.reset(seed=case["seed"])[1] == case["start"]

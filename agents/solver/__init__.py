@@ -3,9 +3,9 @@
 import numpy as np
 
 from mtd_gym import Scenario
-from mtd_gym.agents.period_search import continuous
-from mtd_gym.agents.policy_iteration import among, certify, iterate
 from mtd_gym.agents.solution import Solution
+from mtd_gym.agents.solver.period_search import continuous
+from mtd_gym.agents.solver.policy_iteration import among, certify, iterate
 from mtd_gym.scenario import ScenarioLike
 
 _WARM_START_PERIODS = 256

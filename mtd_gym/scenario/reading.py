@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from mtd_gym import fields, limits
-from mtd_gym.distributions import FAMILIES, AttackTime, Empirical, Parametric
 from mtd_gym.errors import InputError, brief, located
 from mtd_gym.files.matrix import read_matrix
 from mtd_gym.files.samples import read_samples
 from mtd_gym.files.tables import CsvFiles
+from mtd_gym.scenario.attack_times import FAMILIES, AttackTime, Empirical, Parametric
 
 VERSION = 1
 
@@ -124,7 +124,7 @@ def _attack_time(field: Any, name: str, files: CsvFiles) -> AttackTime:
     if hasattr(field, "cdf") or (
         isinstance(field, Mapping) and field.get("distribution") == "scipy"
     ):
-        from mtd_gym.frozen import Frozen  # scipy.stats is slow to import
+        from mtd_gym.scenario.scipy_times import Frozen  # scipy.stats is slow to import
 
         return Frozen.from_field(field) if isinstance(field, Mapping) else Frozen(field)
     if not isinstance(field, Mapping):

@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 
 import mtd_gym
 from mtd_gym import Policy, evaluate, evaluate_sampling
-from mtd_gym.agents import proportional_sampling, random_sampling, solve
+from mtd_gym.agents import custom, proportional_sampling, random_sampling, solve
 from mtd_gym.agents.diagnosis import share_of, split_against
 from mtd_gym.agents.vi import value_iteration
-from mtd_gym.experiments import custom
-from mtd_gym.experiments.suite import Agent, Run
+from mtd_gym.experiments.runner.suite import Agent, Run
 
 _PLANNERS: dict[str, Callable] = {
     "vi": value_iteration,

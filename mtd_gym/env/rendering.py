@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from mtd_gym.timeline import Timeline
+from mtd_gym.env.timeline import Timeline
 
 _WIDTH, _HEIGHT = 800, 400  # multiples of 16, as video codecs want
 _LEFT, _RIGHT, _TOP, _BOTTOM = 130, 780, 66, 360
@@ -51,7 +51,7 @@ def _font(size: int) -> Any:
     """Matplotlib's font, which covers many scripts, without the cost of importing Matplotlib."""
     spec = importlib.util.find_spec("matplotlib")
     path = Path(spec.origin or "" if spec else "").parent / "mpl-data/fonts/ttf/DejaVuSans.ttf"
-    return ImageFont.truetype(path, size) if path.is_file() else ImageFont.load_default(size)
+    return ImageFont.truetype(str(path), size) if path.is_file() else ImageFont.load_default(size)
 
 
 def _fit(text: str, size: int, room: float) -> str:

@@ -10,9 +10,9 @@ from typing import Any
 from distributed import Client, as_completed
 
 from mtd_gym import InputError
-from mtd_gym.experiments import custom
-from mtd_gym.experiments.execution import Failed, Finished, execute
-from mtd_gym.experiments.suite import Run
+from mtd_gym.agents import custom
+from mtd_gym.experiments.runner.execution import Failed, Finished, execute
+from mtd_gym.experiments.runner.suite import Run
 
 
 def run_on_cluster(

@@ -57,7 +57,7 @@ def test_users_text_stays_text(cli):
 def test_an_optimum_of_zero_is_reported_and_resumed(cli):
     times = [{"distribution": "deterministic", "value": 0.2}] * 2
     Path("s.json").write_text(json.dumps(document(times, [[0, 0], [0, 0]])))
-    shutil.copy(Path(__file__).with_name("user_agents.py"), "zero_agents.py")
+    shutil.copy(Path(__file__).parents[1] / "user_agents.py", "zero_agents.py")
     for _ in range(2):
         done = cli(
             "compare", "s.json", "--agents", "vi,zero_agents:steady", "--seeds", 2, "--out", "o"

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from mtd_gym import InputError, Scenario, fields, random_scenario
-from mtd_gym.actions import ENCODINGS
+from mtd_gym.agents import custom
 from mtd_gym.agents.settings import LEARNERS, REWARDS, load_settings
 from mtd_gym.errors import located, suggest
-from mtd_gym.experiments import custom
 from mtd_gym.files.documents import read_document, typed
+from mtd_gym.game.actions import ENCODINGS
 from mtd_gym.scenario import BUILT_IN
 
 VERSION = 1

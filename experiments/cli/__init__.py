@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from mtd_gym import InputError, __version__
-from mtd_gym.actions import ENCODINGS
 from mtd_gym.agents.settings import REWARDS
 from mtd_gym.errors import MissingExtraError
-from mtd_gym.experiments import commands
+from mtd_gym.experiments.cli import commands
+from mtd_gym.game.actions import ENCODINGS
 from mtd_gym.scenario import DEFAULT
 
 _SCENARIO = "a built-in name (see 'mtd-gym scenarios'), or a YAML or JSON file"
@@ -169,7 +169,3 @@ def _add_run_options(add: Callable, agents: str, seeds: str) -> None:
     add("--jobs", metavar="N", help="parallel runs on this machine (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="send the runs to this Dask scheduler")
     add("--tensorboard", action="store_true", help="log each run's curve in DIR/tensorboard")
-
-
-if __name__ == "__main__":
-    sys.exit(script())

@@ -6,14 +6,15 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtd_gym import actions, fields
-from mtd_gym.dynamics import CONFIG
-from mtd_gym.game import Game
+from mtd_gym import fields
+from mtd_gym.env.base import EnvBase
+from mtd_gym.env.display import Display
+from mtd_gym.game import actions
+from mtd_gym.game.dynamics import CONFIG
 from mtd_gym.scenario import DEFAULT, ScenarioLike
-from mtd_gym.timeline import Timeline
 
 
-class MTDEnv(Game, gym.Env[np.ndarray, Any]):
+class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
     """A defender picks where to migrate and how long to stay, against a myopic attacker.
 
     ## Action Space
@@ -56,7 +57,7 @@ class MTDEnv(Game, gym.Env[np.ndarray, Any]):
         self._timeline = None
         if render_mode is not None:
             fields.choice(render_mode, "render_mode", self.metadata["render_modes"])
-            self._timeline = Timeline(self._dynamics, render_mode, self.metadata["render_fps"])
+            self._timeline = Display(self._dynamics, render_mode, self.metadata["render_fps"])
         self._n = self.scenario.n
         self._state: np.ndarray | None = None
 

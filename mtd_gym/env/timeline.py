@@ -1,9 +1,9 @@
-"""The recent past of one game, for rendering. Drawing code loads only when it is asked for."""
+"""The recent past of one game, for rendering."""
 
 from collections import deque
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from mtd_gym.dynamics import Dynamics
+from mtd_gym.game.dynamics import Dynamics
 
 SHOWN = 12
 
@@ -18,11 +18,9 @@ class Period(NamedTuple):
 
 
 class Timeline:
-    def __init__(self, dynamics: Dynamics, mode: str, fps: float) -> None:
+    def __init__(self, dynamics: Dynamics) -> None:
         self.scenario, self.sampled = dynamics.scenario, dynamics.sampled
         self._uniformized = dynamics.uniformized
-        self._mode, self._fps = mode, fps
-        self._window: Any = None
         self._history: deque[tuple] = deque(maxlen=SHOWN)
         self._time = self._cost = self._weight = 0.0
         self.start = 0
@@ -45,24 +43,3 @@ class Timeline:
             self._weight += share * tau
             rate = self._cost / self._weight
             self._history.append((config, target, tau, compromised, self._time, rate))
-        if self._mode == "human":
-            self.render()
-
-    def render(self) -> Any:
-        from mtd_gym import rendering
-
-        if self._mode == "ansi":
-            return rendering.as_text(self)
-        if self._mode == "rgb_array":
-            return rendering.as_image(self)
-        self._window = self._window or rendering.Window(self._fps)
-        self._window.show(self)
-        return None
-
-    def close(self) -> None:
-        if self._window is not None:
-            self._window.close()
-            self._window = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_window": None}

@@ -12,14 +12,14 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from mtd_gym import InputError, Policy, evaluate
 from mtd_gym.agents import solve
-from mtd_gym.experiments.suite import SUITES, load_suite
+from mtd_gym.experiments.runner.suite import SUITES, load_suite
 
 BIN = Path(sys.executable).parent
 
 
 @pytest.fixture(autouse=True)
 def own_agents(cli, tmp_path):
-    shutil.copy(Path(__file__).with_name("user_agents.py"), tmp_path / "mine.py")
+    shutil.copy(Path(__file__).parents[1] / "user_agents.py", tmp_path / "mine.py")
     yield
     sys.modules.pop("mine", None)
 

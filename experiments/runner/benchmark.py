@@ -13,11 +13,11 @@ from mtd_gym.agents import proportional_sampling, random_sampling, solve
 from mtd_gym.agents.diagnosis import share_of
 from mtd_gym.agents.settings import LEARNERS
 from mtd_gym.errors import require_extra
-from mtd_gym.experiments import store
-from mtd_gym.experiments.execution import Failed
-from mtd_gym.experiments.local import available_cores, run_locally
 from mtd_gym.experiments.report import write_report
-from mtd_gym.experiments.suite import Run, Suite
+from mtd_gym.experiments.runner import store
+from mtd_gym.experiments.runner.execution import Failed
+from mtd_gym.experiments.runner.local import available_cores, run_locally
+from mtd_gym.experiments.runner.suite import Run, Suite
 from mtd_gym.files.writing import write_json
 
 
@@ -99,7 +99,7 @@ def _carry_out(
         if scheduler is None or not runs:
             outcomes = run_locally(runs, jobs or available_cores(), bar.advance)
         else:
-            from mtd_gym.experiments.cluster import run_on_cluster
+            from mtd_gym.experiments.runner.cluster import run_on_cluster
 
             outcomes = run_on_cluster(runs, scheduler)
         with closing(outcomes):

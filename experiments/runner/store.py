@@ -14,8 +14,8 @@ import filelock
 
 from mtd_gym import InputError, Policy, fields
 from mtd_gym.errors import located
-from mtd_gym.experiments.execution import Finished, versions
-from mtd_gym.experiments.suite import Run, Suite
+from mtd_gym.experiments.runner.execution import Finished, versions
+from mtd_gym.experiments.runner.suite import Run, Suite
 from mtd_gym.files.writing import to_json, write_atomically, write_json
 
 VERSION = 1

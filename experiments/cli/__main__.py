@@ -1,0 +1,6 @@
+import sys
+
+from mtd_gym.experiments.cli import script
+
+if __name__ == "__main__":
+    sys.exit(script())

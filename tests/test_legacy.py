@@ -1,0 +1,57 @@
+"""What 0.1.0 stored still loads, and gives the numbers that it gave then."""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+
+from mtd_gym import InputError, evaluate
+
+STORED = Path(__file__).parent / "data/v1"
+EXPECTED = json.loads((STORED / "expected.json").read_text())
+
+
+def unpickled(name):
+    return pickle.loads((STORED / f"pickles/{name}.pickle").read_bytes())
+
+
+def rewards(env):
+    actions = np.random.default_rng(0).uniform(-1, 1, (8, *env.action_space.shape)).astype("f")
+    return [env.step(action)[1] for action in actions]
+
+
+def test_pickled_records():
+    scenario = unpickled("scenario")
+    assert scenario.exposure(2.0) == pytest.approx(EXPECTED["exposure"], 1e-12)
+    for name in ("policy", "solution"):
+        assert evaluate(scenario, unpickled(name)).cost == pytest.approx(EXPECTED["cost"], 1e-12)
+    evaluation, gap, estimate, error = unpickled("scores")
+    assert evaluation.cost == gap.optimum == EXPECTED["cost"]
+    assert estimate.high == 3 and isinstance(error, InputError)
+
+
+@pytest.mark.parametrize("name", ["env", "vector_env"])
+def test_pickled_environments_continue(name):
+    env = unpickled(name)
+    np.testing.assert_allclose(rewards(env), EXPECTED[name], 1e-9, 1e-12)
+    assert env.render() == EXPECTED["text"] if name == "env" else "stored" in env.render()[0]
+
+
+def test_a_spec_with_wrappers():
+    env = gym.make(EnvSpec.from_json((STORED / "spec.json").read_text()))
+    env.reset(seed=2)
+    np.testing.assert_allclose(rewards(env), EXPECTED["spec"], 1e-9, 1e-12)
+
+
+def test_a_finished_folder_is_found_by_the_command_that_made_it(cli, recwarn):
+    shutil.copytree(STORED / "finished", ".", dirs_exist_ok=True)
+    (table,) = Path("results").glob("*/table.md")
+    rows = [line for line in table.read_text().splitlines() if line.startswith("|")]
+    done = cli("benchmark", "suite.yaml")
+    assert done.code == 0 and "4 finished runs match this suite and are kept, 0 to go" in done.err
+    assert table.read_text().splitlines()[: len(rows)] == rows
