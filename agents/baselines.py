@@ -6,14 +6,15 @@ from mtd_gym import Scenario
 from mtd_gym.agents.solution import Solution, conclude
 from mtd_gym.agents.solver.policy_iteration import Plan, certify, fixed, iterate
 from mtd_gym.game.actions import fill_to_floor
+from mtd_gym.game.rules import repeated_costs
 from mtd_gym.scenario import ScenarioLike
 
 
 def random_sampling(scenario: ScenarioLike) -> Solution:
     """The paper's RS: move to every configuration with probability 1/n."""
     scenario = Scenario.load(scenario)
-    w = scenario.exposure(scenario.period_grid)
-    return _best_independent(scenario, w, np.full_like(w, 1 / scenario.n))
+    shape = len(scenario.period_grid), scenario.n
+    return _best_independent(scenario, np.full(shape, 1 / scenario.n))
 
 
 def proportional_sampling(scenario: ScenarioLike) -> Solution:
@@ -24,15 +25,13 @@ def proportional_sampling(scenario: ScenarioLike) -> Solution:
     scenario = Scenario.load(scenario)
     w = scenario.exposure(scenario.period_grid)
     weights = np.divide(w.min(axis=1, keepdims=True), w, out=np.ones_like(w), where=w > 0)
-    return _best_independent(scenario, w, fill_to_floor(weights, scenario.min_probability))
+    return _best_independent(scenario, fill_to_floor(weights, scenario.min_probability))
 
 
-def _best_independent(scenario: Scenario, w: np.ndarray, p: np.ndarray) -> Solution:
+def _best_independent(scenario: Scenario, p: np.ndarray) -> Solution:
     """The best of the policies that use p[k] and grid period k in every state."""
     grid = scenario.period_grid
-    # With equal rows, p is also the stationary distribution.
-    costs = ((w * p).max(axis=1) + (p @ scenario.migration_cost * p).sum(axis=1)) / grid
-    k = costs.argmin()
+    k = (repeated_costs(scenario, p, grid) / grid).argmin()
     return conclude(scenario, np.tile(p[k], (scenario.n, 1)), np.full(scenario.n, grid[k]))
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 from mtd_gym import fields
-from mtd_gym.game.dynamics import ATTACK_LOSS, MIGRATION_COST, expected_outcomes
 from mtd_gym.game.markov import stationary
+from mtd_gym.game.rules import expected_outcomes, policy_outcomes
 from mtd_gym.policy import Policy, decide
 from mtd_gym.scenario import Scenario, ScenarioLike
 
@@ -34,15 +34,6 @@ class Estimate:
     high: float
 
 
-def period_costs(
-    scenario: Scenario, states: np.ndarray, p: np.ndarray, tau: np.ndarray
-) -> np.ndarray:
-    """Two rows: the expected attack loss and migration cost of each decision."""
-    # Writable copies: Numba would compile a second version for read-only arrays.
-    p, tau = (np.require(array, requirements=["C", "W"]) for array in (p, tau))
-    return expected_outcomes(scenario, states, p, tau)[1][[ATTACK_LOSS, MIGRATION_COST]]
-
-
 def evaluate(scenario: ScenarioLike, policy: Any, *, encoding: str = "plain") -> Evaluation:
     """The exact cost π·c / π·τ, where π is the stationary distribution.
 
@@ -51,7 +42,8 @@ def evaluate(scenario: ScenarioLike, policy: Any, *, encoding: str = "plain") ->
     """
     scenario = Scenario.load(scenario)
     table = Policy.from_agent(scenario, policy, encoding=encoding)
-    costs = period_costs(scenario, np.arange(scenario.n), table.transitions, table.periods)
+    outcomes = policy_outcomes(scenario, table.transitions, table.periods)
+    costs = np.array([outcomes["attack_loss"], outcomes["migration_cost"]])
     visits = stationary(table.transitions)
     attack_loss, migration_cost = (costs @ visits / (visits @ table.periods)).tolist()
     return Evaluation(attack_loss + migration_cost, attack_loss, migration_cost)
@@ -72,7 +64,7 @@ def evaluate_sampling(
         p, tau = decide(
             scenario, agent, np.tile(observation, (_BATCHES * size, 1)), encoding, False
         )
-        cost = period_costs(scenario, np.full(len(tau), i), p, tau).sum(axis=0)
+        cost = expected_outcomes(scenario, np.full(len(tau), i), p, tau)["cost"]
         means[:, i] = np.column_stack([p, cost, tau]).reshape(_BATCHES, size, -1).mean(axis=1)
 
     def rate(table: np.ndarray) -> float:

@@ -17,9 +17,10 @@ from mtd_gym.env.display import Display
 from mtd_gym.env.streams import Streams
 from mtd_gym.errors import InputError
 from mtd_gym.game import actions as codec
-from mtd_gym.game.dynamics import AMOUNT_KEYS, COMPROMISED, CONFIG, COST, INDEX_KEYS, REWARD, TAU
+from mtd_gym.game.rules import OUTCOME
 from mtd_gym.scenario import DEFAULT, ScenarioLike
 
+_INFO_KEYS = [key for key in OUTCOME.names or () if key != "reward"]
 _MODES = {"NEXT_STEP": "NextStep", "SAME_STEP": "SameStep", "DISABLED": "Disabled"}
 # Gymnasium 1.0 has no such enum.
 AutoresetMode: Any = getattr(gym.vector, "AutoresetMode", None) or enum.Enum(
@@ -89,11 +90,11 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         self._streams.seed(rows, self._seeds(seed))
         if isinstance(seed, int):
             super().reset(seed=seed)
-        indices, amounts = np.zeros((2, self.num_envs), np.int64), np.zeros((6, self.num_envs))
-        self._restart(rows, self._streams.draw(rows), indices, amounts, config)
-        self._record(rows, indices, amounts)
+        outcomes = np.zeros(self.num_envs, OUTCOME)
+        self._restart(rows, self._streams.draw(rows), outcomes, config)
+        self._record(rows, outcomes)
         self._started = True
-        return self._observe(), _infos(indices, amounts, mask)
+        return self._observe(), _infos(outcomes, mask)
 
     def step(self, actions: ArrayLike) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         if not self._started:
@@ -111,20 +112,20 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         p, tau = codec.decode(self.scenario, batch)
 
         draws = self._streams.draw(self._rows)
-        indices, amounts = self._dynamics.step(self._states, p, tau, draws)
-        self._states[:] = indices[CONFIG]
+        outcomes = self._dynamics.step(self._states, p, tau, draws)
+        self._states[:] = outcomes["config"]
         self._steps += 1
         if len(ended):
-            self._restart(ended, draws[ended], indices, amounts)
-        rewards, truncated = amounts[REWARD].copy(), self._steps >= self._step_limit
+            self._restart(ended, draws[ended], outcomes)
+        rewards, truncated = outcomes["reward"].copy(), self._steps >= self._step_limit
 
         final: dict[str, Any] = {}
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
-            final = self._final_infos(indices, amounts, truncated)
+            final = self._final_infos(outcomes, truncated)
             rows = np.flatnonzero(truncated)
-            self._restart(rows, self._streams.draw(rows), indices, amounts)
-        self._record(self._rows, indices, amounts)
-        infos = final | _infos(indices, amounts, np.ones(self.num_envs, bool))
+            self._restart(rows, self._streams.draw(rows), outcomes)
+        self._record(self._rows, outcomes)
+        infos = final | _infos(outcomes, np.ones(self.num_envs, bool))
         return self._observe(), rewards, np.zeros(self.num_envs, bool), truncated, infos
 
     def render(self) -> tuple[Any, ...] | None:
@@ -153,12 +154,11 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         self,
         rows: np.ndarray,
         draws: np.ndarray,
-        indices: np.ndarray,
-        amounts: np.ndarray,
+        outcomes: np.ndarray,
         config: int | None = None,
     ) -> None:
-        indices[:, rows], amounts[:, rows] = self._dynamics.start(draws, config)
-        self._states[rows] = indices[CONFIG, rows]
+        outcomes[rows] = self._dynamics.start(draws, config)
+        self._states[rows] = outcomes["config"][rows]
         self._steps[rows] = 0
 
     def _observe(self) -> np.ndarray:
@@ -166,29 +166,26 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         observations.ravel()[self._rows * self.scenario.n + self._states] = 1.0
         return observations
 
-    def _final_infos(self, indices: np.ndarray, amounts: np.ndarray, mask: np.ndarray) -> dict:
+    def _final_infos(self, outcomes: np.ndarray, mask: np.ndarray) -> dict:
         observations, last = np.full(self.num_envs, None, object), self._observe()
         for row in np.flatnonzero(mask):
             observations[row] = last[row]
         return {
             "final_obs": observations,
             "_final_obs": mask.copy(),
-            "final_info": _infos(indices * mask, amounts * mask, mask),
+            "final_info": _infos(np.where(mask, outcomes, np.zeros((), OUTCOME)), mask),
             "_final_info": mask.copy(),
         }
 
-    def _record(self, rows: np.ndarray, indices: np.ndarray, amounts: np.ndarray) -> None:
+    def _record(self, rows: np.ndarray, outcomes: np.ndarray) -> None:
         if self._timelines:
-            columns = zip(
-                *indices.tolist(), *amounts[[TAU, COST, COMPROMISED]].tolist(), strict=True
-            )
-            periods = list(columns)
+            periods = outcomes[["config", "target", "tau", "cost", "compromised"]].tolist()
             for row in rows.tolist():
                 self._timelines[row].record(*periods[row])
 
 
-def _infos(indices: np.ndarray, amounts: np.ndarray, mask: np.ndarray) -> dict[str, np.ndarray]:
+def _infos(outcomes: np.ndarray, mask: np.ndarray) -> dict[str, np.ndarray]:
     infos = {}
-    for key, values in zip(INDEX_KEYS + AMOUNT_KEYS, [*indices, *amounts[:REWARD]], strict=True):
-        infos[key], infos["_" + key] = values, mask.copy()
+    for key in _INFO_KEYS:
+        infos[key], infos["_" + key] = outcomes[key].copy(), mask.copy()
     return infos

@@ -28,7 +28,7 @@ class _RunningRate:
 
     def __init__(self, game: EnvBase, memory: float) -> None:
         self._keep = 1 - 1 / fields.whole(memory, "memory", least=2)
-        self._tick = game.scenario.min_period if game._dynamics.uniformized else None
+        self._tick = game.scenario.min_period if game.rules.uniformized else None
         self.clear()
 
     def clear(self) -> None:

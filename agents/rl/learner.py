@@ -62,9 +62,10 @@ class Learner:
 
     def save(self, path: str | os.PathLike) -> None:
         """Write a NumPy ``.npz`` file with the weights, the settings and the scenario."""
-        write_atomically(Path(path), self._to_bytes())
+        write_atomically(Path(path), self.to_bytes())
 
-    def _to_bytes(self) -> bytes:
+    def to_bytes(self) -> bytes:
+        """The content of that file."""
         header = {
             "version": VERSION,
             "agent": self.agent,

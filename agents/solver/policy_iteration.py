@@ -14,8 +14,8 @@ import numpy as np
 from mtd_gym import Scenario
 from mtd_gym.agents.solution import Solution, conclude
 from mtd_gym.agents.solver.minmax import MinMax
-from mtd_gym.evaluation import period_costs
 from mtd_gym.game.markov import relative_values
+from mtd_gym.game.rules import policy_outcomes
 
 MAX_ROUNDS = 200
 _SETTLED = 1e-11
@@ -65,7 +65,6 @@ def fixed(scenario: Scenario, periods: np.ndarray) -> Search:
 
 def iterate(scenario: Scenario, search: Search, plan: Plan | None = None) -> Plan:
     """Improve `plan`, or the myopic policy, until no state can do better."""
-    states = np.arange(scenario.n)
     stalls = 0
     for _ in range(MAX_ROUNDS):
         h = np.zeros(scenario.n) if plan is None else plan.values
@@ -82,7 +81,7 @@ def iterate(scenario: Scenario, search: Search, plan: Plan | None = None) -> Pla
                 break
         distinct, rows = np.unique(step.periods, return_inverse=True)
         transitions = inner.minimisers(scenario.exposure(distinct)[rows])
-        costs = period_costs(scenario, states, transitions, step.periods).sum(axis=0)
+        costs = policy_outcomes(scenario, transitions, step.periods)["cost"]
         cost, values = relative_values(transitions, costs, step.periods)
         stalls = stalls + 1 if plan and cost >= plan.cost * (1 - _SETTLED) else 0
         rounds = plan.rounds + 1 if plan else 1

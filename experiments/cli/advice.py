@@ -5,6 +5,7 @@ import numpy as np
 from mtd_gym import Scenario, evaluate
 from mtd_gym.agents import Solution, best_single_period, proportional_sampling, random_sampling
 from mtd_gym.experiments.formatting import percent, plain_table
+from mtd_gym.game.rules import responses
 
 
 def describe(scenario: Scenario, best: Solution, grid: bool) -> str:
@@ -30,7 +31,7 @@ def _few(entries: list[str], most: int = 4) -> str:
 def _moves(scenario: Scenario, best: Solution) -> str:
     names, policy = scenario.names, best.policy
     rows = [["after", "period", "likely next moves", "attacker's target"]]
-    gains = policy.transitions * scenario.exposure(policy.periods)
+    _, gains = responses(scenario, policy.transitions, policy.periods)
     for name, p, tau, gain in zip(names, policy.transitions, policy.periods, gains, strict=True):
         order = np.argsort(-p, kind="stable")
         likely = [j for j in order if p[j] > scenario.min_probability * (1 + 1e-6)] or list(order)

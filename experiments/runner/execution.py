@@ -114,7 +114,7 @@ def _act(run: Run, report: Callable) -> tuple[Any, int, bytes | None]:
         report=report,
         **agent.settings,
     )
-    return learner, learner.steps, learner._to_bytes()
+    return learner, learner.steps, learner.to_bytes()
 
 
 def _sampling(run: Run, actor: Any, encoding: str, optimum: float) -> dict[str, float] | None:

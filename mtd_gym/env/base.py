@@ -33,6 +33,11 @@ class EnvBase:
         return self._dynamics.scenario
 
     @property
+    def rules(self) -> Dynamics:
+        """Internal: how this environment plays a period."""
+        return self._dynamics
+
+    @property
     def spec(self) -> EnvSpec | None:
         return self._spec
 

@@ -10,7 +10,6 @@ from mtd_gym import fields
 from mtd_gym.env.base import EnvBase
 from mtd_gym.env.display import Display
 from mtd_gym.game import actions
-from mtd_gym.game.dynamics import CONFIG
 from mtd_gym.scenario import DEFAULT, ScenarioLike
 
 
@@ -68,7 +67,7 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
         config = self._dynamics.requested_start(options)
         super().reset(seed=seed)
         draws = self.np_random.random((1, self._dynamics.draws))
-        observation, _, info = self._enter(*self._dynamics.start(draws, config))
+        observation, _, info = self._enter(self._dynamics.start(draws, config))
         return observation, info
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -77,7 +76,7 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
         dynamics = self._dynamics
         p, tau = actions.decode(dynamics.scenario, actions.as_batch(action, (self._n + 1,)))
         draws = self.np_random.random((1, dynamics.draws))
-        observation, reward, info = self._enter(*dynamics.step(self._state, p, tau, draws))
+        observation, reward, info = self._enter(dynamics.step(self._state, p, tau, draws))
         return observation, reward, False, False, info
 
     def render(self) -> Any:
@@ -87,10 +86,9 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
         if self._timeline is not None:
             self._timeline.close()
 
-    def _enter(self, indices: np.ndarray, amounts: np.ndarray) -> tuple[np.ndarray, float, dict]:
-        self._state = indices[CONFIG]
-        config, target = indices.ravel().tolist()
-        tau, cost, attack_loss, migration_cost, compromised, reward = amounts.ravel().tolist()
+    def _enter(self, outcome: np.ndarray) -> tuple[np.ndarray, float, dict]:
+        self._state = outcome["config"]
+        config, target, tau, cost, attack_loss, migration_cost, compromised, reward = outcome.item()
         observation = np.zeros(self._n, np.float32)
         observation[config] = 1.0
         if self._timeline is not None:

@@ -1,69 +1,30 @@
-"""The rules of the game, shared by both environments and the evaluator."""
+"""One period of play: the move, and what happened or is expected to."""
 
 import numpy as np
 
 from mtd_gym import fields
+from mtd_gym.game.rules import OUTCOME, expected_outcomes
 from mtd_gym.jit import jit
 from mtd_gym.scenario import Scenario
 
-# The rows of the two tables that a step returns.
-INDEX_KEYS = ("config", "target")
-AMOUNT_KEYS = ("tau", "cost", "attack_loss", "migration_cost", "compromised")
-CONFIG, TARGET = range(2)
-TAU, COST, ATTACK_LOSS, MIGRATION_COST, COMPROMISED, REWARD = range(6)
-
 
 @jit
-def _expect(
-    states: np.ndarray,
-    p: np.ndarray,
-    overshoot: np.ndarray,
-    loss_rates: np.ndarray,
-    migration_cost: np.ndarray,
-    indices: np.ndarray,
-    amounts: np.ndarray,
-) -> None:
-    """The two terms of c = max_j p_j w_j(τ) + Σ_j p_j m_ij. Ties go to the first j."""
-    for k in range(len(states)):
-        target, loss, migration = 0, -1.0, 0.0
-        for j in range(p.shape[1]):
-            gain = p[k, j] * loss_rates[j] * overshoot[k, j]
-            if gain > loss:
-                target, loss = j, gain
-            migration += p[k, j] * migration_cost[states[k], j]
-        indices[TARGET, k] = target
-        amounts[ATTACK_LOSS, k] = loss
-        amounts[MIGRATION_COST, k] = migration
-        amounts[COMPROMISED, k] = p[k, target] * overshoot[k, target]
-
-
-@jit
-def _migrate(p: np.ndarray, draws: np.ndarray, indices: np.ndarray) -> None:
+def _migrate(p: np.ndarray, draws: np.ndarray, outcomes: np.ndarray) -> None:
+    """The next configuration is j with probability p_j."""
     for k in range(len(p)):
         chosen, cumulative = 0, 0.0
         for j in range(p.shape[1] - 1):
             cumulative += p[k, j]
             chosen += cumulative <= draws[k, 0]
-        indices[CONFIG, k] = chosen
+        outcomes[k]["config"] = chosen
 
 
 @jit
-def _charge(tau: np.ndarray, per_time: bool, amounts: np.ndarray) -> None:
+def _reward(tau: np.ndarray, per_time: bool, outcomes: np.ndarray) -> None:
     for k in range(len(tau)):
-        cost = amounts[ATTACK_LOSS, k] + amounts[MIGRATION_COST, k]
-        amounts[TAU, k] = tau[k]
-        amounts[COST, k] = cost
-        amounts[REWARD, k] = -cost / tau[k] if per_time else -cost
-
-
-def expected_outcomes(
-    scenario: Scenario, states: np.ndarray, p: np.ndarray, tau: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Step tables with the target, both costs and the compromised time filled in."""
-    indices, amounts = np.empty((2, len(tau)), np.int64), np.empty((6, len(tau)))
-    overshoot = scenario._overshoot(tau)
-    _expect(states, p, overshoot, scenario.loss_rates, scenario.migration_cost, indices, amounts)
-    return indices, amounts
+        cost = outcomes[k]["cost"]
+        outcomes[k]["tau"] = tau[k]
+        outcomes[k]["reward"] = -cost / tau[k] if per_time else -cost
 
 
 class Dynamics:
@@ -84,38 +45,36 @@ class Dynamics:
             return None
         return fields.whole(options["config"], "options['config']", 0, self.scenario.n - 1)
 
-    def start(self, draws: np.ndarray, config: int | None = None) -> tuple[np.ndarray, np.ndarray]:
-        indices = np.full((2, len(draws)), -1, np.int64)
-        indices[CONFIG] = draws[:, 0] * self.scenario.n if config is None else config
-        return indices, np.zeros((6, len(draws)))
+    def start(self, draws: np.ndarray, config: int | None = None) -> np.ndarray:
+        outcomes = np.zeros(len(draws), OUTCOME)
+        outcomes["config"] = draws[:, 0] * self.scenario.n if config is None else config
+        outcomes["target"] = -1
+        return outcomes
 
     def step(
         self, states: np.ndarray, p: np.ndarray, tau: np.ndarray, draws: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        indices, amounts = expected_outcomes(self.scenario, states, p, tau)
-        _migrate(p, draws, indices)
+    ) -> np.ndarray:
+        """An OUTCOME for each game."""
+        outcomes = expected_outcomes(self.scenario, states, p, tau)
+        _migrate(p, draws, outcomes)
         if self.sampled:
-            self._sample(states, tau, draws[:, 1], indices, amounts)
+            self._sample(states, tau, draws[:, 1], outcomes)
         if self.uniformized:  # p̃ = γ (p − δ) / τ + δ: the move happens with probability γ / τ
             stays = draws[:, -1] * tau >= self.scenario.min_period
-            indices[CONFIG, stays] = states[stays]
-        _charge(tau, self.per_time, amounts)
-        return indices, amounts
+            outcomes["config"][stays] = states[stays]
+        _reward(tau, self.per_time, outcomes)
+        return outcomes
 
     def _sample(
-        self,
-        states: np.ndarray,
-        tau: np.ndarray,
-        draws: np.ndarray,
-        indices: np.ndarray,
-        amounts: np.ndarray,
+        self, states: np.ndarray, tau: np.ndarray, draws: np.ndarray, outcomes: np.ndarray
     ) -> None:
-        configs, targets = indices
-        guessed = configs == targets
-        amounts[COMPROMISED] = 0.0
-        for j in set(configs[guessed].tolist()):
-            hit = guessed & (configs == j)
-            attack_time = self.scenario._attack_times[j].quantile(draws[hit])
-            amounts[COMPROMISED, hit] = np.maximum(tau[hit] - attack_time, 0.0)
-        amounts[ATTACK_LOSS] = self.scenario.loss_rates[configs] * amounts[COMPROMISED]
-        amounts[MIGRATION_COST] = self.scenario.migration_cost[states, configs]
+        """What happened: c = A_kj L_k (τ − a_k)⁺ + m_ij, for the drawn j and a_k."""
+        attacks, configs, targets = self.scenario.attacks, outcomes["config"], outcomes["target"]
+        met, compromised = attacks.reach[targets, configs], np.zeros(len(tau))
+        for k in set(targets[met].tolist()):
+            hit = met & (targets == k)
+            compromised[hit] = np.maximum(tau[hit] - attacks.times[k].quantile(draws[hit]), 0.0)
+        outcomes["compromised"] = compromised
+        outcomes["attack_loss"] = loss = attacks.loss_rates[targets] * compromised
+        outcomes["migration_cost"] = migration = self.scenario.migration_cost[states, configs]
+        outcomes["cost"] = loss + migration

@@ -1,19 +1,16 @@
-"""One instance of the game."""
+"""One instance of the game: its record, its attacks, its file format and the built-ins."""
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import FrozenInstanceError
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from mtd_gym import fields
 from mtd_gym.errors import InputError, brief, located, suggest
 from mtd_gym.files.documents import read_document
-from mtd_gym.scenario import reading
-from mtd_gym.scenario.attack_times import AttackTime, OvershootTable
+from mtd_gym.scenario.reading import read_parts
+from mtd_gym.scenario.record import Record
+from mtd_gym.scenario.writing import to_document
 
 BUILT_IN = ("paper-5", "paper-10", "paper-30", "timing-8", "webapp-4")
 DEFAULT = "paper-10"
@@ -23,29 +20,15 @@ def built_in_path(name: str) -> Path:
     return Path(__file__).parent / "built_in" / f"{name}.yaml"
 
 
-@dataclass(frozen=True, init=False, eq=False, repr=False)
-class Scenario:
+class Scenario(Record):
     """Configurations, their attack times and the costs of moving. Immutable and validated.
 
     Make one with :meth:`load`. docs/scenarios.md describes the keys.
     """
 
-    name: str
-    description: str
-    names: tuple[str, ...]
-    min_period: float
-    max_period: float
-    period_step: float
-    period_grid: np.ndarray
-    min_probability: float
-    loss_rates: np.ndarray
-    migration_cost: np.ndarray
-    _attack_times: tuple[AttackTime, ...]
-    _overshoot: OvershootTable
-
-    def __init__(self, document: Mapping[str, Any], *, _file: Path = Path("custom")) -> None:
-        vars(self).update(reading.parse(document, _file.parent, _file.stem))
-        vars(self).update(_overshoot=OvershootTable(self._attack_times))
+    def __init__(self, document: Mapping[str, Any] | None = None, **parts: Any) -> None:
+        """Read a document. Inside mtd-gym, give the record's fields instead, ready made."""
+        super().__init__(**(parts or read_parts(document)))
 
     @classmethod
     def load(cls, source: "ScenarioLike") -> "Scenario":
@@ -64,37 +47,14 @@ class Scenario:
                 + suggest(source, BUILT_IN)
             )
         with located(path):
-            return cls(read_document(path), _file=path)
-
-    @property
-    def n(self) -> int:
-        """The number of configurations."""
-        return len(self.names)
-
-    def exposure(self, tau: ArrayLike) -> np.ndarray:
-        """w_j(τ) = L_j E[(τ − a_j)⁺], with j on a new last axis."""
-        periods = fields.float_array(tau, "tau")
-        if not (np.isfinite(periods) & (periods >= 0)).all():
-            raise InputError("tau must be finite and not negative")
-        table = self._overshoot(periods.flatten())
-        table *= self.loss_rates
-        return table.reshape(*periods.shape, self.n)
+            return cls(**read_parts(read_document(path), path))
 
     def to_dict(self) -> dict[str, Any]:
         """A self-contained document that :meth:`load` turns into an equal scenario."""
-        configurations = zip(self.names, self._attack_times, self.loss_rates.tolist(), strict=True)
-        return {
-            "version": reading.VERSION,
-            "name": self.name,
-            "description": self.description,
-            "period": {"min": self.min_period, "max": self.max_period, "step": self.period_step},
-            "min_probability": self.min_probability,
-            "configurations": [
-                {"name": name, "attack_time": attack_time.to_field(), "loss_rate": loss_rate}
-                for name, attack_time, loss_rate in configurations
-            ],
-            "migration_cost": self.migration_cost.tolist(),
-        }
+        return to_document(self)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise FrozenInstanceError(f"cannot assign to {name!r}; edit to_dict(), and load that")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.to_dict() == other.to_dict()

@@ -5,6 +5,9 @@ import numpy as np
 from mtd_gym import fields, limits
 from mtd_gym.errors import InputError
 from mtd_gym.scenario import Scenario
+from mtd_gym.scenario.attack_times import Parametric
+from mtd_gym.scenario.attacks import Attacks
+from mtd_gym.scenario.record import default_floor
 
 FAMILIES = ("paper-a", "paper-b", "paper-c", "timing")
 
@@ -43,12 +46,12 @@ def random_scenario(
     if family == "timing":
         costs *= np.exp(rng.uniform(np.log(0.01), np.log(0.3), size=(n, 1)))
     setting = {"paper-b": f"-nu{nu:g}", "paper-c": f"-spread{spread:g}"}.get(family, "")
+    names = tuple(f"c{j}" for j in range(n))
+    times = [Parametric("exponential", (mean,)) for mean in means.tolist()]
     return Scenario(
-        {
-            "name": f"{family}-n{n}{setting}-seed{seed}",
-            "configurations": [
-                {"attack_time": {"distribution": "exponential", "mean": mean}} for mean in means
-            ],
-            "migration_cost": costs,
-        }
+        name=f"{family}-n{n}{setting}-seed{seed}",
+        names=names,
+        attacks=Attacks.one_each(names, times, np.ones(n)),
+        migration_cost=costs,
+        min_probability=default_floor(n),
     )

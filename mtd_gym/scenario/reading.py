@@ -1,6 +1,5 @@
 """The scenario format: from a document's keys to checked values."""
 
-import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from mtd_gym import fields, limits
-from mtd_gym.errors import InputError, brief, located
+from mtd_gym.errors import InputError, located
 from mtd_gym.files.matrix import read_matrix
-from mtd_gym.files.samples import read_samples
 from mtd_gym.files.tables import CsvFiles
-from mtd_gym.scenario.attack_times import FAMILIES, AttackTime, Empirical, Parametric
+from mtd_gym.scenario.attack_times import Empirical
+from mtd_gym.scenario.attacks import Attacks
+from mtd_gym.scenario.record import MAX_PERIOD, MIN_PERIOD, default_floor, default_step
+from mtd_gym.scenario.time_fields import read_attack_time
 
 VERSION = 1
 
 
-def parse(document: Any, folder: Path, default_name: str) -> dict[str, Any]:
-    """The attributes of the Scenario that a document describes."""
+def read_parts(document: Any, file: Path = Path("custom")) -> dict[str, Any]:
+    """The fields of the record that a document describes. Its paths start beside `file`."""
     fields.version(document, VERSION)
     fields.mapping(
         document,
@@ -33,31 +34,29 @@ def parse(document: Any, folder: Path, default_name: str) -> dict[str, Any]:
         low, high, step = _period(document.get("period", {}), n)
     with located("csv"):
         options = fields.mapping(document.get("csv", {}), [], ["decimal", "encoding"])
-        files = CsvFiles(folder, names, **options)
+        files = CsvFiles(file.parent, names, **options)
 
     attack_times, loss_rates, sample_count = [], [], 0
     for j, entry in enumerate(entries):
         with located(f"configurations[{j}] ({names[j]})"):
             loss_rates.append(fields.non_negative(entry.get("loss_rate", 1.0), "loss_rate"))
             with located("attack_time"):
-                attack_time = _attack_time(entry["attack_time"], names[j], files)
+                attack_time = read_attack_time(entry["attack_time"], names[j], files)
             sample_count += len(attack_time) if isinstance(attack_time, Empirical) else 0
             if sample_count > limits.VALUES:
                 raise InputError(f"over the limit of {limits.VALUES:,} samples in all; thin them")
             attack_times.append(attack_time)
 
     return {
-        "name": fields.name(document.get("name", default_name), "name"),
+        "name": fields.name(document.get("name", file.stem), "name"),
         "description": fields.text(document.get("description") or "", "description"),
         "names": names,
         "min_period": low,
         "max_period": high,
         "period_step": step,
-        "period_grid": fields.read_only(_grid(low, high, step)),
         "min_probability": _min_probability(document, n),
-        "loss_rates": fields.read_only(np.array(loss_rates)),
-        "migration_cost": fields.read_only(_migration_cost(document["migration_cost"], files)),
-        "_attack_times": tuple(attack_times),
+        "migration_cost": _migration_cost(document["migration_cost"], files),
+        "attacks": Attacks.one_each(names, attack_times, np.array(loss_rates)),
     }
 
 
@@ -80,11 +79,11 @@ def _names(entries: Any) -> tuple[str, ...]:
 
 def _period(field: Any, n: int) -> tuple[float, float, float]:
     fields.mapping(field, [], ["min", "max", "step"])
-    low = fields.positive(field.get("min", 0.1), "min")
-    high = fields.positive(field.get("max", 5.0), "max")
+    low = fields.positive(field.get("min", MIN_PERIOD), "min")
+    high = fields.positive(field.get("max", MAX_PERIOD), "max")
     if low > high:
         raise InputError(f"min ({low:g}) is above max ({high:g}); lower min or raise max")
-    step = fields.positive(field.get("step", (high - low) / 49 or low), "step")
+    step = fields.positive(field.get("step", default_step(low, high)), "step")
     longest = min(limits.GRID_LENGTH, limits.GRID_CELLS // n)
     if (high - low) / step + 1 > longest:
         raise InputError(
@@ -94,17 +93,8 @@ def _period(field: Any, n: int) -> tuple[float, float, float]:
     return low, high, step
 
 
-def _grid(low: float, high: float, step: float) -> np.ndarray:
-    """min, min + step, ..., and max itself even where the step does not divide the range."""
-    if low == high:
-        return np.array([low])
-    inner = low + step * np.arange(1, math.ceil((high - low) / step - 1e-9))
-    tidy = np.array([float(f"{period:.15g}") for period in inner])  # 0.3, not 0.30000000000000004
-    return np.unique(np.clip([low, *tidy, high], low, high))
-
-
 def _min_probability(document: Mapping, n: int) -> float:
-    alpha = fields.positive(document.get("min_probability", min(0.01, 0.3 / n)), "min_probability")
+    alpha = fields.positive(document.get("min_probability", default_floor(n)), "min_probability")
     if n * alpha > 1 + 1e-12:
         raise InputError(
             f"min_probability is {alpha:g}, but {n} configurations x {alpha:g} is above 1; "
@@ -118,50 +108,3 @@ def _migration_cost(field: Any, files: CsvFiles) -> np.ndarray:
         with located("migration_cost"):
             return read_matrix(files, field)
     return fields.square_matrix(field, "migration_cost", len(files.names))
-
-
-def _attack_time(field: Any, name: str, files: CsvFiles) -> AttackTime:
-    if hasattr(field, "cdf") or (
-        isinstance(field, Mapping) and field.get("distribution") == "scipy"
-    ):
-        from mtd_gym.scenario.scipy_times import Frozen  # scipy.stats is slow to import
-
-        return Frozen.from_field(field) if isinstance(field, Mapping) else Frozen(field)
-    if not isinstance(field, Mapping):
-        raise InputError(f"found {brief(field)}; write {{distribution: exponential, mean: 2}}")
-    if "distribution" not in field:
-        keys = {key for family in FAMILIES.values() for key in family.checks}
-        fields.mapping(field, ["distribution"], [*sorted(keys), "samples", "column", "name_column"])
-    spelled = fields.fold(fields.text(field["distribution"], "distribution"))
-    family = fields.choice(spelled, "distribution", [*FAMILIES, "empirical"])
-    return _empirical(field, name, files) if family == "empirical" else _parametric(family, field)
-
-
-def _parametric(family: str, field: Mapping) -> Parametric:
-    checks = FAMILIES[family].checks
-    fields.mapping(field, ["distribution", *checks])
-    given = {key: check(field[key], key) for key, check in checks.items()}
-    if family == "uniform" and given["low"] > given["high"]:
-        raise InputError(f"low ({given['low']:g}) is above high ({given['high']:g}); swap them")
-    if family == "weibull" and given["shape"] < 0.01:
-        raise InputError(f"shape is {given['shape']:g}, whose mean overflows; give 0.01 or more")
-    if family == "lognormal" and given["sigma"] > 100:
-        raise InputError(
-            f"sigma is {given['sigma']:g}; it is the spread of the logarithm, so give 100 or less"
-        )
-    return Parametric(family, tuple(given.values()))
-
-
-def _empirical(field: Mapping, name: str, files: CsvFiles) -> Empirical:
-    source = field.get("samples")
-    from_file = isinstance(source, str | os.PathLike)
-    selectors = ["column", "name_column"] if from_file or source is None else []
-    fields.mapping(field, ["distribution", "samples"], selectors)
-    if from_file:
-        columns = {key: fields.name(field[key], key) for key in selectors if key in field}
-        with located("samples"):
-            return Empirical(read_samples(files, field["samples"], name, **columns))
-    samples = fields.vector(source, "samples")
-    if not len(samples):
-        raise InputError("samples is empty; give at least one attack time")
-    return Empirical(samples)

@@ -1,0 +1,80 @@
+"""What can be attacked, by whom, and how fast."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mtd_gym import fields
+from mtd_gym.scenario.attack_times import AttackTime, OvershootTable
+
+
+class Layout(NamedTuple):
+    """Attacker y has the attacks starts[y]:starts[y + 1].
+
+    Attack k affects the configurations members[offsets[k]:offsets[k + 1]].
+    """
+
+    shares: np.ndarray
+    starts: np.ndarray
+    offsets: np.ndarray
+    members: np.ndarray
+
+    @classmethod
+    def of(cls, reach: np.ndarray, owners: np.ndarray, shares: np.ndarray) -> "Layout":
+        starts = np.searchsorted(owners, np.arange(len(shares) + 1))
+        offsets = np.concatenate([[0], np.cumsum(reach.sum(axis=1))])
+        parts = np.array(shares, float), starts, offsets, np.nonzero(reach)[1].copy()
+        return cls(*map(fields.read_only, parts))
+
+
+@dataclass(frozen=True, eq=False)
+class Attacks:
+    """All attacks, ordered by attacker. The paper's game has one attacker, and reach = I."""
+
+    names: tuple[str, ...]
+    times: tuple[AttackTime, ...]
+    loss_rates: np.ndarray
+    reach: np.ndarray  # A_kj: whether attack k affects configuration j
+    owners: np.ndarray  # the attacker of each attack
+    shares: np.ndarray  # how often each attacker comes
+
+    def __post_init__(self) -> None:
+        for array in (self.loss_rates, self.reach, self.owners, self.shares):
+            fields.read_only(array)
+
+    @classmethod
+    def one_each(
+        cls, names: Sequence[str], times: Sequence[AttackTime], loss_rates: np.ndarray
+    ) -> "Attacks":
+        """The paper's game: one attack for each configuration, named after it."""
+        n = len(names)
+        reach, owners = np.eye(n, dtype=bool), np.zeros(n, int)
+        return cls(tuple(names), tuple(times), loss_rates, reach, owners, np.ones(1))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def is_identity(self) -> bool:
+        """Whether this is the paper's game: one attacker, whose attack j affects j alone."""
+        count, n = self.reach.shape
+        one_each = count == n == self.reach.sum() == self.reach.trace()
+        return bool(one_each) and len(self.shares) == 1
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout.of(self.reach, self.owners, self.shares)
+
+    @cached_property
+    def overshoot(self) -> OvershootTable:
+        """Call it with periods for E[(τ − a_k)⁺], one row for each period."""
+        return OvershootTable(self.times)
+
+    def exposure(self, periods: np.ndarray) -> np.ndarray:
+        """w_k(τ) = L_k E[(τ − a_k)⁺], with k on a new last axis."""
+        table = self.overshoot(periods.flatten())
+        table *= self.loss_rates
+        return table.reshape(*periods.shape, len(self))

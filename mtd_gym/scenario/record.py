@@ -1,0 +1,63 @@
+"""The values that make up one instance of the game. Nothing here reads or checks a document."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtd_gym import fields
+from mtd_gym.errors import InputError
+from mtd_gym.scenario.attacks import Attacks
+
+MIN_PERIOD, MAX_PERIOD = 0.1, 5.0  # the paper's
+
+
+def default_step(min_period: float, max_period: float) -> float:
+    return (max_period - min_period) / 49 or min_period
+
+
+def default_floor(n: int) -> float:
+    return min(0.01, 0.3 / n)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Record:
+    name: str
+    description: str = ""
+    names: tuple[str, ...]
+    attacks: Attacks
+    migration_cost: np.ndarray
+    min_probability: float
+    min_period: float = MIN_PERIOD
+    max_period: float = MAX_PERIOD
+    period_step: float = default_step(MIN_PERIOD, MAX_PERIOD)
+
+    def __post_init__(self) -> None:
+        fields.read_only(self.migration_cost)
+
+    @property
+    def n(self) -> int:
+        """The number of configurations."""
+        return len(self.names)
+
+    @property
+    def loss_rates(self) -> np.ndarray:
+        """L, for each attack. The paper's game has one attack for each configuration."""
+        return self.attacks.loss_rates
+
+    @cached_property
+    def period_grid(self) -> np.ndarray:
+        """min, min + step, ..., and max itself even where the step does not divide the range."""
+        low, high, step = self.min_period, self.max_period, self.period_step
+        inner = low + step * np.arange(1, math.ceil((high - low) / step - 1e-9))
+        tidy = [float(f"{period:.15g}") for period in inner]  # 0.3, not 0.30000000000000004
+        return fields.read_only(np.unique(np.clip([low, *tidy, high], low, high)))
+
+    def exposure(self, tau: ArrayLike) -> np.ndarray:
+        """w_j(τ) = L_j E[(τ − a_j)⁺], with j on a new last axis."""
+        periods = fields.float_array(tau, "tau")
+        if not (np.isfinite(periods) & (periods >= 0)).all():
+            raise InputError("tau must be finite and not negative")
+        return self.attacks.exposure(periods)
