@@ -1,6 +1,7 @@
 # Each target sets up the virtual environment that it needs, with the tested versions.
 PYTHON ?= python3
-ENV_TESTS = tests/test_env tests/test_vector.py
+# Between them these use every core dependency, and no extra but video.
+CORE_TESTS = tests/test_env tests/test_vector.py tests/test_files tests/test_experiments/test_report.py
 
 .PHONY: compare test lint test-slow test-oldest test-pipelines speed
 
@@ -14,7 +15,7 @@ test-slow: .venv/ready
 	.venv/bin/pytest -m slow $(ARGS)
 
 test-oldest: .venv-oldest/ready
-	.venv-oldest/bin/pytest $(ENV_TESTS) $(ARGS)
+	.venv-oldest/bin/pytest $(CORE_TESTS) $(ARGS)
 
 test-pipelines: .venv-pipelines/ready
 	.venv-pipelines/bin/pytest -m pipelines tests/test_project/test_pipelines.py $(ARGS)

@@ -13,24 +13,53 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mtd_gym import InputError, Scenario
+from mtd_gym import InputError, Scenario, fields
+from mtd_gym.agents.interface import Kind, Played, Task, installed_versions
+from mtd_gym.agents.settings import REWARDS
+from mtd_gym.files.documents import typed
+from mtd_gym.game.actions import ENCODINGS
 from mtd_gym.wrappers import ExposureAction, RelativeCost
 
 
-def make_importable(reference: str, folder: Path) -> None:
-    """Look beside the suite and in the working folder, and fail before any run starts."""
+class Custom(Kind):
+    shared = ("steps", "reward", "encoding")
+
+    def __init__(self, reference: str) -> None:
+        self.reference = reference
+
+    def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        try:
+            function = resolve(self.reference)
+        except Exception as error:  # importing runs the user's code, which may raise anything
+            raise InputError(
+                f"cannot load the agent {self.reference!r} ({type(error).__name__}: {error}); "
+                "write module:callable, with the module installed or in the working folder"
+            ) from None
+        if not callable(function):
+            raise InputError(f"the agent {self.reference!r} is not callable; name a function")
+        return typed(dict(given)) | {
+            "steps": fields.whole(given.get("steps", 100_000), "steps", least=1),
+            "reward": fields.choice(given.get("reward", "rate"), "reward", REWARDS),
+            "encoding": fields.choice(given.get("encoding", "plain"), "encoding", ENCODINGS),
+        }
+
+    def versions(self) -> dict[str, str]:
+        found = installed_versions("stable-baselines3", "torch")
+        return found | {self.reference: fingerprint(self.reference)}
+
+    def encoding(self, settings: Mapping[str, Any]) -> str:
+        return settings["encoding"]
+
+    def play(self, task: Task) -> Played:
+        actor = train(self.reference, task.scenario, task.seed, task.settings, task.report)
+        return Played(actor, task.settings["steps"])
+
+
+def look_beside(folder: Path) -> None:
+    """Let modules be found beside the suite and in the working folder."""
     for place in (str(Path.cwd()), str(folder.resolve())):
         if place not in sys.path:
             sys.path.insert(0, place)
-    try:
-        function = resolve(reference)
-    except Exception as error:  # importing runs the user's code, which may raise anything
-        raise InputError(
-            f"cannot load the agent {reference!r} ({type(error).__name__}: {error}); "
-            "write module:callable, with the module installed or in the working folder"
-        ) from None
-    if not callable(function):
-        raise InputError(f"the agent {reference!r} is not callable; name a function")
 
 
 def resolve(reference: str) -> Any:

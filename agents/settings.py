@@ -11,7 +11,6 @@ from mtd_gym import InputError, fields
 from mtd_gym.files.documents import read_document
 from mtd_gym.game.actions import ENCODINGS
 
-LEARNERS = ("ppo", "sac", "ppo-timing")
 REWARDS = ("relative", "rate")
 _FEWEST_ROLLOUTS = 64  # a budget too small for these gets fewer environments
 
@@ -80,7 +79,7 @@ class TimingSettings(Settings):
     memory: int = _count(2)  # vector steps that Q(i, τ) looks back
 
 
-_KINDS: dict[str, type[Settings]] = {
+_SCHEMAS: dict[str, type[Settings]] = {
     "ppo": PPOSettings,
     "sac": SACSettings,
     "ppo-timing": TimingSettings,
@@ -89,7 +88,7 @@ _KINDS: dict[str, type[Settings]] = {
 
 def load_settings(agent: str, overrides: Mapping[str, Any]) -> Settings:
     """The tuned settings of a learner, with some replaced."""
-    kind = _KINDS[fields.choice(agent, "agent", LEARNERS)]
+    kind = _SCHEMAS[fields.choice(agent, "agent", _SCHEMAS)]
     checks = {field.name: field.metadata["check"] for field in dataclasses.fields(kind)}
     fields.mapping(overrides, [], checks)
     values = {**read_document(Path(__file__).with_name("learners.yaml"))[agent], **overrides}

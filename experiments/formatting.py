@@ -1,11 +1,14 @@
 """Numbers and tables as text. Users' names stay text in every format."""
 
 import csv
+import hashlib
 import io
 import math
 import re
 from collections.abc import Sequence
 from typing import Any
+
+from mtd_gym.files.writing import to_json
 
 EXPOSURE_NOTE = "The exposure encoding uses the attack-time distributions."
 Rows = Sequence[Sequence[str]]  # the header first
@@ -68,3 +71,13 @@ def csv_table(rows: Sequence[Sequence[Any]]) -> str:
         for row in rows
     )
     return buffer.getvalue()
+
+
+def file_stem(name: str) -> str:
+    """A name that is safe and distinct on any file system."""
+    safe = re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-")
+    return safe if safe == name else f"{safe or 'x'}.{digest(name)}"
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(to_json(value).encode()).hexdigest()[:8]

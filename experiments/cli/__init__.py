@@ -11,6 +11,7 @@ from typing import Any
 
 from mtd_gym import InputError, __version__
 from mtd_gym.agents.settings import REWARDS
+from mtd_gym.agents.table import AGENTS, COMPARED
 from mtd_gym.errors import MissingExtraError
 from mtd_gym.experiments.cli import commands
 from mtd_gym.game.actions import ENCODINGS
@@ -99,7 +100,7 @@ def _parser() -> argparse.ArgumentParser:
         "timing-8 --agents ps,ppo-timing --seeds 2",
     )
     add("scenario", nargs="?", default=DEFAULT, help=f"{_SCENARIO} (default: {DEFAULT})")
-    _add_run_options(add, agents="all six", seeds="3")
+    _add_run_options(add, agents=",".join(COMPARED), seeds="3")
 
     add = command(
         "benchmark",
@@ -152,7 +153,7 @@ def _add_run_options(add: Callable, agents: str, seeds: str) -> None:
         "--agents",
         type=lambda text: text.split(","),
         metavar="A,B",
-        help=f"from vi, rs, ps, ppo, sac, ppo-timing and module:callable (default: {agents})",
+        help=f"from {', '.join(AGENTS)} and module:callable (default: {agents})",
     )
     add("--seeds", metavar="N", help=f"train with seeds 0 to N-1 (default: {seeds})")
     add("--steps", metavar="N", help="the step budget of every learner (default: each one's own)")

@@ -9,9 +9,10 @@ from typing import Any
 from mtd_gym import InputError, Policy, Scenario, evaluate, evaluate_sampling, fields
 from mtd_gym.agents import solve, split_gap
 from mtd_gym.agents.diagnosis import share_of
+from mtd_gym.agents.table import COMPARED
 from mtd_gym.errors import located
 from mtd_gym.experiments.cli.advice import describe
-from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
+from mtd_gym.experiments.formatting import EXPOSURE_NOTE, digest, file_stem, percent
 from mtd_gym.files.writing import to_json, write_atomically
 from mtd_gym.scenario import BUILT_IN, built_in_path
 
@@ -93,16 +94,16 @@ def _run(suite: Any, args: Namespace) -> int:
     folder = args.out
     if folder is None:  # named after the settings, so that other settings get another folder
         plan = [[store.run_stem(run), store.identity(run)] for run in suite.runs]
-        folder = Path("results", f"{store.file_stem(suite.name)}-{store.digest(plan)}")
+        folder = Path("results", f"{file_stem(suite.name)}-{digest(plan)}")
     jobs = None if args.jobs is None else fields.whole(args.jobs, "--jobs", least=1)
     return run_suite(suite, folder, jobs, args.scheduler, args.tensorboard)
 
 
 def run_compare(args: Namespace) -> int:
-    from mtd_gym.experiments.runner.suite import LEARNERS, PLANNERS, make_suite
+    from mtd_gym.experiments.runner.suite import make_suite
 
     scenario = Scenario.load(args.scenario)
-    document = {"agents": PLANNERS + LEARNERS, "seeds": 3}
+    document = {"agents": COMPARED, "seeds": 3}
     return _run(make_suite(scenario.name, [scenario], document, _flags(args), Path()), args)
 
 

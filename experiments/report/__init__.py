@@ -1,23 +1,22 @@
 """From results to tables, figures and one HTML page."""
 
 from pathlib import Path
-from typing import Any
 
 from mtd_gym.experiments import formatting, plotting
 from mtd_gym.experiments.report import figures, page, tables
 from mtd_gym.experiments.report.statistics import summarise
-from mtd_gym.experiments.runner.store import file_stem
+from mtd_gym.experiments.results import Results
 from mtd_gym.files.writing import write_atomically
 
 
-def write_report(results: dict[str, Any], folder: Path) -> str:
+def write_report(results: Results, folder: Path) -> str:
     """Returns the summary for the terminal."""
     summaries = summarise(results)
     rows, notes = tables.summary_rows(summaries), tables.notes(results)
     markdown_notes = "".join(f"\n{formatting.markdown_text(note)}\n" for note in notes)
     texts = {
         "table.csv": formatting.csv_table(tables.summary_values(summaries)),
-        "runs.csv": formatting.csv_table(tables.run_values(results["runs"])),
+        "runs.csv": formatting.csv_table(tables.run_values(results.runs)),
         "table.md": formatting.markdown_table(rows, tables.NUMERIC) + markdown_notes,
         "table.tex": "".join(f"% {note}\n" for note in notes)
         + formatting.latex_table(rows, tables.NUMERIC),
@@ -25,7 +24,7 @@ def write_report(results: dict[str, Any], folder: Path) -> str:
     images = {}
     with plotting.style():
         for name, figure in figures.all_figures(results, summaries):
-            stem = name[0] + "".join(f"_{file_stem(part)}" for part in name[1:])
+            stem = name[0] + "".join(f"_{formatting.file_stem(part)}" for part in name[1:])
             plotting.save(figure, folder / "figures" / f"{stem}.pdf")
             images[name] = plotting.to_bytes(figure, "svg")
             if name == ("curves",):
@@ -34,5 +33,5 @@ def write_report(results: dict[str, Any], folder: Path) -> str:
     for filename, text in texts.items():
         write_atomically(folder / filename, text)
 
-    optima = [f"Optimum of {name}: {s['optimum']:.6g}" for name, s in results["scenarios"].items()]
+    optima = [f"Optimum of {name}: {s.optimum:.6g}" for name, s in results.scenarios.items()]
     return "\n".join([formatting.plain_table(rows, tables.NUMERIC), "", *optima, *notes])

@@ -13,25 +13,26 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from mtd_gym import Scenario
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
 from mtd_gym.experiments.plotting import draw_policy, shorten
-from mtd_gym.experiments.report.statistics import Record, Summary, grouped, interquartile_mean
+from mtd_gym.experiments.report.statistics import Summary, grouped, interquartile_mean
 from mtd_gym.experiments.report.tables import ALL, exposed_agents
+from mtd_gym.experiments.results import Reference, Results, RunRecord
 
 _BASELINES = {"rs": ("random sampling", ":"), "ps": ("proportional sampling", "--")}
 _SMALLEST_GAP = 1e-4  # the solver's tolerance; the gap axis is linear below it
 
 
-def all_figures(results: Record, summaries: list[Summary]) -> Iterator[tuple[tuple, Figure]]:
+def all_figures(results: Results, summaries: list[Summary]) -> Iterator[tuple[tuple, Figure]]:
     exposed = exposed_agents(results)
     labels = {
         name: shorten(name, 32) + ("*" if name in exposed else "")
-        for name in grouped(results["runs"], "agent")
+        for name in grouped(results.runs, "agent")
     }
     note = f"* {EXPOSURE_NOTE}" if exposed else ""
     yield ("curves",), _curves(results, labels, note)
     if summaries:
         yield ("gaps",), _gaps(summaries, labels, note)
-    for name, runs in grouped(results["runs"], "scenario").items():
-        yield ("policies", name), _policies(results["scenarios"][name], runs, labels)
+    for name, runs in grouped(results.runs, "scenario").items():
+        yield ("policies", name), _policies(results.scenarios[name], runs, labels)
 
 
 def _panels(count: int, width: float, height: float) -> tuple[Figure, list[Any]]:
@@ -46,10 +47,10 @@ def _finite(values: Any) -> np.ndarray:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _curves(results: Record, labels: dict[str, str], note: str) -> Figure:
-    scenarios = results["scenarios"]
+def _curves(results: Results, labels: dict[str, str], note: str) -> Figure:
+    scenarios = results.scenarios
     figure, panels = _panels(len(scenarios), 3.8, 3.0 if len(scenarios) > 1 else 4.0)
-    trained = [run for run in results["runs"] if run["curve"]]
+    trained = [run for run in results.runs if run.curve]
     learners = list(grouped(trained, "agent"))
     palette = matplotlib.colormaps["tab10" if len(learners) <= 10 else "tab20"]
     legend = {}
@@ -65,7 +66,7 @@ def _curves(results: Record, labels: dict[str, str], note: str) -> Figure:
             spread = _finite(gaps.min(axis=0)), _finite(gaps.max(axis=0))
             axes.fill_between(steps, *spread, color=colour, alpha=0.2, linewidth=0)
         for key, (label, line) in _BASELINES.items():
-            gap = _finite(reference["baseline_gaps"][key])
+            gap = _finite(reference.baseline_gaps[key])
             legend[label] = axes.axhline(gap, color="0.3", linestyle=line, linewidth=1)
         axes.set(title=shorten(name), xlabel="training steps", ylabel="exact gap to the optimum")
         _logarithmic(axes, bool(axes.collections))
@@ -80,9 +81,9 @@ def _legend_columns(labels: list[str], inches: float) -> int:
     return len(labels) if sum(widths) < inches else max(1, int(inches / max(widths)))
 
 
-def _aligned(runs: list[Record]) -> tuple[np.ndarray, np.ndarray]:
+def _aligned(runs: list[RunRecord]) -> tuple[np.ndarray, np.ndarray]:
     """Each seed's curve at the same steps. Step 0 has no place on a logarithmic axis."""
-    curves = [np.array([(p["steps"], p["gap"]) for p in run["curve"]]).T for run in runs]
+    curves = [np.array([(p.steps, p.gap) for p in run.curve]).T for run in runs]
     steps = np.unique(np.concatenate([curve[0] for curve in curves]))
     steps = steps[steps > 0]
     return steps, np.array([np.interp(steps, *curve) for curve in curves])
@@ -134,23 +135,23 @@ def _gaps(summaries: list[Summary], labels: dict[str, str], note: str) -> Figure
     return figure
 
 
-def _policies(reference: Record, runs: list[Record], labels: dict[str, str]) -> Figure:
+def _policies(reference: Reference, runs: list[RunRecord], labels: dict[str, str]) -> Figure:
     """The optimum beside each learner's median seed, or beside the planners if none learned."""
-    scenario = Scenario(reference["definition"])
-    shown = {"optimal": reference}
-    for agent, group in grouped([run for run in runs if run["curve"]] or runs, "agent").items():
-        run = sorted(group, key=lambda run: run["gap"])[len(group) // 2]
-        shown[f"{labels[agent]}\nseed {run['seed']}, gap {percent(run['gap'])}"] = run
+    scenario = Scenario(reference.definition)
+    shown: dict[str, Reference | RunRecord] = {"optimal": reference}
+    for agent, group in grouped([run for run in runs if run.curve] or runs, "agent").items():
+        run = sorted(group, key=lambda run: run.gap)[len(group) // 2]
+        shown[f"{labels[agent]}\nseed {run.seed}, gap {percent(run.gap)}"] = run
     columns = min(len(shown), 4)
     rows = math.ceil(len(shown) / columns)
     figure = Figure((3.3 * columns + 0.8, 3.2 * rows + 0.4), layout="constrained")
     grid = figure.add_gridspec(rows, 2 * columns, width_ratios=[2.6, 1] * columns)
-    top = max(np.max(policy["transitions"]) for policy in shown.values())
-    longest = max(max(policy["periods"]) for policy in shown.values())
+    top = max(np.max(policy.transitions) for policy in shown.values())
+    longest = max(max(policy.periods) for policy in shown.values())
     for k, (title, policy) in enumerate(shown.items()):
         moves, stays = figure.add_subplot(grid[2 * k]), figure.add_subplot(grid[2 * k + 1])
-        image = draw_policy(moves, stays, scenario, policy["transitions"], policy["periods"], top)
-        stays.plot(reference["periods"], range(scenario.n), "k.", markersize=4)
+        image = draw_policy(moves, stays, scenario, policy.transitions, policy.periods, top)
+        stays.plot(reference.periods, range(scenario.n), "k.", markersize=4)
         stays.set_xlim(0, 1.08 * longest)
         moves.set_title(title)
         if k % columns:

@@ -6,15 +6,16 @@ from pathlib import Path
 import jinja2
 
 from mtd_gym.experiments.report import tables
-from mtd_gym.experiments.report.statistics import Record, grouped
+from mtd_gym.experiments.report.statistics import grouped
+from mtd_gym.experiments.results import Results
 
 
 def render(
-    results: Record, summary: list[list[str]], notes: list[str], images: dict[tuple, bytes]
+    results: Results, summary: list[list[str]], notes: list[str], images: dict[tuple, bytes]
 ) -> str:
     versions: dict[str, set[str]] = {}
-    for run in results["runs"]:
-        for package, version in run["versions"].items():
+    for run in results.runs:
+        for package, version in run.versions.items():
             versions.setdefault(package, set()).add(version)
     template = jinja2.Template(
         Path(__file__).with_name("page.html").read_text("utf-8"),
@@ -25,8 +26,8 @@ def render(
         results=results,
         summary=summary,
         notes=notes,
-        runs=tables.run_rows(results["runs"]),
-        agents=[runs[0] for runs in grouped(results["runs"], "agent").values()],
+        runs=tables.run_rows(results.runs),
+        agents=[runs[0] for runs in grouped(results.runs, "agent").values()],
         versions=versions,
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
     )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-Record = dict[str, Any]
+from mtd_gym.experiments.results import Results, RunRecord
 
 
 class Summary(NamedTuple):
@@ -24,10 +24,10 @@ class Summary(NamedTuple):
     sampling_gap: float | None
 
 
-def grouped(runs: Sequence[Record], key: str) -> dict[str, list[Record]]:
-    groups: dict[str, list[Record]] = {}
+def grouped(runs: Sequence[RunRecord], key: str) -> dict[str, list[RunRecord]]:
+    groups: dict[str, list[RunRecord]] = {}
     for run in runs:
-        groups.setdefault(run[key], []).append(run)
+        groups.setdefault(getattr(run, key), []).append(run)
     return groups
 
 
@@ -45,43 +45,44 @@ def interval(strata: Sequence[Sequence[float]]) -> tuple[float, float] | tuple[N
     return float(low), float(high)
 
 
-def summarise(results: Record) -> list[Summary]:
+def summarise(results: Results) -> list[Summary]:
     summaries = [
         _summary(scenario, agent, runs, 1)
-        for scenario, in_scenario in grouped(results["runs"], "scenario").items()
+        for scenario, in_scenario in grouped(results.runs, "scenario").items()
         for agent, runs in grouped(in_scenario, "agent").items()
     ]
-    if len(results["scenarios"]) > 1:
+    if len(results.scenarios) > 1:
         # An agent that failed somewhere would be averaged over an easier set.
-        incomplete = {failure["agent"] for failure in results["failures"]}
-        for agent, runs in grouped(results["runs"], "agent").items():
+        incomplete = {failure.agent for failure in results.failures}
+        for agent, runs in grouped(results.runs, "agent").items():
             if agent not in incomplete:
                 # A planner's one run stands for every seed, so that all agents are trimmed alike.
-                repeats = 1 if runs[0]["curve"] else len(results["seeds"])
+                repeats = 1 if runs[0].curve else len(results.seeds)
                 summaries.append(_summary(None, agent, runs, repeats))
     return summaries
 
 
-def _summary(scenario: str | None, agent: str, runs: list[Record], repeats: int) -> Summary:
-    ranked = sorted(runs * repeats, key=lambda run: run["gap"])
+def _summary(scenario: str | None, agent: str, runs: list[RunRecord], repeats: int) -> Summary:
+    ranked = sorted(runs * repeats, key=lambda run: run.gap)
     # Means over the same middle half keep gap = where + when.
     middle = ranked[len(ranked) // 4 : len(ranked) - len(ranked) // 4]
     cost, gap, where, when = (
-        float(np.mean([run[key] for run in middle])) for key in ("cost", "gap", "where", "when")
+        float(np.mean([getattr(run, key) for run in middle]))
+        for key in ("cost", "gap", "where", "when")
     )
-    strata = [[run["gap"] for run in group] for group in grouped(runs, "scenario").values()]
+    strata = [[run.gap for run in group] for group in grouped(runs, "scenario").values()]
     low, high = interval(strata)
-    sampling = [run["sampling"]["gap"] for run in runs if run["sampling"]]
+    sampling = [run.sampling.gap for run in runs if run.sampling]
     return Summary(
         scenario=scenario,
         agent=agent,
         runs=len(runs),
-        steps=runs[0]["steps"],
+        steps=runs[0].steps,
         cost=None if scenario is None else cost,
         gap=gap,
         gap_low=low,
         gap_high=high,
-        median_gap=float(np.median([run["gap"] for run in runs])),
+        median_gap=float(np.median([run.gap for run in runs])),
         where=where,
         when=when,
         sampling_gap=float(interquartile_mean(sampling)) if sampling else None,

@@ -3,7 +3,8 @@
 from typing import Any
 
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
-from mtd_gym.experiments.report.statistics import Record, Summary, grouped
+from mtd_gym.experiments.report.statistics import Summary, grouped
+from mtd_gym.experiments.results import Results, RunRecord
 
 NUMERIC = range(2, 11)
 ALL = "all scenarios"
@@ -36,40 +37,40 @@ def summary_values(summaries: list[Summary]) -> list[Any]:
     return [Summary._fields, *(s._replace(scenario=s.scenario or ALL) for s in summaries)]
 
 
-def run_rows(runs: list[Record]) -> list[list[str]]:
+def run_rows(runs: list[RunRecord]) -> list[list[str]]:
     header = ["scenario", "agent", "seed", "seconds", "exact gap", "where", "when"]
     rows = [[*header, "sampling gap", "its 95% interval"]]
     for run in runs:
-        sampling = run["sampling"] or {}
+        sampling = run.sampling
         rows.append(
             [
-                *(str(run[key]) for key in ("scenario", "agent", "seed")),
-                f"{run['seconds']:.0f}",
-                *(percent(run[key]) for key in ("gap", "where", "when")),
-                percent(sampling["gap"]) if sampling else "",
-                _span(sampling.get("gap_low"), sampling.get("gap_high")),
+                *(str(getattr(run, key)) for key in ("scenario", "agent", "seed")),
+                f"{run.seconds:.0f}",
+                *(percent(getattr(run, key)) for key in ("gap", "where", "when")),
+                percent(sampling.gap) if sampling else "",
+                _span(sampling.gap_low, sampling.gap_high) if sampling else "",
             ]
         )
     return rows
 
 
-def run_values(runs: list[Record]) -> list[list[Any]]:
+def run_values(runs: list[RunRecord]) -> list[list[Any]]:
     keys = ["scenario", "agent", "seed", "steps", "cost", "optimum", "gap", "where", "when"]
     settings, sampled = ["reward", "encoding"], ["gap", "gap_low", "gap_high"]
     return [[*keys, *settings, *(f"sampling_{key}" for key in sampled)]] + [
-        [run[key] for key in keys]
-        + [run["settings"].get(key) for key in settings]
-        + [(run["sampling"] or {}).get(key) for key in sampled]
+        [getattr(run, key) for key in keys]
+        + [run.settings.get(key) for key in settings]
+        + [getattr(run.sampling, key, None) for key in sampled]
         for run in runs
     ]
 
 
-def exposed_agents(results: Record) -> list[str]:
-    agents = grouped(results["runs"], "agent").items()
-    return [name for name, runs in agents if runs[0]["settings"].get("encoding") == "exposure"]
+def exposed_agents(results: Results) -> list[str]:
+    agents = grouped(results.runs, "agent").items()
+    return [name for name, runs in agents if runs[0].settings.get("encoding") == "exposure"]
 
 
-def notes(results: Record) -> list[str]:
+def notes(results: Results) -> list[str]:
     lines = [
         "Gap: cost / optimum - 1, as the interquartile mean over seeds, with a bootstrap interval.",
         "The deterministic policy is scored exactly; the sampling policy is simulated.",
@@ -77,6 +78,6 @@ def notes(results: Record) -> list[str]:
     ]
     if exposed := exposed_agents(results):
         lines.append(f"{EXPOSURE_NOTE} Agents with it: {', '.join(exposed)}.")
-    if results["failures"]:
-        lines.append(f"Failed runs, which are left out: {len(results['failures'])}.")
+    if results.failures:
+        lines.append(f"Failed runs, which are left out: {len(results.failures)}.")
     return lines

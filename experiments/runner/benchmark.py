@@ -4,32 +4,30 @@ import sys
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 from tqdm import tqdm
 
 from mtd_gym import Scenario
 from mtd_gym.agents import proportional_sampling, random_sampling, solve
 from mtd_gym.agents.diagnosis import share_of
-from mtd_gym.agents.settings import LEARNERS
 from mtd_gym.errors import require_extra
 from mtd_gym.experiments.report import write_report
+from mtd_gym.experiments.results import Failure, Reference, Results, RunRecord, write_results
 from mtd_gym.experiments.runner import store
 from mtd_gym.experiments.runner.execution import Failed
 from mtd_gym.experiments.runner.local import available_cores, run_locally
 from mtd_gym.experiments.runner.suite import Run, Suite
-from mtd_gym.files.writing import write_json
 
 
 def run_suite(
     suite: Suite, folder: Path, jobs: int | None, scheduler: str | None, tensorboard: bool
 ) -> int:
     """Returns the exit code: 1 if any run failed."""
-    learners = [agent.algorithm for agent in suite.agents if agent.algorithm in LEARNERS]
     if scheduler is not None:
         require_extra("distributed", "dask", "--scheduler")
-    elif learners:
-        require_extra("stable_baselines3", "rl", f"the agent {learners[0]}")
+    else:
+        for agent in suite.agents:
+            agent.kind.require()
     if tensorboard:
         for module in ("tensorboard", "torch"):
             require_extra(module, "tensorboard", "--tensorboard")
@@ -48,15 +46,14 @@ def run_suite(
             for stem, record in records.items():
                 _log_curve(folder / "tensorboard" / stem, record)
         failures = _carry_out(pending, folder, records, jobs, scheduler, tensorboard)
-        results = {
-            "version": store.VERSION,
-            "name": suite.name,
-            "seeds": suite.seeds,
-            "scenarios": {scenario.name: _reference(scenario) for scenario in suite.scenarios},
-            "runs": [records[stem] for stem in stems if stem in records],
-            "failures": failures,
-        }
-        write_json(folder / "results.json", results)
+        results = Results(
+            name=suite.name,
+            seeds=suite.seeds,
+            scenarios={scenario.name: _reference(scenario) for scenario in suite.scenarios},
+            runs=[records[stem] for stem in stems if stem in records],
+            failures=failures,
+        )
+        write_results(folder / "results.json", results)
         print(write_report(results, folder))
     print(f"Results, plots and report.html are in {folder}")
     if failures:
@@ -73,12 +70,12 @@ class _ProgressBar(tqdm):
 
     def __init__(self, runs: Sequence[Run]) -> None:
         layout = "{desc}{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-        total = sum(not run.agent.is_planner for run in runs)
+        total = sum(run.agent.kind.learns for run in runs)
         super().__init__(total=total, bar_format=layout, smoothing=0, disable=not total)
         self._shares: dict[str, float] = {}
 
     def advance(self, run: Run, steps: float) -> None:
-        if not run.agent.is_planner:
+        if run.agent.kind.learns:
             self._shares[str(run)] = min(steps / run.agent.settings["steps"], 1.0)
             self.n = min(sum(self._shares.values()), self.total)
             if sys.stderr.isatty() or self._shares[str(run)] == 1:
@@ -88,11 +85,11 @@ class _ProgressBar(tqdm):
 def _carry_out(
     runs: Sequence[Run],
     folder: Path,
-    records: dict[str, dict[str, Any]],
+    records: dict[str, RunRecord],
     jobs: int | None,
     scheduler: str | None,
     tensorboard: bool,
-) -> list[dict[str, Any]]:
+) -> list[Failure]:
     """Save each finished run and add it to `records`. Returns the failures."""
     failures = []
     with _ProgressBar(runs) as bar:
@@ -106,8 +103,7 @@ def _carry_out(
             for run, outcome in outcomes:
                 if isinstance(outcome, Failed):
                     bar.write(f"{run} failed: {outcome.error}", file=sys.stderr)
-                    names = {"scenario": run.scenario.name, "agent": run.agent.name}
-                    failures.append({**names, "seed": run.seed, **outcome._asdict()})
+                    failures.append(Failure(run.scenario.name, run.agent.name, run.seed, *outcome))
                 else:
                     store.save_run(folder, run, outcome)
                     records[store.run_stem(run)] = outcome.record
@@ -117,28 +113,28 @@ def _carry_out(
     return failures
 
 
-def _reference(scenario: Scenario) -> dict[str, Any]:
+def _reference(scenario: Scenario) -> Reference:
     best = solve(scenario)
     baselines = {"rs": random_sampling(scenario), "ps": proportional_sampling(scenario)}
-    return {
-        "optimum": best.cost,
-        "lower_bound": best.lower_bound,
-        "transitions": best.policy.transitions.tolist(),
-        "periods": best.policy.periods.tolist(),
-        "baseline_gaps": {
+    return Reference(
+        optimum=best.cost,
+        lower_bound=best.lower_bound,
+        transitions=best.policy.transitions.tolist(),
+        periods=best.policy.periods.tolist(),
+        baseline_gaps={
             name: share_of(baseline.cost - best.cost, best.cost)
             for name, baseline in baselines.items()
         },
-        "definition": scenario.to_dict(),
-    }
+        definition=scenario.to_dict(),
+    )
 
 
-def _log_curve(folder: Path, record: dict[str, Any]) -> None:
-    if record["curve"] and not folder.exists():
+def _log_curve(folder: Path, record: RunRecord) -> None:
+    if record.curve and not folder.exists():
         from torch.utils.tensorboard import SummaryWriter
 
         with SummaryWriter(str(folder)) as writer:
-            for point in record["curve"]:
-                writer.add_scalar("exact/gap", point["gap"], point["steps"])
+            for point in record.curve:
+                writer.add_scalar("exact/gap", point.gap, point.steps)
             for part in ("where", "when"):
-                writer.add_scalar(f"exact/{part}", record[part], record["steps"])
+                writer.add_scalar(f"exact/{part}", getattr(record, part), record.steps)

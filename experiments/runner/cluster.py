@@ -23,7 +23,9 @@ def run_on_cluster(
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler at {address} ({error})") from None
     with client:
-        for reference in {run.agent.algorithm for run in runs if run.agent.is_custom}:
+        for reference in {
+            run.agent.algorithm for run in runs if isinstance(run.agent.kind, custom.Custom)
+        }:
             _upload(client, reference)
         futures = {client.submit(execute, run, pure=False): run for run in runs}
         for future in as_completed(futures, loop=client.loop):

@@ -1,9 +1,5 @@
 """The output folder: one file for each finished run, so that any stop can be resumed."""
 
-import hashlib
-import json
-import math
-import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,25 +8,16 @@ from typing import Any
 
 import filelock
 
-from mtd_gym import InputError, Policy, fields
+from mtd_gym import InputError, Policy
 from mtd_gym.errors import located
+from mtd_gym.experiments.formatting import file_stem
+from mtd_gym.experiments.results import RunRecord, read_run, write_run
 from mtd_gym.experiments.runner.execution import Finished, versions
 from mtd_gym.experiments.runner.suite import Run, Suite
-from mtd_gym.files.writing import to_json, write_atomically, write_json
+from mtd_gym.files.writing import write_atomically
 
-VERSION = 1
 _OUTPUTS = ("results.json", "report.html", "gap.png", "table.*", "runs.csv", "figures", "models")
 _REMEDY = "choose another --out, or move this folder away"
-
-
-def file_stem(name: str) -> str:
-    """A name that is safe and distinct on any file system."""
-    safe = re.sub(r"[^a-z0-9]+", "-", name.lower())[:40].strip("-")
-    return safe if safe == name else f"{safe or 'x'}.{digest(name)}"
-
-
-def digest(value: Any) -> str:
-    return hashlib.sha256(to_json(value).encode()).hexdigest()[:8]
 
 
 def run_stem(run: Run) -> str:
@@ -62,7 +49,7 @@ def claim(folder: Path) -> Iterator[None]:
         yield
 
 
-def finished_runs(folder: Path, suite: Suite) -> dict[str, dict[str, Any]]:
+def finished_runs(folder: Path, suite: Suite) -> dict[str, RunRecord]:
     """The records in the folder, by stem. Each must be a run of this suite, exactly."""
     planned = {run_stem(run): run for run in suite.runs}
     records, drifted = {}, set()
@@ -70,12 +57,13 @@ def finished_runs(folder: Path, suite: Suite) -> dict[str, dict[str, Any]]:
         with located(path):
             if path.stem not in planned:
                 raise InputError(f"made with other settings: this suite has no such run; {_REMEDY}")
-            run, record = planned[path.stem], _read(path)
-            changed = _differences(record, identity(run))
+            run, (record, definition) = planned[path.stem], read_run(path)
+            changed = _differences(
+                vars(record) | {"scenario_definition": definition}, identity(run)
+            )
             if changed:
                 raise InputError(f"made with other settings ({', '.join(changed)}); {_REMEDY}")
-        drifted.update(_differences(record["versions"], versions(run.agent)))
-        del record["version"], record["scenario_definition"]
+        drifted.update(_differences(record.versions, versions(run.agent)))
         records[path.stem] = record
     if drifted:
         warnings.warn(
@@ -84,24 +72,6 @@ def finished_runs(folder: Path, suite: Suite) -> dict[str, dict[str, Any]]:
             stacklevel=2,
         )
     return records
-
-
-def _read(path: Path) -> dict[str, Any]:
-    damaged = InputError("this run's file is damaged; delete it to repeat the run")
-    try:
-        record = json.loads(path.read_bytes())
-    except ValueError:
-        raise damaged from None
-    fields.version(record, VERSION)
-    try:
-        # JSON has no infinity, so the gap to an optimum of zero is stored as null.
-        for scores in (record, *record["curve"], record["sampling"] or {}):
-            for key in scores.keys() & {"gap", "where", "when", "gap_low", "gap_high"}:
-                scores[key] = math.inf if scores[key] is None else scores[key]
-        fields.mapping(record, ["version", "versions", "transitions", "periods"], list(record))
-    except (KeyError, TypeError, AttributeError, InputError):
-        raise damaged from None
-    return record
 
 
 def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
@@ -121,7 +91,7 @@ def save_run(folder: Path, run: Run, outcome: Finished) -> None:
     stem, record = run_stem(run), outcome.record
     if outcome.model is not None:
         write_atomically(folder / "models" / f"{stem}.npz", outcome.model)
-    policy = Policy(record["transitions"], record["periods"], run.scenario)
+    policy = Policy(record.transitions, record.periods, run.scenario)
     policy.save(folder / "policies" / f"{stem}.json")
     # Written last, since it is what marks the run as finished.
-    write_json(folder / "runs" / f"{stem}.json", {"version": VERSION, **record, **identity(run)})
+    write_run(folder / "runs" / f"{stem}.json", record, run.scenario.to_dict())

@@ -1,6 +1,5 @@
 """Suites: which agents run on which scenarios, with which seeds and budgets."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,14 +7,13 @@ from typing import Any
 
 from mtd_gym import InputError, Scenario, fields, random_scenario
 from mtd_gym.agents import custom
-from mtd_gym.agents.settings import LEARNERS, REWARDS, load_settings
+from mtd_gym.agents.interface import Kind
+from mtd_gym.agents.table import find
 from mtd_gym.errors import located, suggest
-from mtd_gym.files.documents import read_document, typed
-from mtd_gym.game.actions import ENCODINGS
+from mtd_gym.files.documents import read_document
 from mtd_gym.scenario import BUILT_IN
 
 VERSION = 1
-PLANNERS = ("vi", "rs", "ps")
 SUITES = ("standard", "ablation", "fresh")
 _MOST_SEEDS = 10_000
 
@@ -27,12 +25,8 @@ class Agent:
     settings: dict[str, Any]
 
     @property
-    def is_planner(self) -> bool:
-        return self.algorithm in PLANNERS
-
-    @property
-    def is_custom(self) -> bool:
-        return ":" in self.algorithm
+    def kind(self) -> Kind:
+        return find(self.algorithm)
 
 
 @dataclass(frozen=True)
@@ -59,7 +53,7 @@ class Suite:
             Run(scenario, agent, seed)
             for scenario in self.scenarios
             for agent in self.agents
-            for seed in ([0] if agent.is_planner else self.seeds)
+            for seed in (self.seeds if agent.kind.learns else [0])
         ]
 
 
@@ -89,12 +83,10 @@ def make_suite(
     flags: Mapping[str, Any],
     folder: Path,
 ) -> Suite:
-    defaults = {key: document[key] for key in ("steps",) if key in document}
-    forced = {key: flags[key] for key in ("steps", "reward", "encoding") if key in flags}
     agents = []
     for k, entry in enumerate(fields.sequence(flags.get("agents", document["agents"]), "agents")):
         with located(f"agents[{k}]"):
-            agents.append(_agent(entry, defaults, forced, folder))
+            agents.append(_agent(entry, document, flags, folder))
     seeds = _seeds(flags.get("seeds", document.get("seeds", 5)))
     _require_distinct("scenarios", [scenario.name for scenario in scenarios])
     _require_distinct("agents", [agent.name for agent in agents])
@@ -112,26 +104,19 @@ def _scenario(entry: Any, folder: Path) -> Scenario:
     return Scenario.load(folder / source if is_file else source)
 
 
-def _agent(entry: Any, defaults: Mapping, forced: Mapping, folder: Path) -> Agent:
+def _agent(entry: Any, document: Mapping, flags: Mapping, folder: Path) -> Agent:
     given = dict(entry) if isinstance(entry, Mapping) else {"agent": entry}
     if "agent" not in given:
         raise InputError("the key 'agent' is missing; write {agent: ppo, steps: 100000}")
     algorithm = fields.name(given.pop("agent"), "agent")
     name = fields.name(given.pop("name", algorithm), "name")
-    settings = {**defaults, **given, **forced}
-    if ":" in algorithm:
-        custom.make_importable(algorithm, folder)
-        settings = typed(settings) | {
-            "steps": fields.whole(settings.get("steps", 100_000), "steps", least=1),
-            "reward": fields.choice(settings.get("reward", "rate"), "reward", REWARDS),
-            "encoding": fields.choice(settings.get("encoding", "plain"), "encoding", ENCODINGS),
-        }
-    elif fields.choice(algorithm, "agent", PLANNERS + LEARNERS) in PLANNERS:
-        fields.mapping(given, [], ["agent", "name"])
-        settings = {"tolerance": 1e-6} if algorithm == "vi" else {}
-    else:
-        settings = dataclasses.asdict(load_settings(algorithm, settings))
-    return Agent(name, algorithm, settings)
+    kind = find(algorithm)
+    if isinstance(kind, custom.Custom):
+        custom.look_beside(folder)
+    defaults, forced = (
+        {k: each[k] for k in kind.shared if k in each} for each in (document, flags)
+    )
+    return Agent(name, algorithm, kind.settings({**defaults, **given, **forced}))
 
 
 def _seeds(field: Any) -> list[int]:

@@ -4,6 +4,8 @@ Attacker y comes with probability s_y. Attack k affects configuration j where A_
 w_k(τ) = L_k E[(τ − a_k)⁺]. The paper's game has one attacker, and A = I.
 """
 
+from typing import Any
+
 import numpy as np
 
 from mtd_gym.jit import jit
@@ -49,6 +51,7 @@ def _respond(
     The attack loss is the sum of those maxima, weighted by s_y. The target is the choice that
     adds most to it.
     """
+    choice: Any  # unsigned, as `k` is
     for row in range(len(hits)):
         loss, compromised, target, largest = 0.0, 0.0, np.uint64(0), -1.0
         for y in range(len(shares)):

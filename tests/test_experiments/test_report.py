@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -68,12 +69,12 @@ def test_an_optimum_of_zero_is_reported_and_resumed(cli):
 
 
 def test_interquartile_means_by_hand():
+    rest = {"scenario": "s", "agent": "a", "steps": 1, "sampling": None, "curve": [0]}
     runs = [
-        {"scenario": "s", "agent": "a", "steps": 1, "sampling": None, "curve": [0]}
-        | {"cost": 1 + gap, "gap": gap, "where": where, "when": gap - where}
+        SimpleNamespace(cost=1 + gap, gap=gap, where=where, when=gap - where, **rest)
         for gap, where in [(9, 9), (1, 1), (2, 0), (6, 2), (0, 0)]
     ]
-    (summary,) = summarise({"runs": runs, "scenarios": {"s": {}}})
+    (summary,) = summarise(SimpleNamespace(runs=runs, scenarios={"s": {}}))
     assert (summary.gap, summary.where, summary.when, summary.median_gap) == (3, 1, 2, 2)
 
 

@@ -1,13 +1,16 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tarfile
 import zipfile
 
 import pytest
+import yaml
 
-from mtd_gym import jit
+from mtd_gym import __version__, jit
 
 
 def test_compilation_needs_no_writable_folder():
@@ -15,6 +18,47 @@ def test_compilation_needs_no_writable_folder():
     namespace = {}
     exec("def double(x): return 2 * x", namespace)
     assert jit.jit(namespace["double"])(21) == 42
+
+
+def test_every_core_floor_is_tested(repository):
+    declared = (
+        (repository / "pyproject.toml").read_text().split("dependencies = [")[1].split("]")[0]
+    )
+    pins = (repository / "constraints/oldest.txt").read_text().lower()
+    floors = re.findall(r'"(.+)>=(.+)"', declared)
+    assert len(floors) >= 10
+    for package, floor in floors:
+        assert re.search(rf"^{package}=={floor}(\.0)?$", pins, re.MULTILINE), package
+
+
+def test_every_package_is_listed(repository):
+    listed = (repository / "pyproject.toml").read_text()
+    for top in ("mtd_gym", "agents", "experiments"):
+        for path in [*(repository / top).rglob("*.py"), *(repository / top).rglob("*.yaml")]:
+            name = ".".join(path.parent.relative_to(repository).parts).removeprefix("mtd_gym")
+            assert f'"{("mtd_gym." + name.lstrip(".")).rstrip(".")}",' in listed
+
+
+def test_the_citation_is_for_this_version(repository):
+    citation = yaml.safe_load((repository / "CITATION.cff").read_text())
+    assert citation["version"] == __version__
+    assert "1905.13293" in citation["references"][0]["url"]
+
+
+def copy_source(repository, folder):
+    ignored = shutil.ignore_patterns(".venv*", ".git", ".*_cache", "build", "*.egg-info")
+    shutil.copytree(repository, folder, ignore=ignored)
+
+
+@pytest.mark.slow
+def test_the_source_distribution_passes_its_tests(repository, tmp_path):
+    copy_source(repository, tmp_path / "source")
+    build = [sys.executable, "-m", "build", "--sdist", "--outdir", ".", "source"]
+    subprocess.run(build, cwd=tmp_path, check=True)
+    with tarfile.open(tmp_path / f"mtd_gym-{__version__}.tar.gz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    unpacked = tmp_path / f"mtd_gym-{__version__}"
+    assert subprocess.run(["make", "test"], cwd=unpacked).returncode == 0
 
 
 @pytest.mark.slow
@@ -26,8 +70,7 @@ def test_an_install_runs_beside_a_users_agents_package(source, repository, tmp_p
     url = repository.as_uri().replace("file://", "file://localhost")  # pip 23 wants a host
     requirement = f"mtd-gym[rl] @ git+{url}"
     if source == "wheel":
-        ignored = shutil.ignore_patterns(".*", "build", "results", "*.egg-info")
-        shutil.copytree(repository, tmp_path / "source", ignore=ignored)
+        copy_source(repository, tmp_path / "source")
         run(sys.executable, "-m", "pip", "wheel", "--no-deps", "./source")
         (wheel,) = tmp_path.glob("*.whl")
         with zipfile.ZipFile(wheel) as archive:

@@ -1,0 +1,142 @@
+"""Runs and results as typed records, and the one place where their JSON is read and written."""
+
+import dataclasses
+import json
+import math
+import types
+import typing
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mtd_gym import InputError, fields
+from mtd_gym.files.writing import write_json
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Point:
+    steps: int
+    gap: float
+
+
+@dataclass(frozen=True)
+class Simulated:
+    cost: float
+    gap: float
+    gap_low: float
+    gap_high: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunRecord:
+    """docs/reference.md describes the fields."""
+
+    scenario: str
+    agent: str
+    seed: int
+    steps: int
+    cost: float
+    optimum: float
+    gap: float
+    where: float
+    when: float
+    sampling: Simulated | None
+    transitions: list[list[float]]
+    periods: list[float]
+    curve: list[Point]
+    seconds: float
+    algorithm: str
+    settings: dict[str, Any]
+    versions: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Failure:
+    scenario: str
+    agent: str
+    seed: int
+    error: str
+    details: str
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A scenario, and what its runs are measured against."""
+
+    optimum: float
+    lower_bound: float
+    transitions: list[list[float]]
+    periods: list[float]
+    baseline_gaps: dict[str, float]
+    definition: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Results:
+    name: str
+    seeds: list[int]
+    scenarios: dict[str, Reference]
+    runs: list[RunRecord]
+    failures: list[Failure]
+
+
+def write_run(path: Path, record: RunRecord, definition: Mapping[str, Any]) -> None:
+    write_json(path, {"version": VERSION, **_plain(record), "scenario_definition": definition})
+
+
+def read_run(path: Path) -> tuple[RunRecord, dict[str, Any]]:
+    """A run, and the definition of its scenario."""
+    with _undamaged("this run's file is damaged; delete it to repeat the run"):
+        document = _read(path)
+        return _typed(RunRecord, document), dict(document["scenario_definition"])
+
+
+def write_results(path: Path, results: Results) -> None:
+    write_json(path, {"version": VERSION, **_plain(results)})
+
+
+def _read(path: Path) -> dict[str, Any]:
+    document = json.loads(path.read_bytes())
+    fields.version(document, VERSION)
+    return document
+
+
+@contextmanager
+def _undamaged(message: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise InputError(message) from None
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        value = vars(value)
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, list) else value
+
+
+def _typed(kind: Any, value: Any) -> Any:
+    """JSON data as the annotated type. JSON has no infinity, so an infinite gap is null."""
+    origin, inner = typing.get_origin(kind), typing.get_args(kind)
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        given = [field for field in dataclasses.fields(kind) if field.name in value]
+        return kind(**{field.name: _typed(field.type, value[field.name]) for field in given})
+    if origin is types.UnionType:
+        return None if value is None else _typed(inner[0], value)
+    if origin is dict:
+        return {key: _typed(inner[1], item) for key, item in value.items()}
+    if origin is list:
+        return [_typed(inner[0], item) for item in _typed(list, value)]
+    if kind is float:
+        return math.inf if value is None else float(value)
+    if kind is not Any and not isinstance(value, kind):
+        raise TypeError(f"expected {kind}")
+    return value
