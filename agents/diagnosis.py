@@ -31,12 +31,11 @@ def share_of(excess: float, optimum: float) -> float:
     return math.inf if excess > 0 else 0.0
 
 
-def split_gap(scenario: ScenarioLike, policy: Any, *, encoding: str = "plain") -> Gap:
+def split_gap(scenario: ScenarioLike, policy: Any, *, encoding: str | None = None) -> Gap:
     """Score exactly anything that ``evaluate`` takes, and split its gap."""
     scenario = Scenario.load(scenario)
-    return split_against(
-        solve(scenario).cost, scenario, Policy.from_agent(scenario, policy, encoding=encoding)
-    )
+    table = Policy.from_agent(scenario, policy, encoding=encoding)
+    return split_against(solve(scenario).cost, scenario, table)
 
 
 def split_against(optimum: float, scenario: Scenario, policy: Policy) -> Gap:

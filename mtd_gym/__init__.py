@@ -9,6 +9,7 @@ from mtd_gym.evaluation import Estimate, Evaluation, evaluate, evaluate_sampling
 from mtd_gym.policy import Policy
 from mtd_gym.scenario import Scenario
 from mtd_gym.scenario.families import random_scenario
+from mtd_gym.simulation import simulate
 
 __version__ = "0.2.0"
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "evaluate",
     "evaluate_sampling",
     "random_scenario",
+    "simulate",
 ]
 
 _checkout.find_siblings()

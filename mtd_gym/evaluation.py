@@ -10,8 +10,9 @@ from scipy import special
 from mtd_gym import fields
 from mtd_gym.game.markov import stationary
 from mtd_gym.game.rules import expected_outcomes, policy_outcomes
-from mtd_gym.policy import Policy, decide
+from mtd_gym.policy import Policy, acting
 from mtd_gym.scenario import Scenario, ScenarioLike
+from mtd_gym.scoring.actor import Actor
 
 _BATCHES = 20
 
@@ -34,11 +35,11 @@ class Estimate:
     high: float
 
 
-def evaluate(scenario: ScenarioLike, policy: Any, *, encoding: str = "plain") -> Evaluation:
+def evaluate(scenario: ScenarioLike, policy: Any, *, encoding: str | None = None) -> Evaluation:
     """The exact cost π·c / π·τ, where π is the stationary distribution.
 
     ``policy`` is a Policy, a planner's result, an object with ``predict`` (asked for its
-    deterministic action) or a function from observation to action.
+    deterministic action), a torch module or a function from observation to action.
     """
     scenario = Scenario.load(scenario)
     table = Policy.from_agent(scenario, policy, encoding=encoding)
@@ -50,7 +51,7 @@ def evaluate(scenario: ScenarioLike, policy: Any, *, encoding: str = "plain") ->
 
 
 def evaluate_sampling(
-    scenario: ScenarioLike, agent: Any, *, samples: int = 4000, encoding: str = "plain"
+    scenario: ScenarioLike, agent: Any, *, samples: int = 4000, encoding: str | None = None
 ) -> Estimate:
     """Estimate the cost of an agent that samples its actions.
 
@@ -60,10 +61,8 @@ def evaluate_sampling(
     scenario = Scenario.load(scenario)
     n, size = scenario.n, math.ceil(fields.whole(samples, "samples", _BATCHES) / _BATCHES)
     means = np.empty((_BATCHES, n, n + 2))
-    for i, observation in enumerate(np.eye(n, dtype=np.float32)):
-        p, tau = decide(
-            scenario, agent, np.tile(observation, (_BATCHES * size, 1)), encoding, False
-        )
+    actor = Actor(scenario, *acting(scenario, agent, encoding))
+    for i, (p, tau) in enumerate(actor.draws(_BATCHES * size)):
         cost = expected_outcomes(scenario, np.full(len(tau), i), p, tau)["cost"]
         means[:, i] = np.column_stack([p, cost, tau]).reshape(_BATCHES, size, -1).mean(axis=1)
 

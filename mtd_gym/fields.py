@@ -138,7 +138,9 @@ def float_array(value: Any, field: str) -> np.ndarray:
     """An array argument, as contiguous float64."""
     try:
         array = np.asarray(value)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, RuntimeError) as error:
+        if hasattr(value, "detach"):  # a torch tensor with a gradient, or on another device
+            return float_array(value.detach().cpu().tolist(), field)
         raise InputError(f"{field} is not a regular array of numbers: {error}") from None
     if array.dtype.kind not in "fiu":
         raise InputError(f"{field} must hold real numbers, but is {brief(value)}")

@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtd_gym import fields
-from mtd_gym.errors import InputError, brief, located
+from mtd_gym.errors import InputError, located, warn
 from mtd_gym.files.documents import read_document
 from mtd_gym.files.writing import write_json
 from mtd_gym.game import actions
 from mtd_gym.scenario import Scenario, ScenarioLike
+from mtd_gym.scoring.actor import Actor
 
 VERSION = 1
 
@@ -55,21 +56,19 @@ class Policy:
         )
 
     @classmethod
-    def from_agent(cls, scenario: ScenarioLike, agent: Any, *, encoding: str = "plain") -> "Policy":
-        """Tabulate an object with SB3's ``predict``, or a function from observation to action.
+    def from_agent(
+        cls, scenario: ScenarioLike, agent: Any, *, encoding: str | None = None
+    ) -> "Policy":
+        """Tabulate an object with ``predict``, a torch module, or a function of the observation.
 
-        ``encoding="exposure"`` is for agents that were trained under ``ExposureAction``.
+        ``encoding="exposure"`` is for agents that were trained under ``ExposureAction``; SB3 models
+        say so themselves. It warns if the agent samples or has memory.
         """
         scenario = Scenario.load(scenario)
-        table = getattr(agent, "policy", agent)  # a planner's result holds a Policy
-        if isinstance(table, Policy):
-            if table.scenario is scenario:
-                return table
-            return cls(table.transitions, table.periods, scenario)
-        observations = np.eye(scenario.n, dtype=np.float32)
-        decisions = [decide(scenario, agent, row, encoding, True) for row in observations]
-        p, tau = (np.concatenate(parts) for parts in zip(*decisions, strict=True))
-        return cls(p, tau, scenario)
+        policy, doubt = tabulate(scenario, agent, encoding)
+        if doubt is not None:
+            warn(doubt)
+        return policy
 
     @classmethod
     def load(cls, path: str | os.PathLike, scenario: ScenarioLike | None = None) -> "Policy":
@@ -126,27 +125,23 @@ def observed_states(observation: ArrayLike, n: int) -> np.ndarray:
     return np.asarray(array.argmax(axis=-1))
 
 
-def decide(
-    scenario: Scenario, agent: Any, observation: np.ndarray, encoding: str, deterministic: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """An agent's rows p and periods τ. A function gets one observation at a time."""
-    fields.choice(encoding, "encoding", actions.ENCODINGS)
-    width = scenario.n + 1
-    with located("the agent's output"):
-        if hasattr(agent, "predict"):
-            output = agent.predict(observation, deterministic=deterministic)
-            action = output[0] if isinstance(output, tuple) and len(output) == 2 else output
-            batch = actions.as_batch(action, (*observation.shape[:-1], width))
-        elif callable(agent):
-            rows = np.atleast_2d(observation)
-            batch = np.concatenate([actions.as_batch(agent(row), (width,)) for row in rows])
-        else:
-            raise InputError(
-                f"{brief(agent)} has none; give a Policy, an object with predict, or a function"
-            )
-        if encoding == "exposure":
-            batch = actions.from_exposure(scenario, batch)
-        return actions.decode(scenario, batch)
+def acting(scenario: Scenario, agent: Any, encoding: str | None) -> tuple[Any, str | None]:
+    """What acts for the agent, and in which encoding. A planner's result holds a Policy."""
+    table = getattr(agent, "policy", agent)
+    if not isinstance(table, Policy):
+        return agent, encoding
+    if table.scenario is not scenario:
+        table = Policy(table.transitions, table.periods, scenario)
+    return table, "plain"
+
+
+def tabulate(scenario: Scenario, agent: Any, encoding: str | None) -> tuple[Policy, str | None]:
+    """The agent's policy, and the reason if it does not play by that table."""
+    agent, encoding = acting(scenario, agent, encoding)
+    if isinstance(agent, Policy):
+        return agent, None
+    transitions, periods, doubt = Actor(scenario, agent, encoding).tabulate()
+    return Policy(transitions, periods, scenario), doubt
 
 
 def _order(field: Any, scenario: Scenario) -> list[int]:

@@ -77,6 +77,16 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         self._steps = np.zeros(self.num_envs, np.int64)
         self._started = False
 
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Assigning a generator seeds every game's stream from it."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed = generator, -1
+        self._streams.seed(self._rows, generator.integers(2**63, size=self.num_envs).tolist())
+
     def reset(
         self,
         *,
@@ -110,6 +120,9 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
             batch = batch.copy()
             batch[ended] = 0.0  # these games only restart, so their actions are not read
         p, tau = codec.decode(self.scenario, batch)
+        for watcher in self._watchers:
+            playing = self._steps < self._step_limit
+            watcher(self._states[playing], p[playing], tau[playing])
 
         draws = self._streams.draw(self._rows)
         outcomes = self._dynamics.step(self._states, p, tau, draws)

@@ -1,5 +1,6 @@
 """Wrappers that make ``MTD-v0`` easier to learn, for single and for vector environments."""
 
+import copy
 from typing import Any
 
 import gymnasium as gym
@@ -9,18 +10,28 @@ from mtd_gym import fields
 from mtd_gym.env.base import EnvBase
 from mtd_gym.errors import InputError
 from mtd_gym.game import actions as codec
+from mtd_gym.scenario import Scenario
 
 __all__ = ["ExposureAction", "RelativeCost", "VectorExposureAction", "VectorRelativeCost"]
 
+# An attribute of the action space, which SB3 stores with a model, so that scoring can find it.
+EXPOSURE_MARK = "mtd_exposure_encoding"
 
-def _game(env: Any) -> EnvBase:
-    """The MTD-v0 under a wrapper stack, or the first one in a sync or async vector."""
+
+def games_under(env: Any) -> list[EnvBase]:
+    """The MTD-v0 under a wrapper stack, or all of those in a sync or async vector."""
     inner = env.unwrapped
-    if hasattr(inner, "call"):
-        inner = inner.call("unwrapped")[0]
-    if not isinstance(inner, EnvBase):
-        raise InputError(f"this wrapper needs an MTD-v0 environment, not {inner}")
-    return inner
+    games = list(inner.call("unwrapped")) if hasattr(inner, "call") else [inner]
+    for game in games:
+        if not isinstance(game, EnvBase):
+            raise InputError(f"this wrapper needs an MTD-v0 environment, not {game}")
+    return games
+
+
+def _marked(space: gym.Space) -> gym.Space:
+    marked = copy.copy(space)
+    setattr(marked, EXPOSURE_MARK, True)
+    return marked
 
 
 class _RunningRate:
@@ -57,7 +68,7 @@ class RelativeCost(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env, memory: int = 1000) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
         gym.Wrapper.__init__(self, env)
-        self._rate = _RunningRate(_game(env), memory)
+        self._rate = _RunningRate(games_under(env)[0], memory)
 
     @property
     def cost_rate(self) -> float:
@@ -79,7 +90,7 @@ class VectorRelativeCost(gym.vector.VectorWrapper):
 
     def __init__(self, env: gym.vector.VectorEnv, memory: int = 100) -> None:
         super().__init__(env)
-        self._rate = _RunningRate(_game(env), memory)
+        self._rate = _RunningRate(games_under(env)[0], memory)
 
     @property
     def cost_rate(self) -> float:
@@ -103,13 +114,15 @@ class ExposureAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
     """Read weight u_j as j's share of the common level: p_j = max(α, z u_j / w_j(τ)).
 
     The best p then lies at or near a corner of the action box. This uses the attack-time
-    distributions, so say so when you publish. Score with ``evaluate(..., encoding="exposure")``.
+    distributions, so say so when you publish. Scoring detects it in an SB3 model; for any other
+    agent, pass ``encoding="exposure"``.
     """
 
     def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ActionWrapper.__init__(self, env)
-        self._scenario = _game(env).scenario
+        self._scenario = games_under(env)[0].scenario
+        self.action_space = _marked(env.action_space)
 
     def action(self, action: Any) -> np.ndarray:
         batch = codec.as_batch(action, (self._scenario.n + 1,))
@@ -117,12 +130,22 @@ class ExposureAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
 
 
 class VectorExposureAction(gym.vector.VectorActionWrapper):
-    """``ExposureAction`` for a vector environment."""
+    """``ExposureAction`` for a vector environment, whose scenarios may differ."""
+
+    _others: tuple[tuple[Scenario, list[int]], ...] = ()  # those unlike the first, and their rows
 
     def __init__(self, env: gym.vector.VectorEnv) -> None:
         super().__init__(env)
-        self._scenario = _game(env).scenario
+        rows: dict[Scenario, list[int]] = {}
+        for row, game in enumerate(games_under(env)):
+            rows.setdefault(game.scenario, []).append(row)
+        (self._scenario, _), *others = rows.items()
+        self._others = tuple(others)
+        self.single_action_space = _marked(env.single_action_space)
 
     def actions(self, actions: Any) -> np.ndarray:
         batch = codec.as_batch(actions, (self.num_envs, self._scenario.n + 1))
-        return codec.from_exposure(self._scenario, batch).astype(np.float32)
+        plain = codec.from_exposure(self._scenario, batch)
+        for scenario, rows in self._others:
+            plain[rows] = codec.from_exposure(scenario, batch[rows])
+        return plain.astype(np.float32)

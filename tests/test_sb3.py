@@ -1,9 +1,11 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from stable_baselines3 import A2C
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor
 
 from mtd_gym.agents import solve
@@ -15,19 +17,44 @@ def test_sb3s_checker_is_silent(options):
     assert check_env(gym.make("MTD-v0", **options), skip_render_check=False) is None
 
 
-@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
-def test_the_adapter_equals_dummy_vec_env(mode):
-    ours = SB3VecEnv(gym.make_vec("MTD-v0", 3, max_episode_steps=4, autoreset_mode=mode))
-    theirs = DummyVecEnv([lambda: gym.make("MTD-v0", max_episode_steps=4)] * 3)
+def side_by_side(**options):
+    ours = SB3VecEnv(gym.make_vec("MTD-v0", 3, max_episode_steps=4, **options))
+    theirs = DummyVecEnv([lambda: Monitor(gym.make("MTD-v0", max_episode_steps=4))] * 3)
     for env in (ours, theirs):
         env.seed(5)
+    return ours, theirs
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+def test_the_adapter_equals_dummy_vec_env(mode):
+    ours, theirs = side_by_side(autoreset_mode=mode)
+    for env in (ours, theirs):
+        env.set_options([{"config": 7}, {}, {"config": 2}])
     np.testing.assert_equal(ours.reset(), theirs.reset())
     for actions in np.random.default_rng(0).uniform(-1, 1, (10, 3, 11)).astype(np.float32):
         got, expected = ours.step(actions), theirs.step(actions)
-        for info in got[3]:
-            info.setdefault("TimeLimit.truncated", False)
+        for info in (*got[3], *expected[3]):
+            info.get("episode", {}).pop("t", None)
         np.testing.assert_equal(got, expected)
         assert ours.reset_infos == theirs.reset_infos
+    assert ours.metadata["render_fps"] == theirs.metadata["render_fps"]
+
+
+@pytest.mark.parametrize("mode", ["vector_entry_point", "sync"])
+def test_indices_choose_environments(mode):
+    answers = []
+    for env in side_by_side(vectorization_mode=mode):
+        (observation, _), *rest = env.env_method("reset", indices=[1], options={"config": 4})
+        env.set_attr("label", "all")
+        env.set_attr("label", "last", indices=-1)
+        answers.append((observation.argmax(), rest, env.get_attr("label", [2, 0])))
+    assert answers == [(4, [], ["last", "all"])] * 2
+
+
+def test_sb3_logs_the_episode_reward():
+    env = SB3VecEnv(gym.make_vec("MTD-v0", 2, max_episode_steps=4), infos=False)
+    model = A2C("MlpPolicy", env, n_steps=8).learn(16)
+    assert [episode["l"] for episode in model.ep_info_buffer] == [4] * 4
 
 
 def test_evaluate_policy_takes_a_planners_result():

@@ -105,3 +105,19 @@ def test_standard_vector_wrappers():
     env.reset(seed=0)
     steps = [env.step(np.zeros((4, 5), np.float32)) for _ in range(5)]
     assert steps[-1][4]["episode"]["r"] == pytest.approx(sum(step[1] for step in steps))
+
+
+def test_an_assigned_generator_decides_the_games():
+    def starts(seed):
+        env = gym.make_vec("MTD-v0", 16)
+        env.np_random = np.random.default_rng(seed)
+        return env.reset()[1]["config"].tolist()
+
+    assert starts(1) == starts(1) != starts(2)
+
+
+def test_the_spec_of_a_sync_vector_with_a_scenario_is_json():
+    scenario = mixed_scenario(3)
+    env = gym.make_vec("MTD-v0", 2, vectorization_mode="sync", scenario=scenario)
+    again = gym.make_vec(EnvSpec.from_json(env.spec.to_json()))
+    assert again.envs[1].unwrapped.scenario == scenario

@@ -4,7 +4,7 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from oracles import mixed_scenario
 
-from mtd_gym import Scenario, evaluate
+from mtd_gym import Scenario, evaluate, random_scenario
 from mtd_gym.agents import solve
 from mtd_gym.wrappers import ExposureAction, RelativeCost, VectorExposureAction, VectorRelativeCost
 
@@ -77,3 +77,12 @@ def test_wrapped_specs_round_trip_and_sync_vectors_can_be_wrapped():
     p, _ = env.unwrapped.decode_action(sync.actions(np.ones((2, 11)))[0])
     gains = p * Scenario.load("paper-10").exposure(5.0)
     assert gains == pytest.approx(np.full(10, gains[0]))
+
+
+def test_each_environment_of_a_vector_is_encoded_by_its_own_scenario():
+    scenarios = [random_scenario(seed=seed, n=3) for seed in (0, 1, 0)]
+    makers = [lambda each=each: gym.make("MTD-v0", scenario=each) for each in scenarios]
+    vector = VectorExposureAction(gym.vector.SyncVectorEnv(makers))
+    batch = np.random.default_rng(0).uniform(-1, 1, (3, 4))
+    singles = [ExposureAction(make()).action(row) for make, row in zip(makers, batch, strict=True)]
+    np.testing.assert_array_equal(vector.actions(batch), singles)

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import zipfile
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from mtd_gym import InputError, Scenario, fields, limits
+from mtd_gym import InputError, Scenario, fields, generators, limits
 from mtd_gym.agents.rl.models import build
 from mtd_gym.agents.settings import Settings, load_settings
 from mtd_gym.errors import located
@@ -31,6 +32,8 @@ class Learner:
     :meth:`predict` returns plain ``MTD-v0`` actions, whichever encoding was used in training.
     """
 
+    acts_plainly = True  # tells the scorers that no encoding applies
+
     def __init__(self, scenario: Scenario, agent: str, settings: Settings, seed: int) -> None:
         self.scenario, self.agent, self.settings, self.seed = scenario, agent, settings, seed
         self.model, self._table = build(scenario, settings, seed)
@@ -38,6 +41,10 @@ class Learner:
     @property
     def steps(self) -> int:
         return self.model.num_timesteps
+
+    def undisturbed(self) -> AbstractContextManager:
+        """Internal: whatever is drawn inside this has no effect on the training that follows."""
+        return generators.preserved(*([] if self._table is None else [self._table.rng]))
 
     def predict(
         self,
@@ -66,25 +73,13 @@ class Learner:
 
     def to_bytes(self) -> bytes:
         """The content of that file."""
-        header = {
-            "version": VERSION,
-            "agent": self.agent,
-            "seed": self.seed,
-            "steps": self.steps,
-            "settings": dataclasses.asdict(self.settings),
-            "scenario": self.scenario.to_dict(),
-        }
+        header, arrays = self.__getstate__()
         try:
             encoded = json.dumps(header).encode()
         except TypeError:
             raise InputError(
                 "the scenario has a distribution of your own, which a file cannot hold"
             ) from None
-        arrays: dict[str, Any] = {
-            f"policy.{key}": value.numpy() for key, value in self.model.policy.state_dict().items()
-        }
-        if self._table is not None:
-            arrays.update(best_periods=self._table.best, epsilon=self._table.epsilon)
         buffer = io.BytesIO()
         np.savez(buffer, header=np.frombuffer(encoded, np.uint8), **arrays)
         return buffer.getvalue()
@@ -100,7 +95,9 @@ class Learner:
                         raise InputError(f"unpacks past the limit of {_MODEL_BYTES // 2**20} MiB")
                 data.seek(0)
                 with np.load(data, allow_pickle=False) as arrays:
-                    return cls._from_arrays(arrays)
+                    learner = cls.__new__(cls)
+                    learner.__setstate__((json.loads(arrays["header"].tobytes()), arrays))
+                    return learner
             except InputError:
                 raise
             except Exception as error:  # a damaged archive can fail in any of its layers
@@ -108,18 +105,35 @@ class Learner:
                     f"not a model saved by mtd-gym, or a damaged one ({error})"
                 ) from None
 
-    @classmethod
-    def _from_arrays(cls, arrays: Any) -> "Learner":
-        header = json.loads(arrays["header"].tobytes())
+    def __getstate__(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """A pickle holds what the file holds."""
+        header = {
+            "version": VERSION,
+            "agent": self.agent,
+            "seed": self.seed,
+            "steps": self.steps,
+            "settings": dataclasses.asdict(self.settings),
+            "scenario": self.scenario.to_dict(),
+        }
+        weights = self.model.policy.state_dict()
+        arrays: dict[str, Any] = {f"policy.{key}": each.numpy() for key, each in weights.items()}
+        if self._table is not None:
+            arrays.update(best_periods=self._table.best, epsilon=self._table.epsilon)
+        return header, arrays
+
+    def __setstate__(self, state: tuple[dict[str, Any], Any]) -> None:
+        header, arrays = state
         fields.version(header, VERSION)
         settings = load_settings(header["agent"], header["settings"])
-        learner = cls(Scenario(header["scenario"]), header["agent"], settings, header["seed"])
-        policy = learner.model.policy
+        with generators.preserved():  # SB3 seeds them when it builds a model
+            Learner.__init__(
+                self, Scenario(header["scenario"]), header["agent"], settings, header["seed"]
+            )
+        policy = self.model.policy
         policy.load_state_dict(
             {key: torch.from_numpy(arrays[f"policy.{key}"]) for key in policy.state_dict()}
         )
-        learner.model.num_timesteps = header["steps"]
-        if learner._table is not None:
-            learner._table.best[:] = arrays["best_periods"]
-            learner._table.epsilon = float(arrays["epsilon"])
-        return learner
+        self.model.num_timesteps = header["steps"]
+        if self._table is not None:
+            self._table.best[:] = arrays["best_periods"]
+            self._table.epsilon = float(arrays["epsilon"])

@@ -24,7 +24,7 @@ class PeriodTable:
         self.epsilon = settings.first_epsilon
         self.values = np.zeros(n)
         self.rate = 0.0
-        self._rng = rng
+        self.rng = rng
         self._keep = 1 - 1 / settings.memory
         self._means = np.zeros((n, settings.periods))
         self._counts = np.zeros((n, settings.periods))
@@ -33,8 +33,8 @@ class PeriodTable:
     def choose(self, states: np.ndarray, explore: bool) -> np.ndarray:
         choices = self.best[states]
         if explore:
-            random = self._rng.random(len(states)) < self.epsilon
-            choices[random] = self._rng.integers(len(self.positions), size=random.sum())
+            random = self.rng.random(len(states)) < self.epsilon
+            choices[random] = self.rng.integers(len(self.positions), size=random.sum())
         return choices
 
     def learn(

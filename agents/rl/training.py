@@ -53,7 +53,8 @@ class _Progress(BaseCallback):
         self._bar.update(steps - self._bar.n)
         if self._report is not None and steps >= self._due:
             self._due = steps + self._learner.settings.steps / _REPORTS
-            self._report(steps, self._learner)
+            with self._learner.undisturbed():
+                self._report(steps, self._learner)
 
     def _on_step(self) -> bool:
         return True

@@ -1,6 +1,7 @@
 """What the single and the vector environment have in common."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,15 @@ from mtd_gym.game import actions
 from mtd_gym.game.dynamics import Dynamics
 from mtd_gym.scenario import BUILT_IN, Scenario, ScenarioLike
 
+# Is shown the states, p and τ of the decisions that are played.
+Watcher = Callable[[np.ndarray, np.ndarray, np.ndarray], None]
+
 
 class EnvBase:
     """The scenario, its spaces, the action encoding and a spec that is plain JSON."""
 
     _spec: EnvSpec | None = None
+    _watchers: tuple[Watcher, ...] = ()
 
     def _set_up(
         self, scenario: ScenarioLike, outcomes: str, dynamics: str, reward: str
@@ -36,6 +41,10 @@ class EnvBase:
     def rules(self) -> Dynamics:
         """Internal: how this environment plays a period."""
         return self._dynamics
+
+    def watch(self, watcher: Watcher) -> None:
+        """Internal: show `watcher` every decision, whatever wrappers lie above."""
+        self._watchers = (*self._watchers, watcher)
 
     @property
     def spec(self) -> EnvSpec | None:

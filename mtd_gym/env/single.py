@@ -75,6 +75,8 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
             raise gym.error.ResetNeeded("call reset() before step()")
         dynamics = self._dynamics
         p, tau = actions.decode(dynamics.scenario, actions.as_batch(action, (self._n + 1,)))
+        for watcher in self._watchers:
+            watcher(self._state, p, tau)
         draws = self.np_random.random((1, dynamics.draws))
         observation, reward, info = self._enter(dynamics.step(self._state, p, tau, draws))
         return observation, reward, False, False, info

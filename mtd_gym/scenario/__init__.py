@@ -1,8 +1,8 @@
 """One instance of the game: its record, its attacks, its file format and the built-ins."""
 
+import dataclasses
 import os
 from collections.abc import Mapping
-from dataclasses import FrozenInstanceError
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -20,11 +20,24 @@ def built_in_path(name: str) -> Path:
     return Path(__file__).parent / "built_in" / f"{name}.yaml"
 
 
+@dataclasses.dataclass
+class _InSpec:
+    """A scenario as `dataclasses.asdict` sees it.
+
+    Gymnasium turns a spec into JSON with that function. For sync and async vectors it keeps our
+    object in the spec, and offers no other way to have it written out.
+    """
+
+    definition: dict[str, Any]
+
+
 class Scenario(Record):
     """Configurations, their attack times and the costs of moving. Immutable and validated.
 
     Make one with :meth:`load`. docs/scenarios.md describes the keys.
     """
+
+    __dataclass_fields__ = _InSpec.__dataclass_fields__
 
     def __init__(self, document: Mapping[str, Any] | None = None, **parts: Any) -> None:
         """Read a document. Inside mtd-gym, give the record's fields instead, ready made."""
@@ -37,7 +50,7 @@ class Scenario(Record):
             return source
         if isinstance(source, Mapping):
             with located("scenario"):
-                return cls(source)
+                return cls(source["definition"] if list(source) == ["definition"] else source)
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"scenario is {brief(source)}; give a name, a path or a dict")
         path = built_in_path(str(source)) if source in BUILT_IN else Path(source)
@@ -53,8 +66,16 @@ class Scenario(Record):
         """A self-contained document that :meth:`load` turns into an equal scenario."""
         return to_document(self)
 
+    definition = property(to_dict)
+
+    def replaced(self, **changes: Any) -> "Scenario":
+        """Internal: a copy with other values in some fields of the record, which go unchecked."""
+        kept = {field.name: getattr(self, field.name) for field in dataclasses.fields(Record)}
+        return Scenario(**kept | changes)
+
     def __setattr__(self, name: str, value: Any) -> None:
-        raise FrozenInstanceError(f"cannot assign to {name!r}; edit to_dict(), and load that")
+        message = f"cannot assign to {name!r}; edit to_dict(), and load that"
+        raise dataclasses.FrozenInstanceError(message)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.to_dict() == other.to_dict()

@@ -123,22 +123,32 @@ class Parametric:
         return {"distribution": self.family, **dict(named)}
 
 
-class Empirical:
-    """Measured attack times, each equally likely."""
+class Steps:
+    """A distribution whose CDF steps up to `levels` at the sorted `atoms`."""
 
-    def __init__(self, samples: np.ndarray) -> None:
-        self._samples = samples
-        self._knots = np.concatenate([[0.0], np.sort(samples)])
-        self._slopes = np.arange(len(self._knots)) / len(samples)
+    def __init__(self, atoms: np.ndarray, levels: np.ndarray) -> None:
+        self._knots = np.concatenate([[0.0], atoms])
+        self._slopes = np.concatenate([[0.0], levels])
         # Summing areas under the CDF adds only positive terms, so nothing cancels.
         self._areas = np.concatenate([[0.0], np.cumsum(self._slopes[:-1] * np.diff(self._knots))])
-
-    def __len__(self) -> int:
-        return len(self._samples)
 
     def overshoot(self, periods: np.ndarray) -> np.ndarray:
         k = np.searchsorted(self._knots, periods, side="right") - 1
         return self._areas[k] + self._slopes[k] * (periods - self._knots[k])
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        return self._knots[np.searchsorted(self._slopes[:-1], u, side="right")]
+
+
+class Empirical(Steps):
+    """Measured attack times, each equally likely."""
+
+    def __init__(self, samples: np.ndarray) -> None:
+        super().__init__(np.sort(samples), np.arange(1, len(samples) + 1) / len(samples))
+        self._samples = samples
+
+    def __len__(self) -> int:
+        return len(self._samples)
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
         return self._knots[1 + (u * len(self)).astype(int)]

@@ -14,7 +14,7 @@ from mtd_gym.files.tables import CsvFiles
 from mtd_gym.scenario.attack_times import Empirical
 from mtd_gym.scenario.attacks import Attacks
 from mtd_gym.scenario.record import MAX_PERIOD, MIN_PERIOD, default_floor, default_step
-from mtd_gym.scenario.time_fields import read_attack_time
+from mtd_gym.scenario.time_fields import read_attack_time, require_finite
 
 VERSION = 1
 
@@ -42,6 +42,7 @@ def read_parts(document: Any, file: Path = Path("custom")) -> dict[str, Any]:
             loss_rates.append(fields.non_negative(entry.get("loss_rate", 1.0), "loss_rate"))
             with located("attack_time"):
                 attack_time = read_attack_time(entry["attack_time"], names[j], files)
+                require_finite(attack_time, low, high)
             sample_count += len(attack_time) if isinstance(attack_time, Empirical) else 0
             if sample_count > limits.VALUES:
                 raise InputError(f"over the limit of {limits.VALUES:,} samples in all; thin them")

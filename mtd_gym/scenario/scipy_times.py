@@ -1,4 +1,4 @@
-"""A frozen ``scipy.stats`` distribution as an attack time, by quadrature of its CDF."""
+"""A frozen ``scipy.stats`` distribution as an attack time, by quadrature or by summing atoms."""
 
 import warnings
 from collections.abc import Mapping
@@ -9,6 +9,7 @@ from scipy import stats
 
 from mtd_gym import fields, limits
 from mtd_gym.errors import InputError, brief, located
+from mtd_gym.scenario.attack_times import Steps
 
 _KINDS = (stats.rv_continuous, stats.rv_discrete)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
@@ -16,7 +17,10 @@ _MAX_KNOTS = 200_000
 
 
 class Frozen:
-    """E[(τ − a)⁺] = ∫₀^τ F(t) dt, tabulated at knots between which F is smooth."""
+    """E[(τ − a)⁺] = ∫₀^τ F(t) dt, tabulated at knots between which F is smooth.
+
+    A discrete law is read from its atoms, since SciPy's `cdf` need not be flat between them.
+    """
 
     def __init__(self, distribution: Any) -> None:
         self._distribution = distribution
@@ -38,13 +42,13 @@ class Frozen:
             )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # far tails overflow harmlessly in some families
+            self._steps = None
             if isinstance(self._generator, stats.rv_discrete):
-                knots = self._atoms(low)
+                self._steps = self._atoms(low, high)
             else:
-                knots = self._smooth_pieces(low, high)
-            self._knots = np.union1d([0.0], knots)
-            areas = self._integral(self._knots[:-1], self._knots[1:])
-        self._areas = np.concatenate([[0.0], np.cumsum(areas)])
+                self._knots = np.union1d([0.0], self._smooth_pieces(low, high))
+                areas = self._integral(self._knots[:-1], self._knots[1:])
+                self._areas = np.concatenate([[0.0], np.cumsum(areas)])
 
     @classmethod
     def from_field(cls, field: Mapping) -> "Frozen":
@@ -60,18 +64,35 @@ class Frozen:
         name = str(self._generator.name)
         if type(getattr(stats, name, None)) is not type(self._generator):
             return self._distribution
-        shapes, placement = _parameter_names(self._generator)
-        given = dict(zip(shapes + placement, getattr(self._distribution, "args", ()), strict=False))
-        given.update(getattr(self._distribution, "kwds", {}))
+        given = self._given()
+        if any(np.ndim(value) for value in given.values()):
+            return self._distribution
         parameters = {key: float(value) for key, value in given.items()}
         return {"distribution": "scipy", "name": name, "parameters": parameters}
 
+    def _given(self) -> dict[str, Any]:
+        shapes, placement = _parameter_names(self._generator)
+        given = dict(zip(shapes + placement, getattr(self._distribution, "args", ()), strict=False))
+        return given | getattr(self._distribution, "kwds", {})
+
     def overshoot(self, periods: np.ndarray) -> np.ndarray:
+        if self._steps is not None:
+            return self._steps.overshoot(periods)
         k = np.searchsorted(self._knots, periods, side="right") - 1
-        return self._areas[k] + self._integral(self._knots[k], periods)
+        return self._finite(self._areas[k] + self._integral(self._knots[k], periods), "cdf")
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
-        return self._distribution.ppf(u)
+        if self._steps is not None:
+            return self._steps.quantile(u)
+        return self._finite(self._distribution.ppf(u), "ppf")
+
+    def _finite(self, values: np.ndarray, method: str) -> np.ndarray:
+        if not np.isfinite(values).all():
+            raise InputError(
+                f"the {method} of the attack time {self._generator.name!r} is not finite "
+                "everywhere; check its parameters, or give samples"
+            )
+        return values
 
     def _integral(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         half = (end - start) / 2
@@ -79,15 +100,25 @@ class Frozen:
             values = self._distribution.cdf(start[:, None] + half[:, None] * (1 + _NODES))
         return half * (values @ _WEIGHTS)
 
-    def _atoms(self, low: float) -> np.ndarray:
+    def _atoms(self, low: float, high: float) -> Steps:
         if hasattr(self._generator, "xk"):
-            return self._generator.xk - self._generator.xk[0] + low
-        if self._distribution.sf(low + _MAX_KNOTS) > 1e-12:
+            atoms = self._generator.xk - self._generator.xk[0] + low
+            return Steps(atoms, np.cumsum(self._generator.pk))
+        given = self._given()
+        shift = given.pop("loc", 0)  # the pmf is exact only at whole numbers
+        count = 64
+        while True:
+            atoms = round(low - shift) + np.arange(min(count, _MAX_KNOTS, high - low + 1))
+            levels = self._finite(np.cumsum(self._generator.pmf(atoms, **given)), "pmf")
+            if levels[-1] > 1 - 1e-14 or len(atoms) < count:
+                break
+            count *= 8
+        if levels[-1] < 1 - 1e-9:
             raise InputError(
                 f"the discrete distribution has over {_MAX_KNOTS:,} likely values; "
                 "use a continuous one, or give samples"
             )
-        return low + np.arange(_MAX_KNOTS + 1.0)
+        return Steps(atoms + shift, np.minimum(levels, 1.0))
 
     def _smooth_pieces(self, low: float, high: float) -> np.ndarray:
         """Start from quantiles and a geometric ladder; halve pieces until the rule settles."""

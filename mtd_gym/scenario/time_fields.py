@@ -4,6 +4,8 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from mtd_gym import fields
 from mtd_gym.errors import InputError, brief, located
 from mtd_gym.files.samples import read_samples
@@ -26,6 +28,13 @@ def read_attack_time(field: Any, name: str, files: CsvFiles) -> AttackTime:
     spelled = fields.fold(fields.text(field["distribution"], "distribution"))
     family = fields.choice(spelled, "distribution", [*FAMILIES, "empirical"])
     return _empirical(field, name, files) if family == "empirical" else _parametric(family, field)
+
+
+def require_finite(attack_time: AttackTime, min_period: float, max_period: float) -> None:
+    with np.errstate(all="ignore"):
+        overshoot = attack_time.overshoot(np.array([min_period, max_period]))
+    if not np.isfinite(overshoot).all():
+        raise InputError("its expected loss is not finite for these periods; check its parameters")
 
 
 def _parametric(family: str, field: Mapping) -> Parametric:

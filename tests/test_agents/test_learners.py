@@ -1,12 +1,14 @@
 import io
 import pickle
+import random
 import zipfile
 
 import numpy as np
 import pytest
+import torch
 from oracles import REFERENCE, mixed_scenario
 
-from mtd_gym import InputError, Policy, Scenario, evaluate, random_scenario
+from mtd_gym import InputError, Policy, Scenario, evaluate, evaluate_sampling, random_scenario
 from mtd_gym.agents import split_gap
 from mtd_gym.agents.rl import Learner, train
 
@@ -19,6 +21,10 @@ def trained(scenario, agent, seed=100, **settings):
 
 def actions(learner):
     return learner.predict(np.eye(learner.scenario.n))[0]
+
+
+def generator_states():
+    return random.getstate(), np.random.get_state()[1].tolist(), torch.get_rng_state().tolist()
 
 
 def in_other_units(scenario, time, money):
@@ -34,15 +40,24 @@ def in_other_units(scenario, time, money):
 @pytest.mark.parametrize("agent", BRIEF)
 def test_a_seed_decides_the_result_and_a_model_file_keeps_it(agent, tmp_path, monkeypatch):
     learner = trained("paper-5", agent, steps=BRIEF[agent])
-    watched = trained("paper-5", agent, steps=BRIEF[agent], report=lambda _, each: actions(each))
+    watched = trained(
+        "paper-5",
+        agent,
+        steps=BRIEF[agent],
+        report=lambda _, each: evaluate_sampling("paper-5", each, samples=20),
+    )
     np.testing.assert_array_equal(actions(learner), actions(watched))
     other = trained("paper-5", agent, 101, steps=BRIEF[agent])
     assert not np.array_equal(actions(learner), actions(other))
 
+    np.testing.assert_array_equal(actions(pickle.loads(pickle.dumps(learner))), actions(learner))
+
     learner.save(tmp_path / "m.npz")
     for name in ("load", "loads", "Unpickler"):
         monkeypatch.setattr(pickle, name, None)
+    before = generator_states()
     loaded = Learner.load(tmp_path / "m.npz")
+    assert generator_states() == before
     np.testing.assert_array_equal(actions(loaded), actions(learner))
     assert (loaded.steps, loaded.settings) == (learner.steps, learner.settings)
 
@@ -58,7 +73,7 @@ def test_the_reward_and_the_encoding_each_change_what_is_learned(agent):
     assert len(costs) == 4
 
 
-@pytest.mark.parametrize(("agent", "steps"), [("ppo", 60_000), ("sac", 16_000)])
+@pytest.mark.parametrize(("agent", "steps"), [("ppo", 60_000), ("sac", 32_000)])
 def test_short_runs_learn_whatever_the_units(agent, steps):
     scenario = in_other_units(Scenario.load("paper-10"), 3600, 1e-4)
     assert split_gap(scenario, trained(scenario, agent, steps=steps)).gap < 0.2  # from over 300%
@@ -96,7 +111,7 @@ def test_version_1_models_still_open(agent, repository):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("agent", "target"), [("ppo", 0.06), ("sac", 0.07)])
+@pytest.mark.parametrize(("agent", "target"), [("ppo", 0.06), ("sac", 0.06)])
 def test_full_runs_on_paper_10(agent, target):
     assert split_gap("paper-10", trained("paper-10", agent, 0)).gap <= target
 

@@ -7,6 +7,7 @@ import sys
 import tarfile
 import zipfile
 
+import numba
 import pytest
 import yaml
 
@@ -18,6 +19,20 @@ def test_compilation_needs_no_writable_folder():
     namespace = {}
     exec("def double(x): return 2 * x", namespace)
     assert jit.jit(namespace["double"])(21) == 42
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_compiled_again(suffix, tmp_path, monkeypatch):
+    def double(x):
+        return 2 * x
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    jit.jit(double)(1)
+    (cached,) = tmp_path.rglob(f"*.{suffix}")
+    cached.write_bytes(cached.read_bytes()[:20])
+    assert jit.jit(double)(21) == 42
+    mended = jit.jit(double)
+    assert mended(2) == 4 and sum(mended.stats.cache_hits.values()) == 1
 
 
 def test_every_core_floor_is_tested(repository):

@@ -95,3 +95,46 @@ def test_a_frozen_distribution_survives_json():
 def test_unusable_distributions_are_refused(law, message):
     with pytest.raises(InputError, match=message):
         single(law)
+
+
+DISCRETE = {
+    "bernoulli": (0.3,),
+    "betabinom": (9, 2, 3),
+    "binom": (12, 0.3),
+    "boltzmann": (0.4, 9),
+    "geom": (0.3,),
+    "hypergeom": (30, 12, 6),
+    "logser": (0.6,),
+    "nbinom": (3, 0.4),
+    "nchypergeom_fisher": (40, 12, 9, 0.5),
+    "nchypergeom_wallenius": (40, 12, 9, 0.5),
+    "nhypergeom": (20, 7, 3),
+    "planck": (0.5,),
+    "poisson": (2.5,),
+    "randint": (1, 7),
+    "yulesimon": (4,),
+    "zipf": (4.5,),
+    "zipfian": (1.2, 9),
+}
+
+
+@pytest.mark.parametrize("shift", [0, 0.3])
+@pytest.mark.parametrize("name", DISCRETE)
+def test_discrete_laws_are_sums_over_their_atoms(name, shift):
+    family, atoms = getattr(stats, name), np.arange(41)
+    masses = family.pmf(atoms, *DISCRETE[name])
+    expected = np.maximum(PERIODS[:, None] - atoms - shift, 0) @ masses
+    scenario = single(family(*DISCRETE[name], loc=shift))
+    np.testing.assert_allclose(scenario.exposure(PERIODS)[:, 0], expected, 1e-9, 1e-14)
+
+
+def test_a_law_that_is_not_finite_never_reaches_a_step():
+    class Broken(stats.rv_continuous):
+        def _cdf(self, x):
+            return np.where(x < 3, x / 4, np.nan)
+
+        def _ppf(self, q):
+            return 4 * q
+
+    with pytest.raises(InputError, match="not finite"):
+        single(Broken(a=0, b=4)())

@@ -1,0 +1,208 @@
+"""Each score is held against plain play, or against the transform written out by hand."""
+
+import io
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from gymnasium.wrappers import FlattenObservation, FrameStackObservation, RescaleAction
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import VecCheckNan, VecFrameStack, VecMonitor, VecNormalize
+
+from mtd_gym import InputError, Policy, evaluate, evaluate_sampling, simulate
+from mtd_gym.agents import solve, split_gap
+from mtd_gym.sb3 import SB3VecEnv
+from mtd_gym.wrappers import ExposureAction, VectorExposureAction
+
+NAME, N = "webapp-4", 4
+
+
+def native(count=4):
+    return SB3VecEnv(gym.make_vec("MTD-v0", count, scenario=NAME))
+
+
+def wrapped(wrap):
+    return make_vec_env(lambda: wrap(gym.make("MTD-v0", scenario=NAME)), 2)
+
+
+def trained(env, **options):
+    """Large output weights make the action depend strongly on what it is shown."""
+    model = PPO("MlpPolicy", env, n_steps=16, batch_size=16, n_epochs=1, seed=0, **options).learn(
+        32
+    )
+    with torch.no_grad():
+        model.policy.action_net.weight *= 40
+    return model
+
+
+def reloaded(model, **options):
+    file = io.BytesIO()
+    model.save(file)
+    return PPO.load(file, **options)
+
+
+def by_hand(function, **options):
+    return evaluate(NAME, function, **options).cost
+
+
+def played(model, steps=600):
+    """The cost in the model's own environment."""
+    env, cost, time = model.get_env(), 0.0, 0.0
+    env.seed(0)
+    observations = env.reset()
+    for _ in range(steps):
+        observations, _, _, infos = env.step(model.predict(observations, deterministic=True)[0])
+        cost += sum(info["cost"] for info in infos)
+        time += sum(info["tau"] for info in infos)
+    return cost / time
+
+
+def test_a_deep_normaliser_is_used_and_left_alone():
+    normaliser = VecNormalize(native())
+    model = trained(VecCheckNan(VecMonitor(normaliser)))
+    count = normaliser.obs_rms.count
+    right = by_hand(lambda o: model.predict(normaliser.normalize_obs(o), deterministic=True)[0])
+    assert abs(by_hand(lambda o: model.predict(o, deterministic=True)[0]) / right - 1) > 0.01
+    assert split_gap(NAME, model).cost == pytest.approx(right)
+    assert evaluate(NAME, Policy.from_agent(NAME, model.predict)).cost == pytest.approx(right)
+    assert simulate(NAME, model, steps=2000).cost == pytest.approx(right, 0.03)
+    evaluate_sampling(NAME, model, samples=20)
+    assert normaliser.obs_rms.count == count and normaliser.training
+    with pytest.raises(InputError, match=r"VecNormalize\.load"):
+        evaluate(NAME, reloaded(model))
+    assert evaluate(NAME, reloaded(model, env=normaliser)).cost == pytest.approx(right)
+
+
+class Negated(gym.ActionWrapper):
+    def action(self, action):
+        return -action
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: wrapped(lambda env: RescaleAction(env, np.float32(0), np.float32(1))),
+        lambda: wrapped(lambda env: FlattenObservation(FrameStackObservation(env, 2))),
+        lambda: wrapped(Negated),
+        lambda: VecFrameStack(native(2), 3),
+    ],
+    ids=["rescaled", "stacked", "same spaces", "stacked by SB3"],
+)
+def test_wrapped_models_are_refused_an_exact_score_and_simulated(make):
+    model = trained(make())
+    for score in (evaluate, split_gap, evaluate_sampling, Policy.from_agent):
+        with pytest.raises(InputError, match=r"mtd_gym\.simulate"):
+            score(NAME, model)
+    assert simulate(NAME, model, steps=2000).cost == pytest.approx(played(model), 0.04)
+
+
+def test_a_loaded_model_is_simulated_through_the_wrappers_given():
+    def wrap(env):
+        return RescaleAction(env, np.float32(0), np.float32(1))
+
+    model = reloaded(trained(wrapped(wrap)))
+    with pytest.raises(InputError, match="action space"):
+        simulate(NAME, model)
+    right = by_hand(lambda o: 2 * model.predict(o, deterministic=True)[0] - 1)
+    assert simulate(NAME, model, steps=2000, wrap=wrap).cost == pytest.approx(right, 0.03)
+
+
+def test_a_harmless_wrapper_stays_silent():
+    class Counting(gym.Wrapper):
+        pass
+
+    model = trained(wrapped(Counting))
+    assert evaluate(NAME, model).cost == by_hand(lambda o: model.predict(o, deterministic=True)[0])
+
+
+@pytest.mark.parametrize("vector", [False, True])
+def test_the_exposure_encoding_is_detected(vector):
+    inner = gym.make_vec("MTD-v0", 2, scenario=NAME)
+    model = trained(SB3VecEnv(VectorExposureAction(inner)) if vector else wrapped(ExposureAction))
+    right = by_hand(lambda o: model.predict(o, deterministic=True)[0], encoding="exposure")
+    for agent in (model, reloaded(model)):
+        assert (
+            evaluate(NAME, agent).cost == evaluate(NAME, agent, encoding="exposure").cost == right
+        )
+    with pytest.warns(UserWarning, match="ExposureAction"):
+        assert evaluate(NAME, model, encoding="plain").cost != right
+
+
+@pytest.mark.parametrize("chance", [1.0, 0.05])
+def test_a_function_that_samples_is_noticed(chance):
+    rng = np.random.default_rng(0)
+
+    def agent(observation):
+        return rng.uniform(-1, 1, N + 1) * (rng.random() < chance)
+
+    with pytest.warns(UserWarning, match="evaluate_sampling") as caught:
+        split_gap(NAME, agent)
+    assert caught[0].filename == __file__
+    estimate, simulated = evaluate_sampling(NAME, agent), simulate(NAME, agent, steps=4000)
+    assert estimate.low < simulated.high and simulated.low < estimate.high
+
+
+@pytest.mark.parametrize("algorithm", [PPO, SAC])
+def test_gsde_noise_is_drawn_afresh(algorithm):
+    model = algorithm("MlpPolicy", native(), use_sde=True, seed=0, policy_kwargs={"net_arch": [8]})
+
+    def fresh(observation):
+        getattr(model.policy, "actor", model.policy).reset_noise()
+        return model.predict(observation)[0]
+
+    estimate, right = evaluate_sampling(NAME, model), evaluate_sampling(NAME, fresh, samples=400)
+    assert estimate.high > 1.0001 * estimate.low
+    assert estimate.low < right.high and right.low < estimate.high
+
+
+class Alternating:
+    """Takes the shortest period from a blank memory, and then the longest and shortest in turn."""
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=False):
+        sign = -1.0 if state is None else -state
+        return np.r_[np.zeros(N), sign], sign
+
+
+def test_memory_is_noticed_and_simulated():
+    with pytest.warns(UserWarning, match="recurrent.*simulate"):
+        split_gap(NAME, Alternating())
+    short, long = (by_hand(lambda _, end=end: np.r_[np.zeros(N), end]) for end in (-1, 1))
+    estimate = simulate(NAME, Alternating(), steps=2000)
+    assert estimate.low < (0.1 * short + 5 * long) / 5.1 < estimate.high < 1.01 * estimate.low
+
+
+def test_the_simulated_interval_covers_the_exact_cost():
+    best = solve("timing-8")
+    estimates = [simulate("timing-8", best, steps=400, seed=seed) for seed in range(12)]
+    assert sum(each.low <= best.cost <= each.high for each in estimates) >= 10
+
+
+def test_torch_modules_and_gradients():
+    torch.manual_seed(0)
+    module = torch.nn.Sequential(torch.nn.Linear(N, N + 1), torch.nn.Dropout(), torch.nn.Tanh())
+    weights, bias = (each.detach().numpy() for each in module.parameters())
+    right = by_hand(lambda o: np.tanh(weights @ o + bias))
+    assert evaluate(NAME, module).cost == pytest.approx(right, 1e-5)
+    assert module.training
+    module.eval()
+    assert by_hand(lambda o: module(torch.as_tensor(o))) == pytest.approx(right, 1e-5)
+
+
+def test_a_predict_that_takes_only_batches():
+    class Batched:
+        def predict(self, x):
+            assert x.ndim == 2
+            return np.column_stack([x, x[:, 0]])
+
+    assert evaluate(NAME, Batched()).cost == by_hand(lambda o: np.r_[o, o[0]])
+
+
+def test_a_predict_that_cannot_be_called_gets_a_clear_error():
+    class Odd:
+        def predict(self, observation, goal):
+            return goal
+
+    with pytest.raises(InputError, match="pass a function"):
+        evaluate(NAME, Odd())
