@@ -1,35 +1,35 @@
 """Users' own agents, named as ``module:callable``."""
 
 import functools
-import hashlib
 import importlib
 import inspect
-import random
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
-from mtd_gym import InputError, Scenario, fields
+from mtd_gym import InputError, fields, generators
+from mtd_gym.agents import sources
 from mtd_gym.agents.interface import Kind, Played, Task, installed_versions
 from mtd_gym.agents.settings import REWARDS
 from mtd_gym.files.documents import typed
 from mtd_gym.game.actions import ENCODINGS
-from mtd_gym.wrappers import ExposureAction, RelativeCost
+from mtd_gym.game.dynamics import OUTCOMES
+from mtd_gym.wrappers import ExposureAction, RelativeCost, games_under
 
 
 class Custom(Kind):
-    shared = ("steps", "reward", "encoding")
+    shared = ("steps", "reward", "encoding", "outcomes")
 
     def __init__(self, reference: str) -> None:
         self.reference = reference
+        self.module, _, self._attribute = reference.partition(":")
 
     def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
         try:
-            function = resolve(self.reference)
+            function = self._function()
         except Exception as error:  # importing runs the user's code, which may raise anything
             raise InputError(
                 f"cannot load the agent {self.reference!r} ({type(error).__name__}: {error}); "
@@ -41,18 +41,40 @@ class Custom(Kind):
             "steps": fields.whole(given.get("steps", 100_000), "steps", least=1),
             "reward": fields.choice(given.get("reward", "rate"), "reward", REWARDS),
             "encoding": fields.choice(given.get("encoding", "plain"), "encoding", ENCODINGS),
+            "outcomes": fields.choice(given.get("outcomes", "expected"), "outcomes", OUTCOMES),
         }
 
     def versions(self) -> dict[str, str]:
-        found = installed_versions("stable-baselines3", "torch")
-        return found | {self.reference: fingerprint(self.reference)}
+        own, others = sources.fingerprints(self.module)
+        found = installed_versions("stable-baselines3", "torch") | {self.reference: own}
+        return found | ({f"what {self.module} imports": others} if others else {})
 
-    def encoding(self, settings: Mapping[str, Any]) -> str:
-        return settings["encoding"]
+    def encoding(self, settings: Mapping[str, Any]) -> str | None:
+        return "exposure" if settings["encoding"] == "exposure" else None
 
     def play(self, task: Task) -> Played:
-        actor = train(self.reference, task.scenario, task.seed, task.settings, task.report)
-        return Played(actor, task.settings["steps"])
+        function, keywords = self._function(), dict(task.settings)
+        outcomes = keywords.pop("outcomes")
+        env = gym.make("MTD-v0", scenario=task.scenario, outcomes=outcomes)
+        games_under(env)[0].watch(task.watcher)
+        if keywords.pop("reward") == "relative":
+            env = RelativeCost(env)
+        if keywords.pop("encoding") == "exposure":
+            env = ExposureAction(env)
+        offered, taken = {"report": task.report, "outcomes": outcomes}, inspect.signature(function)
+        keywords |= {key: value for key, value in offered.items() if key in taken.parameters}
+
+        env.reset(seed=task.seed)
+        env.action_space.seed(task.seed)
+        generators.seed_all(task.seed)
+        if "torch" in sys.modules:
+            sys.modules["torch"].set_num_threads(1)
+        with env:
+            return Played(function(env, seed=task.seed, **keywords))
+
+    def _function(self) -> Any:
+        module = importlib.import_module(self.module)
+        return functools.reduce(getattr, self._attribute.split("."), module)
 
 
 def look_beside(folder: Path) -> None:
@@ -60,45 +82,3 @@ def look_beside(folder: Path) -> None:
     for place in (str(Path.cwd()), str(folder.resolve())):
         if place not in sys.path:
             sys.path.insert(0, place)
-
-
-def resolve(reference: str) -> Any:
-    module, _, attribute = reference.partition(":")
-    return functools.reduce(getattr, attribute.split("."), importlib.import_module(module))
-
-
-def source_file(reference: str) -> Path | None:
-    location = getattr(importlib.import_module(reference.partition(":")[0]), "__file__", None)
-    return Path(location) if location and Path(location).is_file() else None
-
-
-def fingerprint(reference: str) -> str:
-    """A hash of the agent's module, read by its loader because workers get packages zipped."""
-    module: Any = importlib.import_module(reference.partition(":")[0])
-    try:
-        return hashlib.sha256(module.__loader__.get_data(module.__file__)).hexdigest()[:12]
-    except (AttributeError, OSError):
-        return "unknown"
-
-
-def train(
-    reference: str, scenario: Scenario, seed: int, settings: Mapping[str, Any], report: Callable
-) -> Any:
-    function, keywords = resolve(reference), dict(settings)
-    env = gym.make("MTD-v0", scenario=scenario)
-    if keywords.pop("reward") == "relative":
-        env = RelativeCost(env)
-    if keywords.pop("encoding") == "exposure":
-        env = ExposureAction(env)
-    if "report" in inspect.signature(function).parameters:
-        keywords["report"] = report
-
-    env.reset(seed=seed)
-    env.action_space.seed(seed)
-    random.seed(seed)
-    np.random.seed(seed)
-    if "torch" in sys.modules:
-        sys.modules["torch"].set_num_threads(1)
-        sys.modules["torch"].manual_seed(seed)
-    with env:
-        return function(env, seed=seed, **keywords)

@@ -5,6 +5,10 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from mtd_gym import Scenario
+from mtd_gym.env.base import Watcher
+
+# What an agent can be told of the scenario.
+EVERYTHING, BOUNDS, ATTACK_TIMES = "everything", "n and the bounds", "the attack times"
 
 
 class Task(NamedTuple):
@@ -12,11 +16,11 @@ class Task(NamedTuple):
     seed: int
     settings: Mapping[str, Any]
     report: Callable[[int, Any], None]  # takes the steps so far, and what would act now
+    watcher: Watcher  # give it to the environment in which the agent learns; it counts the steps
 
 
 class Played(NamedTuple):
     actor: Any  # anything that `evaluate` takes
-    steps: int = 0
     model: bytes | None = None  # the content of its model file
 
 
@@ -43,9 +47,15 @@ class Kind(ABC):
         """The code behind it, beyond the core install."""
         return {}
 
-    def encoding(self, settings: Mapping[str, Any]) -> str:
-        """How its actor's actions are to be read."""
-        return "plain"
+    def encoding(self, settings: Mapping[str, Any]) -> str | None:
+        """How its actor's actions are to be read, if the actor may not say so itself."""
+        return None
+
+    def told(self, settings: Mapping[str, Any]) -> list[str]:
+        """What it is given of the scenario, beyond what its steps show."""
+        if not self.learns:
+            return [EVERYTHING]
+        return [BOUNDS, ATTACK_TIMES] if settings.get("encoding") == "exposure" else [BOUNDS]
 
 
 def installed_versions(*packages: str) -> dict[str, str]:

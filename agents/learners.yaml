@@ -17,21 +17,21 @@ ppo:
   log_std: -0.5
 
 sac:
-  steps: 320000
+  steps: 640000
   reward: relative
   encoding: plain
-  envs: 32
+  envs: 64
   rollout: 1
   batch_size: 256
   learning_rate: 3e-3
-  width: 64
-  layers: 2
-  discount: 0.6
+  width: 256
+  layers: 1
+  discount: 0.3
   reward_scale: 1
   gradient_steps: 1
-  buffer_size: 50000
+  buffer_size: 20000
   warm_up: 2000
-  target_entropy: -2
+  target_entropy: -1.5
   target_update: 0.02
 
 ppo-timing:

@@ -10,6 +10,7 @@ from typing import Any
 from mtd_gym import InputError, fields
 from mtd_gym.files.documents import read_document
 from mtd_gym.game.actions import ENCODINGS
+from mtd_gym.game.dynamics import OUTCOMES
 
 REWARDS = ("relative", "rate")
 _FEWEST_ROLLOUTS = 64  # a budget too small for these gets fewer environments
@@ -38,6 +39,11 @@ class Settings:
     rollout: int = _count()  # steps in each environment between updates
     batch_size: int = _count(2)
     learning_rate: float = _setting(fields.positive)  # falls linearly to zero
+    outcomes: str = dataclasses.field(
+        default="expected",
+        kw_only=True,
+        metadata={"check": functools.partial(fields.choice, choices=OUTCOMES)},
+    )
 
     @property
     def used_envs(self) -> int:
@@ -92,4 +98,4 @@ def load_settings(agent: str, overrides: Mapping[str, Any]) -> Settings:
     checks = {field.name: field.metadata["check"] for field in dataclasses.fields(kind)}
     fields.mapping(overrides, [], checks)
     values = {**read_document(Path(__file__).with_name("learners.yaml"))[agent], **overrides}
-    return kind(**{key: check(values[key], key) for key, check in checks.items()})
+    return kind(**{key: check(values[key], key) for key, check in checks.items() if key in values})

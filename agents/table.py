@@ -32,7 +32,7 @@ class Planner(Kind):
 
 
 class SB3Learner(Kind):
-    shared = ("steps", "reward", "encoding")
+    shared = ("steps", "reward", "encoding", "outcomes")
 
     def __init__(self, name: str) -> None:
         self._name = name
@@ -47,17 +47,13 @@ class SB3Learner(Kind):
         return installed_versions("stable-baselines3", "torch")
 
     def play(self, task: Task) -> Played:
-        from mtd_gym.agents.rl import train
+        from mtd_gym.agents.rl.training import fit
 
-        learner = train(
-            task.scenario,
-            self._name,
-            seed=task.seed,
-            progress_bar=False,
-            report=task.report,
-            **task.settings,
+        settings = load_settings(self._name, task.settings)
+        learner = fit(
+            task.scenario, self._name, settings, task.seed, False, task.report, task.watcher
         )
-        return Played(learner, learner.steps, learner.to_bytes())
+        return Played(learner, learner.to_bytes())
 
 
 AGENTS: dict[str, Kind] = {

@@ -12,15 +12,33 @@ from pathlib import Path
 from typing import Any
 
 from mtd_gym import InputError, fields
+from mtd_gym.experiments import legacy
 from mtd_gym.files.writing import write_json
 
-VERSION = 1
+VERSION = 2
+
+
+@dataclass(frozen=True)
+class Slot:
+    """Which run of a suite."""
+
+    scenario: str
+    agent: str
+    seed: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    seeds: list[int]
+    slots: list[Slot]
 
 
 @dataclass(frozen=True)
 class Point:
     steps: int
     gap: float
+    regret: float | None = None
 
 
 @dataclass(frozen=True)
@@ -42,16 +60,24 @@ class RunRecord:
     cost: float
     optimum: float
     gap: float
-    where: float
-    when: float
+    where: float | None  # an agent that has to be simulated has no table, and so no split
+    when: float | None
+    simulated: Simulated | None = None
     sampling: Simulated | None
-    transitions: list[list[float]]
-    periods: list[float]
+    regret: float | None = None
+    transitions: list[list[float]] | None
+    periods: list[float] | None
     curve: list[Point]
     seconds: float
     algorithm: str
     settings: dict[str, Any]
+    told: list[str]
+    notes: list[str]
     versions: dict[str, str]
+
+    @property
+    def slot(self) -> Slot:
+        return Slot(self.scenario, self.agent, self.seed)
 
 
 @dataclass(frozen=True)
@@ -82,6 +108,7 @@ class Results:
     scenarios: dict[str, Reference]
     runs: list[RunRecord]
     failures: list[Failure]
+    unfinished: list[Slot]  # neither finished nor failed
 
 
 def write_run(path: Path, record: RunRecord, definition: Mapping[str, Any]) -> None:
@@ -92,11 +119,37 @@ def read_run(path: Path) -> tuple[RunRecord, dict[str, Any]]:
     """A run, and the definition of its scenario."""
     with _undamaged("this run's file is damaged; delete it to repeat the run"):
         document = _read(path)
-        return _typed(RunRecord, document), dict(document["scenario_definition"])
+        record = _typed(RunRecord, legacy.upgraded_run(document, document.get("version", 1)))
+        return _mended(record), dict(document["scenario_definition"])
 
 
 def write_results(path: Path, results: Results) -> None:
     write_json(path, {"version": VERSION, **_plain(results)})
+
+
+def read_results(path: Path) -> Results:
+    with _undamaged("the file is damaged; delete it, and the report is made from runs/ alone"):
+        document = _read(path)
+        runs = [legacy.upgraded_run(run, document["version"]) for run in document["runs"]]
+        results = _typed(Results, {"unfinished": [], **document, "runs": runs})
+        return dataclasses.replace(results, runs=[_mended(run) for run in results.runs])
+
+
+def write_plan(path: Path, plan: Plan) -> None:
+    write_json(path, {"version": VERSION, **_plain(plan)})
+
+
+def read_plan(path: Path) -> Plan:
+    with _undamaged("the file is damaged; delete it, and the report is made without it"):
+        return _typed(Plan, _read(path))
+
+
+def _mended(record: RunRecord) -> RunRecord:
+    """In an exact score, a part of the gap that is null is infinite."""
+    if record.simulated is not None:
+        return record
+    where, when = (math.inf if part is None else part for part in (record.where, record.when))
+    return dataclasses.replace(record, where=where, when=when)
 
 
 def _read(path: Path) -> dict[str, Any]:

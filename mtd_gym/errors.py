@@ -17,6 +17,10 @@ class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
 
+class ScoreWarning(UserWarning):
+    """A number may be wrong. The message says why, and what to do."""
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Prefix any InputError raised inside with the file or field that it concerns."""
@@ -32,7 +36,7 @@ def warn(message: str) -> None:
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("mtd_gym."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, ScoreWarning, stacklevel=level)
 
 
 def brief(value: object) -> str:

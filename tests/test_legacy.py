@@ -55,3 +55,22 @@ def test_a_finished_folder_is_found_by_the_command_that_made_it(cli, recwarn):
     done = cli("benchmark", "suite.yaml")
     assert done.code == 0 and "4 finished runs match this suite and are kept, 0 to go" in done.err
     assert table.read_text().splitlines()[: len(rows)] == rows
+
+
+def test_a_folder_with_former_defaults_keeps_them_for_new_seeds(cli, recwarn):
+    (folder,) = STORED.glob("finished/results/*")
+    shutil.copytree(folder, "o")
+    done = cli("benchmark", STORED / "finished/suite.yaml", "--seeds", 2, "--out", "o")
+    assert done.code == 0 and "sac keeps the settings stored in o" in done.err
+    runs = json.loads(Path("o/results.json").read_text())["runs"]
+    old, *others = (run["settings"] for run in runs if run["agent"] == "sac")
+    assert others == [old] * 3 and old["width"] == 64
+
+
+@pytest.mark.parametrize("without", ["runs", "policies"])
+def test_a_report_is_rebuilt_from_an_old_folder(cli, without):
+    (folder,) = STORED.glob("finished/results/*")
+    shutil.copytree(folder, "o", ignore=shutil.ignore_patterns(without, "table.*"))
+    assert cli("report", "o").code == 0
+    rows = (folder / "table.md").read_text().partition("\n\n")[0]
+    assert Path("o/table.md").read_text().startswith(rows)

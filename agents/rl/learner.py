@@ -16,13 +16,14 @@ from numpy.typing import ArrayLike
 from mtd_gym import InputError, Scenario, fields, generators, limits
 from mtd_gym.agents.rl.models import build
 from mtd_gym.agents.settings import Settings, load_settings
+from mtd_gym.env.base import Watcher
 from mtd_gym.errors import located
 from mtd_gym.files.text import read_bytes
 from mtd_gym.files.writing import write_atomically
 from mtd_gym.game import actions
 from mtd_gym.policy import observed_states
 
-VERSION = 1
+VERSION = 2  # version 1 lacks the setting `outcomes`, whose default it used
 _MODEL_BYTES = 4 * limits.JSON_BYTES
 
 
@@ -41,6 +42,11 @@ class Learner:
     @property
     def steps(self) -> int:
         return self.model.num_timesteps
+
+    def watch(self, watcher: Watcher) -> None:
+        """Internal: show `watcher` every decision of the training."""
+        env: Any = self.model.env
+        env.env.unwrapped.watch(watcher)
 
     def undisturbed(self) -> AbstractContextManager:
         """Internal: whatever is drawn inside this has no effect on the training that follows."""

@@ -44,7 +44,9 @@ def build(
     scenario: Scenario, settings: Settings, seed: int
 ) -> tuple[PPO | SAC, PeriodTable | None]:
     # The game has no end, so training runs on one unbroken episode.
-    env: gym.vector.VectorEnv = MTDVectorEnv(settings.used_envs, scenario)
+    env: gym.vector.VectorEnv = MTDVectorEnv(
+        settings.used_envs, scenario, outcomes=settings.outcomes
+    )
     table = None
     if isinstance(settings, TimingSettings):
         env = PeriodFirst(env, scenario, settings, seed)

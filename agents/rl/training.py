@@ -9,7 +9,8 @@ from tqdm import tqdm
 
 from mtd_gym import Scenario, fields
 from mtd_gym.agents.rl.learner import Learner
-from mtd_gym.agents.settings import load_settings
+from mtd_gym.agents.settings import Settings, load_settings
+from mtd_gym.env.base import Watcher
 from mtd_gym.scenario import ScenarioLike
 
 _REPORTS = 25
@@ -26,17 +27,31 @@ def train(
 ) -> Learner:
     """Train ``ppo``, ``sac`` or ``ppo-timing``. The same seed gives the same result.
 
-    Keywords replace the tuned settings, for example ``steps``, ``reward`` and ``encoding``.
+    Keywords replace the tuned settings, for example ``steps``, ``reward`` and ``outcomes``.
     ``report(steps, learner)`` is called at the start and about 25 times during training.
     """
     chosen = load_settings(agent, settings)
     scenario, seed = Scenario.load(scenario), fields.whole(seed, "seed", most=2**32 - 1)
+    return fit(scenario, agent, chosen, seed, progress_bar, report)
+
+
+def fit(
+    scenario: Scenario,
+    agent: str,
+    settings: Settings,
+    seed: int,
+    progress_bar: bool,
+    report: Callable | None,
+    watcher: Watcher | None = None,
+) -> Learner:
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # faster for networks this small, and sums keep one order
     try:
-        learner = Learner(scenario, agent, chosen, seed)
-        with tqdm(total=chosen.steps, desc=agent, unit="step", disable=not progress_bar) as bar:
-            learner.model.learn(chosen.steps, _Progress(learner, bar, report))
+        learner = Learner(scenario, agent, settings, seed)
+        if watcher is not None:
+            learner.watch(watcher)
+        with tqdm(total=settings.steps, desc=agent, unit="step", disable=not progress_bar) as bar:
+            learner.model.learn(settings.steps, _Progress(learner, bar, report))
     finally:
         torch.set_num_threads(threads)
     return learner

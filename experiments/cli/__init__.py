@@ -15,6 +15,7 @@ from mtd_gym.agents.table import AGENTS, COMPARED
 from mtd_gym.errors import MissingExtraError
 from mtd_gym.experiments.cli import commands
 from mtd_gym.game.actions import ENCODINGS
+from mtd_gym.game.dynamics import OUTCOMES
 from mtd_gym.scenario import DEFAULT
 
 _SCENARIO = "a built-in name (see 'mtd-gym scenarios'), or a YAML or JSON file"
@@ -117,6 +118,14 @@ def _parser() -> argparse.ArgumentParser:
     _add_run_options(add, agents="the suite's", seeds="the suite's")
 
     add = command(
+        "report",
+        commands.run_report,
+        "rebuild the tables, figures and page of a results folder, finished or not",
+        "results/mine",
+    )
+    add("folder", type=Path, metavar="DIR", help="the output folder of compare or benchmark")
+
+    add = command(
         "reproduce", commands.run_reproduce, "redraw the paper's three panels", "--out figure"
     )
     default = Path("results", "figure2")
@@ -167,6 +176,12 @@ def _add_run_options(add: Callable, agents: str, seeds: str) -> None:
         choices=ENCODINGS,
         help="how actions become p (default: exposure for ppo-timing, else plain)",
     )
+    add(
+        "--outcomes",
+        choices=OUTCOMES,
+        help="what learners are charged: the expected cost (the default), or what happened",
+    )
+    add("--timeout", metavar="SECONDS", help="fail any run that takes longer (default: no limit)")
     add("--jobs", metavar="N", help="parallel runs on this machine (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="send the runs to this Dask scheduler")
     add("--tensorboard", action="store_true", help="log each run's curve in DIR/tensorboard")

@@ -12,7 +12,7 @@ from mtd_gym.agents.diagnosis import share_of
 from mtd_gym.agents.table import COMPARED
 from mtd_gym.errors import located
 from mtd_gym.experiments.cli.advice import describe
-from mtd_gym.experiments.formatting import EXPOSURE_NOTE, digest, file_stem, percent
+from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
 from mtd_gym.files.writing import to_json, write_atomically
 from mtd_gym.scenario import BUILT_IN, built_in_path
 
@@ -83,20 +83,18 @@ def _load_policy(path: Path, scenario: Scenario) -> tuple[Policy, Any]:
 
 
 def _flags(args: Namespace) -> dict[str, Any]:
-    keys = ("agents", "seeds", "steps", "reward", "encoding")
+    keys = ("agents", "seeds", "steps", "reward", "encoding", "outcomes")
     return {key: getattr(args, key) for key in keys if getattr(args, key) is not None}
 
 
 def _run(suite: Any, args: Namespace) -> int:
-    from mtd_gym.experiments.runner import store
-    from mtd_gym.experiments.runner.benchmark import run_suite
+    from mtd_gym.experiments.runner.benchmark import Options, run_suite
+    from mtd_gym.experiments.runner.store import default_folder
 
-    folder = args.out
-    if folder is None:  # named after the settings, so that other settings get another folder
-        plan = [[store.run_stem(run), store.identity(run)] for run in suite.runs]
-        folder = Path("results", f"{file_stem(suite.name)}-{digest(plan)}")
     jobs = None if args.jobs is None else fields.whole(args.jobs, "--jobs", least=1)
-    return run_suite(suite, folder, jobs, args.scheduler, args.tensorboard)
+    timeout = None if args.timeout is None else fields.positive(args.timeout, "--timeout")
+    options = Options(jobs, args.scheduler, timeout, args.tensorboard)
+    return run_suite(suite, args.out or default_folder(suite), options)
 
 
 def run_compare(args: Namespace) -> int:
@@ -111,6 +109,15 @@ def run_benchmark(args: Namespace) -> int:
     from mtd_gym.experiments.runner.suite import load_suite
 
     return _run(load_suite(args.suite, _flags(args)), args)
+
+
+def run_report(args: Namespace) -> int:
+    from mtd_gym.experiments.report import write_report
+    from mtd_gym.experiments.runner.gathering import gather
+
+    print(write_report(gather(args.folder), args.folder))
+    print(f"Tables, plots and report.html are in {args.folder}")
+    return 0
 
 
 def run_reproduce(args: Namespace) -> int:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from mtd_gym.experiments import formatting, plotting
 from mtd_gym.experiments.report import figures, page, tables
+from mtd_gym.experiments.report.notes import all_notes
 from mtd_gym.experiments.report.statistics import summarise
 from mtd_gym.experiments.results import Results
 from mtd_gym.files.writing import write_atomically
@@ -12,13 +13,13 @@ from mtd_gym.files.writing import write_atomically
 def write_report(results: Results, folder: Path) -> str:
     """Returns the summary for the terminal."""
     summaries = summarise(results)
-    rows, notes = tables.summary_rows(summaries), tables.notes(results)
+    rows, notes = tables.summary_rows(summaries), all_notes(results)
     markdown_notes = "".join(f"\n{formatting.markdown_text(note)}\n" for note in notes)
     texts = {
         "table.csv": formatting.csv_table(tables.summary_values(summaries)),
         "runs.csv": formatting.csv_table(tables.run_values(results.runs)),
         "table.md": formatting.markdown_table(rows, tables.NUMERIC) + markdown_notes,
-        "table.tex": "".join(f"% {note}\n" for note in notes)
+        "table.tex": "".join(f"% {' '.join(note.split())}\n" for note in notes)
         + formatting.latex_table(rows, tables.NUMERIC),
     }
     images = {}

@@ -13,12 +13,14 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from mtd_gym import Scenario
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
 from mtd_gym.experiments.plotting import draw_policy, shorten
+from mtd_gym.experiments.report.notes import exposed_agents
 from mtd_gym.experiments.report.statistics import Summary, grouped, interquartile_mean
-from mtd_gym.experiments.report.tables import ALL, exposed_agents
+from mtd_gym.experiments.report.tables import ALL
 from mtd_gym.experiments.results import Reference, Results, RunRecord
 
 _BASELINES = {"rs": ("random sampling", ":"), "ps": ("proportional sampling", "--")}
 _SMALLEST_GAP = 1e-4  # the solver's tolerance; the gap axis is linear below it
+_LINEAR_BARS = 3e-4
 
 
 def all_figures(results: Results, summaries: list[Summary]) -> Iterator[tuple[tuple, Figure]]:
@@ -28,7 +30,10 @@ def all_figures(results: Results, summaries: list[Summary]) -> Iterator[tuple[tu
         for name in grouped(results.runs, "agent")
     }
     note = f"* {EXPOSURE_NOTE}" if exposed else ""
-    yield ("curves",), _curves(results, labels, note)
+    if results.scenarios:
+        yield ("curves",), _curves(results, labels, note, "gap")
+    if any(run.regret is not None for run in results.runs):
+        yield ("regret",), _curves(results, labels, note, "regret")
     if summaries:
         yield ("gaps",), _gaps(summaries, labels, note)
     for name, runs in grouped(results.runs, "scenario").items():
@@ -47,17 +52,19 @@ def _finite(values: Any) -> np.ndarray:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _curves(results: Results, labels: dict[str, str], note: str) -> Figure:
+def _curves(results: Results, labels: dict[str, str], note: str, measure: str) -> Figure:
     scenarios = results.scenarios
     figure, panels = _panels(len(scenarios), 3.8, 3.0 if len(scenarios) > 1 else 4.0)
-    trained = [run for run in results.runs if run.curve]
+    trained = [run for run in results.runs if run.curve and run.curve[-1].steps]
     learners = list(grouped(trained, "agent"))
     palette = matplotlib.colormaps["tab10" if len(learners) <= 10 else "tab20"]
     legend = {}
     for axes, (name, reference) in zip(panels, scenarios.items(), strict=True):
         for agent, runs in grouped(grouped(trained, "scenario").get(name, []), "agent").items():
             colour = palette(learners.index(agent) % palette.N)
-            steps, gaps = _aligned(runs)
+            steps, gaps = _aligned(runs, measure)
+            if not len(steps):
+                continue
             # An infinite gap draws nothing, but its steps must still span the axis.
             axes.update_datalim(np.column_stack([steps, steps]), updatey=False)
             (legend[labels[agent]],) = axes.plot(
@@ -68,7 +75,7 @@ def _curves(results: Results, labels: dict[str, str], note: str) -> Figure:
         for key, (label, line) in _BASELINES.items():
             gap = _finite(reference.baseline_gaps[key])
             legend[label] = axes.axhline(gap, color="0.3", linestyle=line, linewidth=1)
-        axes.set(title=shorten(name), xlabel="training steps", ylabel="exact gap to the optimum")
+        axes.set(title=shorten(name), xlabel="migrations in training", ylabel=measure)
         _logarithmic(axes, bool(axes.collections))
     columns = _legend_columns(list(legend), figure.get_figwidth())
     figure.set_figheight(figure.get_figheight() + 0.2 * ((len(legend) - 1) // columns))
@@ -81,11 +88,12 @@ def _legend_columns(labels: list[str], inches: float) -> int:
     return len(labels) if sum(widths) < inches else max(1, int(inches / max(widths)))
 
 
-def _aligned(runs: list[RunRecord]) -> tuple[np.ndarray, np.ndarray]:
+def _aligned(runs: list[RunRecord], measure: str) -> tuple[np.ndarray, np.ndarray]:
     """Each seed's curve at the same steps. Step 0 has no place on a logarithmic axis."""
-    curves = [np.array([(p.steps, p.gap) for p in run.curve]).T for run in runs]
-    steps = np.unique(np.concatenate([curve[0] for curve in curves]))
-    steps = steps[steps > 0]
+    points = [[(point.steps, getattr(point, measure)) for point in run.curve] for run in runs]
+    known = [[point for point in each if point[1] is not None] for each in points]
+    curves = [np.array(each).T for each in known if each]
+    steps = np.unique(np.concatenate([[0], *(curve[0] for curve in curves)]))[1:]
     return steps, np.array([np.interp(steps, *curve) for curve in curves])
 
 
@@ -111,34 +119,52 @@ def _logarithmic(axes: Any, has_curves: bool) -> None:
 def _gaps(summaries: list[Summary], labels: dict[str, str], note: str) -> Figure:
     scenarios = list(dict.fromkeys(s.scenario for s in summaries))
     figure, panels = _panels(len(scenarios), 3.8 + (len(labels) > 8), 0.9 + 0.26 * len(labels))
+    reach = max(0.01, *map(_end, summaries))
+    decades = np.arange(-3, math.log10(reach) + 0.5)
+    ticks = [0.0, *10 ** decades[:: math.ceil(len(decades) / 4)]]
     for axes, scenario in zip(panels, scenarios, strict=True):
         shown = [s for s in summaries if s.scenario == scenario]
-        where, when = _finite([(s.where, s.when) for s in shown]).T
-        rows = np.arange(len(shown))
-        bars = (
-            axes.barh(rows, where, color="#4477aa"),
-            axes.barh(rows, when, left=where, color="C1"),
-        )
-        reach = _SMALLEST_GAP
+        rows, gaps = np.arange(len(shown)), np.maximum(_finite([s.gap for s in shown]), 0)
+        where = _finite([math.nan if s.where is None else s.where for s in shown])
+        # Lengths do not add on this axis, so the colours share a bar in proportion instead.
+        length = _position(gaps)
+        first = length * np.clip(np.divide(where, gaps, out=0 * where, where=gaps > 0), 0, 1)
+        unsplit = np.where([s.where is None for s in shown], length, np.nan)
+        bars = {
+            "where": axes.barh(rows, first, color="#4477aa"),
+            "when": axes.barh(rows, length - first, left=first, color="C1"),
+            "simulated": axes.barh(rows, unsplit, color="0.7"),
+        }
         for row, s in enumerate(shown):
             if s.gap_low is not None:
-                axes.plot([s.gap_low, s.gap_high], [row, row], "k|-", linewidth=1)
-            end = max(s.gap, s.gap_high or 0.0) if math.isfinite(s.gap) else 0.0
+                axes.plot(_position([s.gap_low, s.gap_high]), [row, row], "k|-", linewidth=1)
+            end = _position(_end(s))
             axes.annotate(percent(s.gap), (end, row), (4, -3), textcoords="offset points")
-            reach = max(reach, end)
         axes.set_yticks(rows, [labels[s.agent] for s in shown])
-        axes.set(title=shorten(scenario or ALL), xlabel="exact gap", xlim=(0, 1.3 * reach))
-        axes.invert_yaxis()
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(4))
-        axes.xaxis.set_major_formatter(lambda gap, _: f"{100 * gap:.3g}%")
-    figure.legend(bars, ["where", "when"], loc="outside lower center", ncols=2, title=note)
+        axes.set_xticks(_position(ticks), [f"{100 * tick:,.6g}%" for tick in ticks])
+        axes.set(title=shorten(scenario or ALL), xlabel="gap (logarithmic)")
+        axes.set(xlim=(0, 1.3 * _position(reach)), ylim=(len(shown) - 0.4, -0.6))
+    if all(s.score == "exact" for s in summaries):
+        del bars["simulated"]
+    title = "\n".join(filter(None, ["Colours show each part's share of the gap.", note]))
+    figure.legend(bars.values(), bars, loc="outside lower center", ncols=3, title=title)
     return figure
+
+
+def _position(gap: Any) -> Any:
+    """Logarithmic, but for gaps near zero."""
+    return np.log10(1 + np.maximum(gap, 0) / _LINEAR_BARS)
+
+
+def _end(summary: Summary) -> float:
+    return max(summary.gap, summary.gap_high or 0.0) if math.isfinite(summary.gap) else 0.0
 
 
 def _policies(reference: Reference, runs: list[RunRecord], labels: dict[str, str]) -> Figure:
     """The optimum beside each learner's median seed, or beside the planners if none learned."""
     scenario = Scenario(reference.definition)
-    shown: dict[str, Reference | RunRecord] = {"optimal": reference}
+    shown: dict[str, Any] = {"optimal": reference}
+    runs = [run for run in runs if run.transitions is not None]
     for agent, group in grouped([run for run in runs if run.curve] or runs, "agent").items():
         run = sorted(group, key=lambda run: run.gap)[len(group) // 2]
         shown[f"{labels[agent]}\nseed {run.seed}, gap {percent(run.gap)}"] = run

@@ -19,9 +19,12 @@ class Summary(NamedTuple):
     gap_low: float | None
     gap_high: float | None
     median_gap: float
-    where: float
-    when: float
+    where: float | None
+    when: float | None
     sampling_gap: float | None
+    regret: float | None
+    score: str  # "exact", or "simulated" if any run's is
+    outcomes: str | None
 
 
 def grouped(runs: Sequence[RunRecord], key: str) -> dict[str, list[RunRecord]]:
@@ -52,8 +55,9 @@ def summarise(results: Results) -> list[Summary]:
         for agent, runs in grouped(in_scenario, "agent").items()
     ]
     if len(results.scenarios) > 1:
-        # An agent that failed somewhere would be averaged over an easier set.
-        incomplete = {failure.agent for failure in results.failures}
+        # An agent that lacks runs somewhere would be averaged over an easier set.
+        incomplete = {each.agent for each in results.failures}
+        incomplete |= {each.agent for each in results.unfinished}
         for agent, runs in grouped(results.runs, "agent").items():
             if agent not in incomplete:
                 # A planner's one run stands for every seed, so that all agents are trimmed alike.
@@ -66,24 +70,31 @@ def _summary(scenario: str | None, agent: str, runs: list[RunRecord], repeats: i
     ranked = sorted(runs * repeats, key=lambda run: run.gap)
     # Means over the same middle half keep gap = where + when.
     middle = ranked[len(ranked) // 4 : len(ranked) - len(ranked) // 4]
-    cost, gap, where, when = (
-        float(np.mean([getattr(run, key) for run in middle]))
-        for key in ("cost", "gap", "where", "when")
-    )
+    simulated = any(run.simulated for run in runs)
+
+    def mean(key: str) -> float:
+        return float(np.mean([getattr(run, key) for run in middle]))
+
     strata = [[run.gap for run in group] for group in grouped(runs, "scenario").values()]
     low, high = interval(strata)
+    if len(runs) == 1 and runs[0].simulated:
+        low, high = runs[0].simulated.gap_low, runs[0].simulated.gap_high
+    regrets = [run.regret for run in runs]
     sampling = [run.sampling.gap for run in runs if run.sampling]
     return Summary(
         scenario=scenario,
         agent=agent,
         runs=len(runs),
-        steps=runs[0].steps,
-        cost=None if scenario is None else cost,
-        gap=gap,
+        steps=max(run.steps for run in runs),
+        cost=None if scenario is None else mean("cost"),
+        gap=mean("gap"),
         gap_low=low,
         gap_high=high,
         median_gap=float(np.median([run.gap for run in runs])),
-        where=where,
-        when=when,
+        where=None if simulated else mean("where"),
+        when=None if simulated else mean("when"),
         sampling_gap=float(interquartile_mean(sampling)) if sampling else None,
+        regret=None if None in regrets else float(interquartile_mean(regrets)),
+        score="simulated" if simulated else "exact",
+        outcomes=runs[0].settings.get("outcomes"),
     )

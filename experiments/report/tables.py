@@ -2,12 +2,16 @@
 
 from typing import Any
 
-from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
-from mtd_gym.experiments.report.statistics import Summary, grouped
-from mtd_gym.experiments.results import Results, RunRecord
+from mtd_gym.experiments.formatting import percent
+from mtd_gym.experiments.report.statistics import Summary
+from mtd_gym.experiments.results import RunRecord
 
 NUMERIC = range(2, 11)
 ALL = "all scenarios"
+
+
+def _share(value: float | None) -> str:
+    return "" if value is None else percent(value)
 
 
 def _span(low: float | None, high: float | None) -> str:
@@ -15,22 +19,22 @@ def _span(low: float | None, high: float | None) -> str:
 
 
 def summary_rows(summaries: list[Summary]) -> list[list[str]]:
-    header = ["scenario", "agent", "runs", "steps", "cost", "exact gap", "95% interval"]
-    return [[*header, "where", "when", "sampling gap"]] + [
+    gap = "exact gap" if all(s.score == "exact" for s in summaries) else "gap"
+    header = ["scenario", "agent", "runs", "steps", "cost", gap, "95% interval"]
+    rows = [[*header, "where", "when", "sampling gap", "regret"]] + [
         [
             s.scenario or ALL,
             s.agent,
             str(s.runs),
             f"{s.steps:,}" if s.steps else "",
             "" if s.cost is None else f"{s.cost:#.5g}",
-            percent(s.gap),
+            ("" if s.score == "exact" else "simulated ") + percent(s.gap),
             _span(s.gap_low, s.gap_high),
-            percent(s.where),
-            percent(s.when),
-            "" if s.sampling_gap is None else percent(s.sampling_gap),
+            *map(_share, (s.where, s.when, s.sampling_gap, s.regret)),
         ]
         for s in summaries
     ]
+    return rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]
 
 
 def summary_values(summaries: list[Summary]) -> list[Any]:
@@ -38,17 +42,19 @@ def summary_values(summaries: list[Summary]) -> list[Any]:
 
 
 def run_rows(runs: list[RunRecord]) -> list[list[str]]:
-    header = ["scenario", "agent", "seed", "seconds", "exact gap", "where", "when"]
-    rows = [[*header, "sampling gap", "its 95% interval"]]
+    header = ["scenario", "agent", "seed", "steps", "seconds", "gap", "where", "when"]
+    rows = [[*header, "sampling gap", "its 95% interval", "regret"]]
     for run in runs:
-        sampling = run.sampling
+        sampling, gap = run.sampling, percent(run.gap)
+        if run.simulated:
+            gap = f"simulated {gap} ({_span(run.simulated.gap_low, run.simulated.gap_high)})"
         rows.append(
             [
-                *(str(getattr(run, key)) for key in ("scenario", "agent", "seed")),
-                f"{run.seconds:.0f}",
-                *(percent(getattr(run, key)) for key in ("gap", "where", "when")),
+                *(run.scenario, run.agent, str(run.seed), f"{run.steps:,}", f"{run.seconds:.0f}"),
+                *(gap, _share(run.where), _share(run.when)),
                 percent(sampling.gap) if sampling else "",
                 _span(sampling.gap_low, sampling.gap_high) if sampling else "",
+                _share(run.regret),
             ]
         )
     return rows
@@ -57,27 +63,12 @@ def run_rows(runs: list[RunRecord]) -> list[list[str]]:
 def run_values(runs: list[RunRecord]) -> list[list[Any]]:
     keys = ["scenario", "agent", "seed", "steps", "cost", "optimum", "gap", "where", "when"]
     settings, sampled = ["reward", "encoding"], ["gap", "gap_low", "gap_high"]
-    return [[*keys, *settings, *(f"sampling_{key}" for key in sampled)]] + [
+    header = [*keys, *settings, *(f"sampling_{key}" for key in sampled)]
+    return [[*header, "regret", "outcomes", "score", "gap_low", "gap_high"]] + [
         [getattr(run, key) for key in keys]
         + [run.settings.get(key) for key in settings]
         + [getattr(run.sampling, key, None) for key in sampled]
+        + [run.regret, run.settings.get("outcomes"), "simulated" if run.simulated else "exact"]
+        + [getattr(run.simulated, key, None) for key in sampled[1:]]
         for run in runs
     ]
-
-
-def exposed_agents(results: Results) -> list[str]:
-    agents = grouped(results.runs, "agent").items()
-    return [name for name, runs in agents if runs[0].settings.get("encoding") == "exposure"]
-
-
-def notes(results: Results) -> list[str]:
-    lines = [
-        "Gap: cost / optimum - 1, as the interquartile mean over seeds, with a bootstrap interval.",
-        "The deterministic policy is scored exactly; the sampling policy is simulated.",
-        "Where: what the best moves for the policy's own periods would save. When: the rest.",
-    ]
-    if exposed := exposed_agents(results):
-        lines.append(f"{EXPOSURE_NOTE} Agents with it: {', '.join(exposed)}.")
-    if results.failures:
-        lines.append(f"Failed runs, which are left out: {len(results.failures)}.")
-    return lines

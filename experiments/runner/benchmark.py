@@ -4,36 +4,43 @@ import sys
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
+from typing import NamedTuple
 
 from tqdm import tqdm
 
-from mtd_gym import Scenario
-from mtd_gym.agents import proportional_sampling, random_sampling, solve
-from mtd_gym.agents.diagnosis import share_of
 from mtd_gym.errors import require_extra
 from mtd_gym.experiments.report import write_report
-from mtd_gym.experiments.results import Failure, Reference, Results, RunRecord, write_results
+from mtd_gym.experiments.results import Failure, Plan, Results, RunRecord, write_plan, write_results
 from mtd_gym.experiments.runner import store
 from mtd_gym.experiments.runner.execution import Failed
+from mtd_gym.experiments.runner.gathering import reference
 from mtd_gym.experiments.runner.local import available_cores, run_locally
 from mtd_gym.experiments.runner.suite import Run, Suite
 
 
-def run_suite(
-    suite: Suite, folder: Path, jobs: int | None, scheduler: str | None, tensorboard: bool
-) -> int:
+class Options(NamedTuple):
+    """How runs are carried out. None of this changes a result."""
+
+    jobs: int | None
+    scheduler: str | None
+    timeout: float | None
+    tensorboard: bool
+
+
+def run_suite(suite: Suite, folder: Path, options: Options) -> int:
     """Returns the exit code: 1 if any run failed."""
-    if scheduler is not None:
+    if options.scheduler is not None:
         require_extra("distributed", "dask", "--scheduler")
     else:
         for agent in suite.agents:
             agent.kind.require()
-    if tensorboard:
+    if options.tensorboard:
         for module in ("tensorboard", "torch"):
             require_extra(module, "tensorboard", "--tensorboard")
 
     with store.claim(folder):
-        records = store.finished_runs(folder, suite)
+        suite, records = store.resume(folder, suite)
+        write_plan(folder / store.PLAN, Plan(suite.name, suite.seeds, [r.slot for r in suite.runs]))
         stems = [store.run_stem(run) for run in suite.runs]
         pending = [run for run, stem in zip(suite.runs, stems, strict=True) if stem not in records]
         if records:
@@ -42,16 +49,17 @@ def run_suite(
                 f"kept, {len(pending)} to go.",
                 file=sys.stderr,
             )
-        if tensorboard:
+        if options.tensorboard:
             for stem, record in records.items():
                 _log_curve(folder / "tensorboard" / stem, record)
-        failures = _carry_out(pending, folder, records, jobs, scheduler, tensorboard)
+        failures = _carry_out(pending, folder, records, options)
         results = Results(
             name=suite.name,
             seeds=suite.seeds,
-            scenarios={scenario.name: _reference(scenario) for scenario in suite.scenarios},
+            scenarios={scenario.name: reference(scenario) for scenario in suite.scenarios},
             runs=[records[stem] for stem in stems if stem in records],
             failures=failures,
+            unfinished=[],
         )
         write_results(folder / "results.json", results)
         print(write_report(results, folder))
@@ -76,8 +84,9 @@ class _ProgressBar(tqdm):
 
     def advance(self, run: Run, steps: float) -> None:
         if run.agent.kind.learns:
-            self._shares[str(run)] = min(steps / run.agent.settings["steps"], 1.0)
-            self.n = min(sum(self._shares.values()), self.total)
+            with self.get_lock():  # each worker reports from a thread of its own
+                self._shares[str(run)] = min(steps / run.agent.settings["steps"], 1.0)
+                self.n = min(sum(self._shares.values()), self.total)
             if sys.stderr.isatty() or self._shares[str(run)] == 1:
                 self.refresh()
 
@@ -86,19 +95,18 @@ def _carry_out(
     runs: Sequence[Run],
     folder: Path,
     records: dict[str, RunRecord],
-    jobs: int | None,
-    scheduler: str | None,
-    tensorboard: bool,
+    options: Options,
 ) -> list[Failure]:
     """Save each finished run and add it to `records`. Returns the failures."""
     failures = []
     with _ProgressBar(runs) as bar:
-        if scheduler is None or not runs:
-            outcomes = run_locally(runs, jobs or available_cores(), bar.advance)
+        if options.scheduler is None or not runs:
+            jobs = options.jobs or available_cores()
+            outcomes = run_locally(runs, jobs, options.timeout, bar.advance)
         else:
             from mtd_gym.experiments.runner.cluster import run_on_cluster
 
-            outcomes = run_on_cluster(runs, scheduler)
+            outcomes = run_on_cluster(runs, options.scheduler, options.timeout)
         with closing(outcomes):
             for run, outcome in outcomes:
                 if isinstance(outcome, Failed):
@@ -107,26 +115,10 @@ def _carry_out(
                 else:
                     store.save_run(folder, run, outcome)
                     records[store.run_stem(run)] = outcome.record
-                    if tensorboard:
+                    if options.tensorboard:
                         _log_curve(folder / "tensorboard" / store.run_stem(run), outcome.record)
                 bar.advance(run, float("inf"))
     return failures
-
-
-def _reference(scenario: Scenario) -> Reference:
-    best = solve(scenario)
-    baselines = {"rs": random_sampling(scenario), "ps": proportional_sampling(scenario)}
-    return Reference(
-        optimum=best.cost,
-        lower_bound=best.lower_bound,
-        transitions=best.policy.transitions.tolist(),
-        periods=best.policy.periods.tolist(),
-        baseline_gaps={
-            name: share_of(baseline.cost - best.cost, best.cost)
-            for name, baseline in baselines.items()
-        },
-        definition=scenario.to_dict(),
-    )
 
 
 def _log_curve(folder: Path, record: RunRecord) -> None:
@@ -134,7 +126,10 @@ def _log_curve(folder: Path, record: RunRecord) -> None:
         from torch.utils.tensorboard import SummaryWriter
 
         with SummaryWriter(str(folder)) as writer:
+            kind = "simulated" if record.simulated else "exact"
             for point in record.curve:
-                writer.add_scalar("exact/gap", point.gap, point.steps)
-            for part in ("where", "when"):
+                writer.add_scalar(f"{kind}/gap", point.gap, point.steps)
+                if point.regret is not None:
+                    writer.add_scalar("exact/regret", point.regret, point.steps)
+            for part in () if record.simulated else ("where", "when"):
                 writer.add_scalar(f"exact/{part}", getattr(record, part), record.steps)

@@ -1,56 +1,60 @@
 """Runs on a Dask cluster. Inputs and results travel as messages, so no disk is shared."""
 
-import sysconfig
+import sys
 import tempfile
-import zipfile
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 from distributed import Client, as_completed
 
 from mtd_gym import InputError
-from mtd_gym.agents import custom
-from mtd_gym.experiments.runner.execution import Failed, Finished, execute
+from mtd_gym.agents import sources
+from mtd_gym.agents.custom import Custom
+from mtd_gym.experiments.runner.execution import Failed, Finished
 from mtd_gym.experiments.runner.suite import Run
+from mtd_gym.experiments.runner.worker import Worker
 
 
 def run_on_cluster(
-    runs: Sequence[Run], address: str
+    runs: Sequence[Run], address: str, timeout: float | None
 ) -> Generator[tuple[Run, Finished | Failed], None, None]:
+    kinds = {run.agent.algorithm: run.agent.kind for run in runs}
+    own = {name: kind.module for name, kind in kinds.items() if isinstance(kind, Custom)}
+    files = {name: sources.collect(module) for name, module in own.items()}
+    hashes = {name: sources.fingerprints(module)[0] for name, module in own.items()}
     try:
         client = Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler at {address} ({error})") from None
     with client:
-        for reference in {
-            run.agent.algorithm for run in runs if isinstance(run.agent.kind, custom.Custom)
-        }:
-            _upload(client, reference)
-        futures = {client.submit(execute, run, pure=False): run for run in runs}
+        futures = {
+            client.submit(
+                _in_new_process, run, files.get(run.agent.algorithm, {}), timeout, pure=False
+            ): run
+            for run in runs
+        }
         for future in as_completed(futures, loop=client.loop):
+            run = futures.pop(future)
             try:
                 outcome = future.result()
             except Exception as error:  # a lost worker or scheduler, or one without mtd-gym
                 outcome = Failed(f"{type(error).__name__}: {error}")
-            yield futures.pop(future), outcome
+            name = run.agent.algorithm
+            if isinstance(outcome, Finished) and outcome.record.versions.get(name) != hashes.get(
+                name
+            ):
+                outcome = Failed(f"the worker has other code for {name}; install the same there")
+            yield run, outcome
 
 
-def _upload(client: Any, reference: str) -> None:
-    """Send the workers an agent's module or package, unless it is an installed one."""
-    top = reference.partition(":")[0].partition(".")[0]
-    source = custom.source_file(reference)
-    if source is None or top == "mtd_gym":
-        return
-    if any(source.is_relative_to(sysconfig.get_path(kind)) for kind in ("purelib", "stdlib")):
-        return
-    if source.stem == top and "." not in reference.partition(":")[0]:
-        client.upload_file(str(source))
-        return
-    package = next(folder for folder in source.parents if folder.name == top)
+def _in_new_process(
+    run: Run, files: Mapping[str, bytes], timeout: float | None
+) -> Finished | Failed:
+    """A new process has imported nothing, so it runs the files that came with the run."""
     with tempfile.TemporaryDirectory() as folder:
-        bundle = Path(folder, f"{top}.zip")
-        with zipfile.ZipFile(bundle, "w") as archive:
-            for path in [package, *sorted(package.rglob("*.py"))]:
-                archive.write(path, path.relative_to(package.parent))
-        client.upload_file(str(bundle))
+        for name, content in files.items():
+            Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+            Path(folder, name).write_bytes(content)
+        with closing(Worker([folder, *sys.path])) as worker:
+            return worker.carry_out(run, timeout, lambda steps: None)

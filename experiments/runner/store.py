@@ -1,8 +1,10 @@
 """The output folder: one file for each finished run, so that any stop can be resumed."""
 
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +12,15 @@ import filelock
 
 from mtd_gym import InputError, Policy
 from mtd_gym.errors import located
-from mtd_gym.experiments.formatting import file_stem
+from mtd_gym.experiments import legacy
+from mtd_gym.experiments.formatting import digest, file_stem
 from mtd_gym.experiments.results import RunRecord, read_run, write_run
 from mtd_gym.experiments.runner.execution import Finished, versions
 from mtd_gym.experiments.runner.suite import Run, Suite
 from mtd_gym.files.writing import write_atomically
 
 _OUTPUTS = ("results.json", "report.html", "gap.png", "table.*", "runs.csv", "figures", "models")
+PLAN = Path("runs", ".plan.json")
 _REMEDY = "choose another --out, or move this folder away"
 
 
@@ -49,29 +53,67 @@ def claim(folder: Path) -> Iterator[None]:
         yield
 
 
-def finished_runs(folder: Path, suite: Suite) -> dict[str, RunRecord]:
-    """The records in the folder, by stem. Each must be a run of this suite, exactly."""
-    planned = {run_stem(run): run for run in suite.runs}
-    records, drifted = {}, set()
+def default_folder(suite: Suite) -> Path:
+    """Named after the settings, so that other settings get another folder."""
+
+    def named(each: Suite) -> Path:
+        plan = [[run_stem(run), legacy.as_first_named(identity(run))] for run in each.runs]
+        return Path("results", f"{file_stem(each.name)}-{digest(plan)}")
+
+    agents = [replace(agent, settings=agent.former or agent.settings) for agent in suite.agents]
+    today, former = named(suite), named(replace(suite, agents=agents))
+    return former if former.is_dir() and not today.is_dir() else today
+
+
+def stored_runs(folder: Path) -> dict[Path, tuple[RunRecord, dict[str, Any]]]:
+    """Each finished run, with the definition of its scenario."""
+    stored = {}
     for path in sorted((folder / "runs").glob("[!.]*")):
+        with located(path):
+            stored[path] = read_run(path)
+    return stored
+
+
+def resume(folder: Path, suite: Suite) -> tuple[Suite, dict[str, RunRecord]]:
+    """The suite as this folder has it, and its records by stem. Each must match, exactly."""
+    stored = stored_runs(folder)
+    made_with = {record.agent: record.settings for record, _ in stored.values()}
+    agents = []
+    for agent in suite.agents:
+        if agent.former and made_with.get(agent.name) == agent.former != agent.settings:
+            agent = replace(agent, settings=agent.former)
+            print(
+                f"{agent.name} keeps the settings stored in {folder}, which were the defaults of "
+                "an earlier release; choose another --out for today's.",
+                file=sys.stderr,
+            )
+        agents.append(agent)
+    suite = replace(suite, agents=agents)
+
+    planned = {run_stem(run): run for run in suite.runs}
+    today = {agent.name: versions(agent) for agent in agents}
+    drifted = set()
+    for path, (record, definition) in stored.items():
         with located(path):
             if path.stem not in planned:
                 raise InputError(f"made with other settings: this suite has no such run; {_REMEDY}")
-            run, (record, definition) = planned[path.stem], read_run(path)
+            run = planned[path.stem]
+            # A description decides nothing.
+            definition = definition | {"description": run.scenario.description}
             changed = _differences(
                 vars(record) | {"scenario_definition": definition}, identity(run)
             )
             if changed:
                 raise InputError(f"made with other settings ({', '.join(changed)}); {_REMEDY}")
-        drifted.update(_differences(record.versions, versions(run.agent)))
-        records[path.stem] = record
+        now = today[run.agent.name]
+        drifted |= {key for key, then in record.versions.items() if now.get(key, then) != then}
     if drifted:
         warnings.warn(
             f"finished runs in {folder} were made with other versions of "
             f"{', '.join(sorted(drifted))}; they are kept, and the report lists all versions",
             stacklevel=2,
         )
-    return records
+    return suite, {path.stem: record for path, (record, _) in stored.items()}
 
 
 def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:
@@ -91,7 +133,8 @@ def save_run(folder: Path, run: Run, outcome: Finished) -> None:
     stem, record = run_stem(run), outcome.record
     if outcome.model is not None:
         write_atomically(folder / "models" / f"{stem}.npz", outcome.model)
-    policy = Policy(record.transitions, record.periods, run.scenario)
-    policy.save(folder / "policies" / f"{stem}.json")
+    if record.transitions is not None and record.periods is not None:
+        policy = Policy(record.transitions, record.periods, run.scenario)
+        policy.save(folder / "policies" / f"{stem}.json")
     # Written last, since it is what marks the run as finished.
     write_run(folder / "runs" / f"{stem}.json", record, run.scenario.to_dict())

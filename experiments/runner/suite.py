@@ -10,7 +10,10 @@ from mtd_gym.agents import custom
 from mtd_gym.agents.interface import Kind
 from mtd_gym.agents.table import find
 from mtd_gym.errors import located, suggest
+from mtd_gym.experiments.legacy import FORMER_SETTINGS
+from mtd_gym.experiments.results import Slot
 from mtd_gym.files.documents import read_document
+from mtd_gym.game.dynamics import OUTCOMES
 from mtd_gym.scenario import BUILT_IN
 
 VERSION = 1
@@ -23,6 +26,7 @@ class Agent:
     name: str  # as reports show it
     algorithm: str  # a planner, a learner, or module:callable
     settings: dict[str, Any]
+    former: dict[str, Any] | None = None  # what the same suite meant under earlier defaults
 
     @property
     def kind(self) -> Kind:
@@ -34,6 +38,10 @@ class Run:
     scenario: Scenario
     agent: Agent
     seed: int
+
+    @property
+    def slot(self) -> Slot:
+        return Slot(self.scenario.name, self.agent.name, self.seed)
 
     def __str__(self) -> str:
         return f"{self.agent.name} on {self.scenario.name}, seed {self.seed}"
@@ -67,7 +75,9 @@ def load_suite(source: str, flags: Mapping[str, Any]) -> Suite:
     with located(path):
         document = read_document(path)
         fields.version(document, VERSION)
-        fields.mapping(document, ["scenarios", "agents"], ["version", "name", "seeds", "steps"])
+        optional = ["version", "name", "seeds", "steps", "outcomes"]
+        fields.mapping(document, ["scenarios", "agents"], optional)
+        fields.choice(document.get("outcomes", "expected"), "outcomes", OUTCOMES)
         scenarios = []
         for k, entry in enumerate(fields.sequence(document["scenarios"], "scenarios")):
             with located(f"scenarios[{k}]"):
@@ -116,7 +126,8 @@ def _agent(entry: Any, document: Mapping, flags: Mapping, folder: Path) -> Agent
     defaults, forced = (
         {k: each[k] for k in kind.shared if k in each} for each in (document, flags)
     )
-    return Agent(name, algorithm, kind.settings({**defaults, **given, **forced}))
+    chosen, former = {**defaults, **given, **forced}, FORMER_SETTINGS.get(algorithm)
+    return Agent(name, algorithm, kind.settings(chosen), former and kind.settings(former | chosen))
 
 
 def _seeds(field: Any) -> list[int]:

@@ -46,6 +46,16 @@ class EnvBase:
         """Internal: show `watcher` every decision, whatever wrappers lie above."""
         self._watchers = (*self._watchers, watcher)
 
+    def watch_with(self, make: Callable[[Dynamics], Watcher]) -> int:
+        """Internal: the same from another process. Returns the place among `watchers`."""
+        self.watch(make(self._dynamics))
+        return len(self._watchers) - 1
+
+    @property
+    def watchers(self) -> tuple[Watcher, ...]:
+        """Internal."""
+        return self._watchers
+
     @property
     def spec(self) -> EnvSpec | None:
         return self._spec

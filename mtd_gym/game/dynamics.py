@@ -7,6 +7,8 @@ from mtd_gym.game.rules import OUTCOME, expected_outcomes
 from mtd_gym.jit import jit
 from mtd_gym.scenario import Scenario
 
+OUTCOMES = ("expected", "sampled")
+
 
 @jit
 def _migrate(p: np.ndarray, draws: np.ndarray, outcomes: np.ndarray) -> None:
@@ -32,7 +34,7 @@ class Dynamics:
 
     def __init__(self, scenario: Scenario, outcomes: str, dynamics: str, reward: str) -> None:
         self.scenario = scenario
-        self.sampled = fields.choice(outcomes, "outcomes", ("expected", "sampled")) == "sampled"
+        self.sampled = fields.choice(outcomes, "outcomes", OUTCOMES) == "sampled"
         self.uniformized = (
             fields.choice(dynamics, "dynamics", ("semi-markov", "uniformized")) == "uniformized"
         )

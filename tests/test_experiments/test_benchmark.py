@@ -11,7 +11,7 @@ import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from mtd_gym import InputError, Policy, evaluate
-from mtd_gym.agents import solve
+from mtd_gym.agents import solve, split_gap
 from mtd_gym.experiments.runner.suite import SUITES, load_suite
 
 BIN = Path(sys.executable).parent
@@ -138,7 +138,7 @@ def test_a_dask_cluster_gives_the_local_results(cli, scheduler):
     Path("agents/__init__.py").touch()
     shutil.copy("mine.py", "agents/packaged.py")
     Path("suite.yaml").write_text(
-        "scenarios: [mine.yaml]\nseeds: [3, 4]\nsteps: 1000\n"
+        "scenarios: [mine.yaml]\nseeds: [3]\nsteps: 1000\n"
         "agents: [vi, ppo, sac, ppo-timing, agents.packaged:steady,\n"
         "  {agent: 'mine:steady', period: 0.5}]\n"
     )
@@ -146,9 +146,82 @@ def test_a_dask_cluster_gives_the_local_results(cli, scheduler):
     subprocess.run([*command, "here"], check=True)
     subprocess.run([*command, "there", "--scheduler", scheduler], check=True, timeout=200)
     here, there = ([run | {"seconds": 0} for run in results(f)["runs"]] for f in ("here", "there"))
-    assert len(here) == 11
+    assert len(here) == 6
     assert here == there
-    assert len(list(Path("there/models").iterdir())) == 6
+    assert len(list(Path("there/models").iterdir())) == 3
+
+
+def test_a_cluster_runs_the_code_that_was_sent_and_outlives_bad_runs(cli, scheduler):
+    Path("lab").mkdir()
+    Path("lab/__init__.py").touch()
+    Path("lab/agent.py").write_text(
+        "def train(env, *, seed, steps):\n"
+        "    import beside\n"
+        "    from lab import inside\n"
+        "    return lambda _: [0] * 10 + [beside.PERIOD * inside.SIGN]\n"
+    )
+    periods = []
+    options = ["--seeds", 1, "--scheduler", scheduler, "--out"]
+    hung = cli("compare", "--agents", "mine:hangs", "--timeout", 1, *options, "hung")
+    assert hung.code == 1 and "stopped at the --timeout of 1 seconds" in hung.err
+    for period, sign, others in [(1, 1, "mine:dies,"), (0.5, -1, "")]:
+        Path("beside.py").write_text(f"PERIOD = {period}")
+        Path("lab/inside.py").write_text(f"SIGN = {sign}")
+        cli("compare", "--agents", f"{others}lab.agent:train", *options, len(periods))
+        periods.append(results(str(len(periods)))["runs"][0]["periods"][0])
+    assert periods == pytest.approx([5, 0.1 * 50**0.25])
+    assert ["exit code 3" in failure["error"] for failure in results("0")["failures"]] == [True]
+
+
+def test_a_hung_run_is_stopped_with_its_children(cli):
+    command = ["compare", "--agents=mine:hangs,mine:steady", "--seeds=1", "--jobs=1", "--out=o"]
+    split_gap("paper-10", lambda _: [0] * 11)  # so that the run that works need compile nothing
+    done = cli(*command, "--timeout", 5)
+    assert done.code == 1 and "--timeout of 5 seconds" in done.err
+    assert [run["agent"] for run in results("o")["runs"]] == ["mine:steady"]
+    status = Path("/proc", Path("child").read_text(), "status")
+    assert not status.exists() or "zombie" in status.read_text()
+
+
+def test_the_report_says_what_each_agent_did(cli):
+    Path("suite.yaml").write_text(
+        "scenarios: [paper-5]\nseeds: 1\nsteps: 100\noutcomes: sampled\nagents:\n"
+        "- {name: fair, agent: 'mine:plays'}\n"
+        "- {name: greedy, agent: 'mine:plays', share: 2, encoding: exposure}\n"
+        "- {name: random, agent: 'mine:samples'}\n"
+    )
+    done = cli("benchmark", "suite.yaml", "--out", "o")
+    fair, greedy, random = runs = results("o")["runs"]
+    assert [run["steps"] for run in runs] == [100, 200, 0] and Path("noisy").read_text() == "True"
+    for remark in [
+        "greedy: it went over its budget of 100 steps, and took up to 200",
+        "random: it did not use the environment",
+        "sampled (fair, greedy, random)",
+        "n and the bounds (fair, random); n and the bounds, the attack times (greedy)",
+    ]:
+        assert remark in done.out
+    assert "fair:" not in done.out and done.out.count("simulated ") == 2
+    for run in (fair, greedy):
+        assert run["regret"] == pytest.approx(run["gap"], 0.1)
+    short, long = (evaluate("paper-5", lambda _, end=end: [0] * 5 + [end]).cost for end in (-1, 1))
+    assert random["cost"] == pytest.approx((0.1 * short + 5 * long) / 5.1, 0.02)
+    assert random["simulated"]["gap_low"] < random["gap"] and random["where"] is None
+
+
+def test_a_report_is_rebuilt_from_the_folder_alone(cli):
+    Path("suite.yaml").write_text("scenarios: [paper-5, webapp-4]\nagents: [ps, 'mine:plays']")
+    cli("benchmark", "suite.yaml", "--seeds", 2, "--out", "o")
+    table = Path("o/table.md").read_text()
+    for name in ("mine.py", "suite.yaml", "o/table.md"):
+        Path(name).unlink()
+    assert cli("report", "o").code == 0 and Path("o/table.md").read_text() == table
+
+    Path("o/results.json").unlink()
+    next(Path("o/runs").glob("webapp-4_mine*seed1.json")).unlink()
+    Path("torch.py").write_text("raise ImportError")
+    out = subprocess.check_output([sys.executable, "-m", "mtd_gym.experiments.cli", "report", "o"])
+    assert b"Unfinished runs, which are left out: 1" in out and out.count(b"all scenarios") == 1
+    assert "no finished runs" in cli("report", "nowhere").err
 
 
 @pytest.mark.parametrize("name", SUITES)

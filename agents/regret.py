@@ -1,0 +1,111 @@
+"""The exact regret of what was played."""
+
+import functools
+from contextlib import suppress
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from mtd_gym import Scenario
+from mtd_gym.agents.diagnosis import share_of
+from mtd_gym.agents.solver import solve
+from mtd_gym.game.dynamics import Dynamics
+from mtd_gym.game.markov import relative_values
+from mtd_gym.game.rules import expected_outcomes, policy_outcomes
+from mtd_gym.wrappers import games_under
+
+
+@functools.lru_cache(maxsize=4)  # the games of a vector mostly share one scenario
+def optimal_values(scenario: Scenario) -> tuple[float, np.ndarray]:
+    """ρ* and h*."""
+    best = solve(scenario).policy
+    costs = policy_outcomes(scenario, best.transitions, best.periods)["cost"]
+    return relative_values(best.transitions, costs, best.periods)
+
+
+class Meter:
+    """Watches decisions. One in state i gives up c + p·h* − h*_i − ρ*τ, where c is expected."""
+
+    def __init__(self, scenario: Scenario, uniformized: bool = False) -> None:
+        self._scenario, self._uniformized = scenario, uniformized
+        self._rate, self._values = optimal_values(scenario)
+        self.steps, self.given_up, self.least_cost = 0, 0.0, 0.0
+
+    def __call__(self, states: np.ndarray, p: np.ndarray, tau: np.ndarray) -> None:
+        cost = expected_outcomes(self._scenario, states, p, tau)["cost"]
+        least = self._rate * tau
+        excess = cost + p @ self._values - self._values[states] - least
+        if self._uniformized:  # such a step stands for γ of time, whatever τ is
+            share = self._scenario.min_period / tau
+            excess, least = excess * share, least * share
+        self.steps += len(tau)
+        self.given_up += float(excess.sum())
+        self.least_cost += float(least.sum())
+
+    @property
+    def regret(self) -> float:
+        return share_of(self.given_up, self.least_cost)
+
+
+def _meter(rules: Dynamics) -> Meter:
+    return Meter(rules.scenario, rules.uniformized)
+
+
+class _Recorder:
+    """The meters sit in the games, so no wrapper between can disguise a decision."""
+
+    env: Any
+
+    def _attach(self) -> None:
+        game, *_ = games_under(self.env)
+        inner = self.env.unwrapped
+        self._places = (
+            [game.watch_with(_meter)] if game is inner else inner.call("watch_with", _meter)
+        )
+        self._meters: list[Meter] = []
+
+    def _fetch(self) -> None:
+        inner = self.env.unwrapped
+        if not hasattr(inner, "call"):
+            self._meters = [inner.watchers[self._places[0]]]
+        elif not inner.closed:
+            pairs = zip(inner.call("watchers"), self._places, strict=True)
+            self._meters = [watchers[place] for watchers, place in pairs]
+
+    @property
+    def regret(self) -> float:
+        """What all decisions so far gave up, as a share of what the optimum pays in their time."""
+        self._fetch()
+        given_up = sum(meter.given_up for meter in self._meters)
+        return share_of(given_up, sum(meter.least_cost for meter in self._meters))
+
+
+class RecordRegret(_Recorder, gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """Keep the exact ``regret`` of everything played in a single or a vector environment.
+
+    It runs on through resets, and changes nothing that the agent sees.
+    """
+
+    def __new__(cls, env: Any = None) -> Any:
+        if isinstance(env, gym.vector.VectorEnv):
+            return VectorRecordRegret(env)
+        return super().__new__(cls)
+
+    def __init__(self, env: Any) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        self._attach()
+
+
+class VectorRecordRegret(_Recorder, gym.vector.VectorWrapper):
+    """What ``RecordRegret`` makes of a vector environment."""
+
+    def __init__(self, env: gym.vector.VectorEnv) -> None:
+        gym.vector.VectorWrapper.__init__(self, env)
+        self._attach()
+
+    def close(self, **options: Any) -> None:
+        with suppress(Exception):  # closing must work also after a worker has failed
+            self._fetch()
+        super().close(**options)

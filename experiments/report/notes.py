@@ -1,0 +1,62 @@
+"""What a reader must know to trust the tables."""
+
+from collections.abc import Callable, Iterator
+
+from mtd_gym.agents.interface import ATTACK_TIMES
+from mtd_gym.experiments.formatting import EXPOSURE_NOTE
+from mtd_gym.experiments.report.statistics import grouped
+from mtd_gym.experiments.results import Results, RunRecord
+
+
+def exposed_agents(results: Results) -> list[str]:
+    return list(grouped([run for run in results.runs if ATTACK_TIMES in run.told], "agent"))
+
+
+def all_notes(results: Results) -> list[str]:
+    runs = results.runs
+    lines = [
+        "Gap: cost / optimum - 1, as the interquartile mean over seeds, with a bootstrap interval.",
+        "The deterministic policy is scored exactly; the sampling policy is simulated.",
+        "Where: what the best moves for the policy's own periods would save. When: the rest.",
+    ]
+    if any(run.regret is not None for run in runs):
+        lines.append("Regret: the exact gap of all that was played in training, exploration too.")
+    if outcomes := _by_answer(runs, lambda run: run.settings.get("outcomes")):
+        lines.append(f"Outcomes in training: {outcomes}.")
+    if told := _by_answer(runs, lambda run: ", ".join(run.told)):
+        lines.append(f"Told of the scenario: {told}.")
+    if exposed := exposed_agents(results):
+        lines.append(f"{EXPOSURE_NOTE} Agents with it: {', '.join(exposed)}.")
+    for agent, own in grouped(runs, "agent").items():
+        lines += [f"{agent}: {remark}." for remark in _remarks(own)]
+    if results.failures:
+        lines.append(f"Failed runs, which are left out: {len(results.failures)}.")
+    if results.unfinished:
+        lines.append(f"Unfinished runs, which are left out: {len(results.unfinished)}.")
+    return lines
+
+
+def _by_answer(runs: list[RunRecord], question: Callable[[RunRecord], str | None]) -> str:
+    agents: dict[str, dict[str, None]] = {}
+    for run in runs:
+        if answer := question(run):
+            agents.setdefault(answer, {})[run.agent] = None
+    return "; ".join(f"{answer} ({', '.join(names)})" for answer, names in agents.items())
+
+
+def _remarks(runs: list[RunRecord]) -> Iterator[str]:
+    """About one agent."""
+    if any(run.simulated for run in runs):
+        yield "it samples, or has memory or wrappers, so its gap is simulated and not exact"
+    if ":" in runs[0].algorithm:
+        budget, most = runs[0].settings["steps"], max(run.steps for run in runs)
+        if most > budget:
+            yield f"it went over its budget of {budget:,} steps, and took up to {most:,}"
+        if any(run.steps == 0 for run in runs):
+            yield (
+                "it did not use the environment that it was given, "
+                "so its steps, outcomes and regret are unknown"
+            )
+        elif any(run.curve[-1].steps > 1.01 * run.steps + 1 for run in runs):
+            yield "it reported steps beyond those that it took in the environment that it was given"
+    yield from dict.fromkeys(note for run in runs for note in run.notes)

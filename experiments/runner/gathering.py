@@ -1,0 +1,98 @@
+"""The results that a folder holds, however far its benchmark got."""
+
+from pathlib import Path
+from typing import Any
+
+from mtd_gym import InputError, Scenario
+from mtd_gym.agents import proportional_sampling, random_sampling, solve
+from mtd_gym.agents.diagnosis import share_of
+from mtd_gym.errors import located
+from mtd_gym.experiments.results import (
+    Plan,
+    Reference,
+    Results,
+    RunRecord,
+    Slot,
+    read_plan,
+    read_results,
+)
+from mtd_gym.experiments.runner import store
+
+
+def reference(scenario: Scenario) -> Reference:
+    best = solve(scenario)
+    baselines = {"rs": random_sampling(scenario), "ps": proportional_sampling(scenario)}
+    return Reference(
+        optimum=best.cost,
+        lower_bound=best.lower_bound,
+        transitions=best.policy.transitions.tolist(),
+        periods=best.policy.periods.tolist(),
+        baseline_gaps={
+            name: share_of(baseline.cost - best.cost, best.cost)
+            for name, baseline in baselines.items()
+        },
+        definition=scenario.to_dict(),
+    )
+
+
+def gather(folder: Path) -> Results:
+    """The files in runs/ say what is finished; the plan and results.json say what is not."""
+    stored = list(store.stored_runs(folder).values())
+    earlier = Results(folder.resolve().name, [], {}, [], [], [])
+    if (path := folder / "results.json").exists():
+        with located(path):
+            earlier = read_results(path)
+            stored = stored or [(r, earlier.scenarios[r.scenario].definition) for r in earlier.runs]
+    if not stored and not earlier.failures:
+        raise InputError(f"{folder} has no finished runs; give the --out folder of a benchmark")
+    with located(folder):
+        definitions = _one_each(stored)
+        scenarios = {
+            name: known
+            if (known := earlier.scenarios.get(name)) and known.definition == definition
+            else reference(Scenario(definition))
+            for name, definition in definitions.items()
+        }
+
+    records = {record.slot: record for record, _ in stored}
+    plan = _plan(folder, earlier, list(records.values()))
+    slots = list(dict.fromkeys([*plan.slots, *records]))
+    failed = {Slot(each.scenario, each.agent, each.seed): each for each in earlier.failures}
+    missing = [slot for slot in slots if slot not in records]
+    scenarios = earlier.scenarios | scenarios
+    return Results(
+        name=plan.name,
+        seeds=plan.seeds,
+        scenarios={s.scenario: scenarios[s.scenario] for s in slots if s.scenario in scenarios},
+        runs=[records[slot] for slot in slots if slot in records],
+        failures=[failed[slot] for slot in missing if slot in failed],
+        unfinished=[slot for slot in missing if slot not in failed],
+    )
+
+
+def _one_each(stored: list[tuple[RunRecord, dict[str, Any]]]) -> dict[str, dict[str, Any]]:
+    """Each scenario's definition. Runs that were copied together must not share a row."""
+    definitions: dict[str, dict[str, Any]] = {}
+    agents: dict[str, tuple] = {}
+    for record, definition in stored:
+        first = definitions.setdefault(record.scenario, definition)
+        made_by = record.algorithm, record.settings
+        if first | {"description": ""} != definition | {"description": ""}:
+            raise InputError(f"it has two scenarios named {record.scenario!r}; move one's runs out")
+        if agents.setdefault(record.agent, made_by) != made_by:
+            raise InputError(f"it has {record.agent!r} with two settings; move one's runs out")
+    return definitions
+
+
+def _plan(folder: Path, earlier: Results, runs: list[RunRecord]) -> Plan:
+    """Without a stored plan, every agent is taken to be meant for every scenario and seed."""
+    if (path := folder / store.PLAN).exists():
+        with located(path):
+            return read_plan(path)
+    runs = [*earlier.runs, *runs]
+    seeds = list(dict.fromkeys([*earlier.seeds, *sorted(run.seed for run in runs if run.curve)]))
+    agents = {run.agent: seeds if run.curve else [0] for run in runs}
+    scenarios = dict.fromkeys([*earlier.scenarios, *(run.scenario for run in runs)])
+    slots = [Slot(name, a, seed) for name in scenarios for a in agents for seed in agents[a]]
+    slots += [Slot(each.scenario, each.agent, each.seed) for each in earlier.failures]
+    return Plan(earlier.name, seeds or [0], slots)
