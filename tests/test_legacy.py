@@ -64,7 +64,7 @@ def test_a_folder_with_former_defaults_keeps_them_for_new_seeds(cli, recwarn):
     assert done.code == 0 and "sac keeps the settings stored in o" in done.err
     runs = json.loads(Path("o/results.json").read_text())["runs"]
     old, *others = (run["settings"] for run in runs if run["agent"] == "sac")
-    assert others == [old] * 3 and old["width"] == 64
+    assert others == [old] * 3 and (old["layers"], old["discount"]) == (2, 0.6)
 
 
 @pytest.mark.parametrize("without", ["runs", "policies"])
