@@ -2,12 +2,14 @@
 
 from mtd_gym.agents.baselines import best_single_period, proportional_sampling, random_sampling
 from mtd_gym.agents.diagnosis import Gap, split_gap
+from mtd_gym.agents.online.defender import ModelBased
 from mtd_gym.agents.regret import RecordRegret
 from mtd_gym.agents.solution import Solution
 from mtd_gym.agents.solver import solve
 
 __all__ = [
     "Gap",
+    "ModelBased",
     "RecordRegret",
     "Solution",
     "best_single_period",

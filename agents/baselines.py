@@ -5,6 +5,7 @@ import numpy as np
 from mtd_gym import Scenario
 from mtd_gym.agents.solution import Solution, conclude
 from mtd_gym.agents.solver.policy_iteration import Plan, certify, fixed, iterate
+from mtd_gym.agents.solver.problem import Problem
 from mtd_gym.game.actions import fill_to_floor
 from mtd_gym.game.rules import repeated_costs
 from mtd_gym.scenario import ScenarioLike
@@ -38,10 +39,10 @@ def _best_independent(scenario: Scenario, p: np.ndarray) -> Solution:
 def best_single_period(scenario: ScenarioLike) -> Solution:
     """The best policy that may choose p freely in each state, but only one period."""
     scenario = Scenario.load(scenario)
-    grid = scenario.period_grid
+    grid, problem = scenario.period_grid, Problem(scenario)
 
     def plan_at(k: int) -> Plan:
-        return iterate(scenario, fixed(scenario, np.full(scenario.n, grid[k])))
+        return iterate(problem, fixed(problem, np.full(scenario.n, grid[k])))
 
     # The cost of a period never falls as τ grows, which rules out most of the grid.
     best = plan_at(0)

@@ -7,6 +7,7 @@ from typing import Any
 from mtd_gym import Policy, Scenario, evaluate
 from mtd_gym.agents.solver import solve
 from mtd_gym.agents.solver.policy_iteration import certify, fixed, iterate
+from mtd_gym.agents.solver.problem import Problem
 from mtd_gym.scenario import ScenarioLike
 
 
@@ -40,7 +41,8 @@ def split_gap(scenario: ScenarioLike, policy: Any, *, encoding: str | None = Non
 
 def split_against(optimum: float, scenario: Scenario, policy: Policy) -> Gap:
     cost = evaluate(scenario, policy).cost
-    retargeted = certify(scenario, iterate(scenario, fixed(scenario, policy.periods))).cost
+    problem = Problem(scenario)
+    retargeted = certify(scenario, iterate(problem, fixed(problem, policy.periods))).cost
     retargeted = min(retargeted, cost)
     where, when = share_of(cost - retargeted, optimum), share_of(retargeted - optimum, optimum)
     return Gap(cost, optimum, where + when, where, when)

@@ -9,6 +9,7 @@ from mtd_gym.env.base import Watcher
 
 # What an agent can be told of the scenario.
 EVERYTHING, BOUNDS, ATTACK_TIMES = "everything", "n and the bounds", "the attack times"
+REACH, CHOICES = "what each attack affects and whose it is", "each attacker's choice"
 
 
 class Task(NamedTuple):
@@ -51,8 +52,8 @@ class Kind(ABC):
         """How its actor's actions are to be read, if the actor may not say so itself."""
         return None
 
-    def told(self, settings: Mapping[str, Any]) -> list[str]:
-        """What it is given of the scenario, beyond what its steps show."""
+    def told(self, settings: Mapping[str, Any], shared_attacks: bool = False) -> list[str]:
+        """What it is given of the scenario, beyond the outcomes of its steps."""
         if not self.learns:
             return [EVERYTHING]
         return [BOUNDS, ATTACK_TIMES] if settings.get("encoding") == "exposure" else [BOUNDS]

@@ -8,6 +8,7 @@ from mtd_gym import fields
 from mtd_gym.agents.baselines import proportional_sampling, random_sampling
 from mtd_gym.agents.custom import Custom
 from mtd_gym.agents.interface import Kind, Played, Task, installed_versions
+from mtd_gym.agents.online.runs import ModelBasedKind
 from mtd_gym.agents.settings import load_settings
 from mtd_gym.agents.solution import Solution
 from mtd_gym.agents.vi import value_iteration
@@ -63,6 +64,7 @@ AGENTS: dict[str, Kind] = {
     "ppo": SB3Learner("ppo"),
     "sac": SB3Learner("sac"),
     "ppo-timing": SB3Learner("ppo-timing"),
+    "model-based": ModelBasedKind(),
 }
 COMPARED = tuple(name for name, kind in AGENTS.items() if kind.in_compare)
 

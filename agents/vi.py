@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from mtd_gym import InputError, Scenario, fields
 from mtd_gym.agents.solution import Solution, conclude
 from mtd_gym.agents.solver.minmax import MinMax
+from mtd_gym.agents.solver.problem import Problem
 from mtd_gym.jit import jit
 from mtd_gym.scenario import ScenarioLike
 
@@ -32,21 +33,26 @@ def value_iteration(
         V'(i) = min over p, τ of [max_j w_j p_j + Σ_j p_j (m_ij + γ V(j))] / τ + (1 − γ / τ) V(i).
 
     On convergence the policy costs at most 1 + ω times the best on the grid. ``method`` picks the
-    inner solver, as in :func:`solve_minmax`.
+    inner solver, as in :func:`solve_minmax`. With shared attacks the inner problem is an LP.
     """
     scenario = Scenario.load(scenario)
     omega = fields.positive(tolerance, "tolerance")
     max_iterations = fields.whole(max_iterations, "max_iterations", least=1)
     inner_problem = _INNER[fields.choice(method, "method", _INNER)]
     alpha, gamma, tau = scenario.min_probability, scenario.min_period, scenario.period_grid
-    w = scenario.exposure(tau)
+    problem = Problem(scenario)
+    if problem.shared and method != "exact":
+        raise InputError(f"method {method!r} is for the paper's game; shared attacks need 'exact'")
+    w = problem.exposure(tau)
 
     V = np.zeros(scenario.n)  # line 1
     t, converged = 0, False
     while not converged and t < max_iterations:
         t += 1
-        inner = inner_problem(scenario.migration_cost + gamma * V, alpha)
-        candidates = inner.table(w) / tau + (1 - gamma / tau) * V[:, None]  # lines 4 to 8
+        theta = scenario.migration_cost + gamma * V
+        inner = problem.inner(theta) if problem.shared else inner_problem(theta, alpha)
+        G = inner.table(w, tau, gamma * V)
+        candidates = G / tau + (1 - gamma / tau) * V[:, None]  # lines 4 to 8
         V_next = candidates.min(axis=1)  # lines 9 to 11
         upper, lower = (V_next - V).max(), (V_next - V).min()  # lines 12 and 13
         converged = bool(upper - lower <= omega * lower)  # line 14
@@ -110,7 +116,7 @@ class _Enumeration:
     def __init__(self, theta: np.ndarray, alpha: float) -> None:
         self._theta, self._alpha = theta, alpha
 
-    def table(self, w: np.ndarray) -> np.ndarray:
+    def table(self, w: np.ndarray, *_: object) -> np.ndarray:
         self._check(w)
         return np.array([[_algorithm_2(row, t, self._alpha)[0] for row in w] for t in self._theta])
 

@@ -17,6 +17,10 @@ FORMER_SETTINGS: dict[str, dict[str, Any]] = {
         "target_entropy": -2,
     }
 }
+# What the description of webapp-4 has gained since.
+_ADDED = (
+    " It ignores that the stacks share flaws; for advice on this system, start from webapp-cve."
+)
 
 
 def upgraded_run(run: dict[str, Any], version: int) -> dict[str, Any]:
@@ -34,4 +38,6 @@ def as_first_named(identity: dict[str, Any]) -> dict[str, Any]:
     settings = dict(identity["settings"])
     if settings.get("outcomes") == "expected":
         del settings["outcomes"]
-    return identity | {"settings": settings}
+    definition = dict(identity["scenario_definition"])
+    definition["description"] = definition["description"].removesuffix(_ADDED)
+    return identity | {"settings": settings, "scenario_definition": definition}

@@ -13,6 +13,7 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from mtd_gym import InputError, Policy, Scenario
+from mtd_gym.agents.patching import Patch
 from mtd_gym.files.writing import write_atomically
 
 _STYLE: Any = {
@@ -27,6 +28,7 @@ _STYLE: Any = {
     "svg.fonttype": "none",
 }
 _MOST_LABELS = 16
+_MOST_PATCHES = 20
 
 
 @contextmanager
@@ -47,11 +49,16 @@ def to_bytes(figure: Figure, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-def save(figure: Figure, path: Path) -> None:
+def require_picture_name(path: Path) -> str:
+    """Returns its format."""
     kind = path.suffix.lower().lstrip(".")
     if kind not in ("png", "pdf", "svg", "jpg", "jpeg"):
         raise InputError(f"{path}: a picture's name must end in .png, .pdf, .svg or .jpg")
-    write_atomically(path, to_bytes(figure, kind))
+    return kind
+
+
+def save(figure: Figure, path: Path) -> None:
+    write_atomically(path, to_bytes(figure, require_picture_name(path)))
 
 
 def draw_policy(
@@ -77,5 +84,26 @@ def save_policy(scenario: Scenario, policy: Policy, title: str, path: Path) -> N
         top = policy.transitions.max()
         image = draw_policy(moves, stays, scenario, policy.transitions, policy.periods, top)
         figure.colorbar(image, ax=stays, label="probability of the move")
+        figure.suptitle(title)
+        save(figure, path)
+
+
+def save_patches(patches: Sequence[Patch], title: str, path: Path) -> None:
+    shown = patches[:_MOST_PATCHES]
+    with style():
+        figure = Figure((7.5, 1.5 + 0.26 * len(shown)), layout="constrained")
+        axes = figure.subplots()
+        for kind, colour in zip(sorted({p.kind for p in shown}), ("#4477aa", "C1"), strict=False):
+            rows = [row for row, patch in enumerate(shown) if patch.kind == kind]
+            axes.barh(rows, [shown[row].saving for row in rows], color=colour, label=kind)
+        for row, patch in enumerate(shown):
+            instead = f"; next is {shorten(patch.next_attack)}" if patch.next_attack else ""
+            label = f"{patch.saving:.3g}" if patch.saving else f"nothing{instead}"
+            axes.annotate(label, (patch.saving, row), (4, -3), textcoords="offset points")
+        axes.set_yticks(range(len(shown)), [shorten(patch.name) for patch in shown])
+        axes.set(xlim=(0, 1.15 * shown[0].saving or 1), ylim=(len(shown) - 0.4, -0.6))
+        part = f" (the best {len(shown)} of {len(patches)})" if len(patches) > len(shown) else ""
+        axes.set_xlabel(f"saving per unit time from each fix alone{part}")
+        axes.legend(loc="lower right")
         figure.suptitle(title)
         save(figure, path)

@@ -50,9 +50,10 @@ def brief(value: object) -> str:
 def suggest(word: object, known: Iterable[str]) -> str:
     """The remedy for an unknown word: the near one if there is one, else the choices."""
     choices = list(known)
-    near = difflib.get_close_matches(str(word)[:200].lower(), choices, n=1)
+    spelling = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(str(word)[:200].lower(), spelling, n=1)
     if near:
-        return f"did you mean {near[0]!r}?"
+        return f"did you mean {spelling[near[0]]!r}?"
     return "use one of: " + ", ".join(choices[:12]) + (", ..." if len(choices) > 12 else "")
 
 

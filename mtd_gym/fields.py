@@ -70,6 +70,14 @@ def name(value: Any, field: str) -> str:
     return result
 
 
+def names(value: Any, field: str) -> list[str]:
+    """A list of names. One name may stand alone."""
+    if value is None or isinstance(value, str):
+        value = [value] if value else []
+    items = sequence(value, field)
+    return [name(item, f"{field}[{k}]") for k, item in enumerate(items)]
+
+
 def fold(label: str) -> str:
     """The form in which names are compared: case, spacing and accent encoding do not count."""
     return " ".join(unicodedata.normalize("NFC", label).casefold().split())

@@ -2,11 +2,14 @@
 
 FILE_BYTES = 32 * 2**20
 JSON_BYTES = 128 * 2**20  # a full-precision policy at the largest n
+MODEL_BYTES = 512 * 2**20
 VALUES = 5_000_000  # in one file, aliases expanded; also samples in one scenario
 NESTING = 20
 ALIASES = 10_000
 CONFIGURATIONS = 2_000
+ATTACKERS = 1_000
+ATTACKS = 20_000
 GRID_LENGTH = 100_000
-GRID_CELLS = 20_000_000  # configurations × grid length
+GRID_CELLS = 20_000_000  # configurations or attacks, whichever are more, × grid length
 NAME_LENGTH = 200
 MAGNITUDE = 1e100  # keeps products and quotients of three inputs finite

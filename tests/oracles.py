@@ -76,6 +76,25 @@ def mixed_scenario(seed, **units):
     return Scenario.load(mixed_document(seed, **units))
 
 
+def shared_document(seed, time=1.0, money=1.0):
+    """Like mixed_document, but attacks hit several configurations and attackers differ."""
+    plain, rng = mixed_document(seed, time, money), np.random.default_rng([seed, 1])
+    n, count = len(plain["configurations"]), int(rng.integers(1, 4))
+    pool = [c for k in range(8) for c in mixed_document([seed, k], time, money)["configurations"]]
+    plain["configurations"] = [{"name": f"c{j}"} for j in range(n)]
+    plain["attackers"] = [{"share": s, "attacks": []} for s in rng.dirichlet(np.ones(count))]
+    for k, attack in enumerate(pool[:8]):
+        affects = [f"c{j}" for j in rng.choice(n, rng.integers(1, n // 2 + 2), replace=False)]
+        plain["attackers"][k % count]["attacks"].append(
+            attack | {"name": f"k{k}", "affects": affects}
+        )
+    return plain
+
+
+def shared_scenario(seed, **units):
+    return Scenario.load(shared_document(seed, **units))
+
+
 def random_policy(scenario, rng):
     n, alpha = scenario.n, scenario.min_probability
     transitions = alpha + max(1 - n * alpha, 0) * rng.dirichlet(np.ones(n), n)
@@ -99,16 +118,21 @@ def minmax_lp(w, theta, alpha):
 def occupancy_lp(scenario, periods=None, options=TIGHT):
     """The least time-average cost when state i may use periods[i], by default the grid.
 
-    For each state and period, x is how often it is chosen per unit time, y_j = x p_j and
-    z = x max_j w_j p_j.
+    For each state and period, x is how often it is chosen per unit time, y_j = x p_j and each
+    attacker's z = x max_k w_k Σ_j A_kj p_j.
     """
+    attacks = scenario.attacks
     n, alpha = scenario.n, scenario.min_probability
     periods = np.tile(scenario.period_grid, (n, 1)) if periods is None else np.asarray(periods)
     count, per_state = periods.size, periods.shape[1]
     spread = sparse.kron(sparse.eye(count), np.ones((n, 1)))  # from a choice to its n moves
     leaving = sparse.kron(sparse.eye(n), np.ones((1, per_state)))
     entering = sparse.kron(np.ones((1, count)), sparse.eye(n))
-    no_z = sparse.csr_matrix((count, count))
+    no_z = sparse.csr_matrix((count, count * len(attacks.shares)))
+    hits = sparse.kron(sparse.eye(count), sparse.csr_matrix(attacks.reach, dtype=float))
+    owners = sparse.kron(
+        sparse.eye(count), sparse.eye(len(attacks.shares), format="csr")[attacks.owners]
+    )
     equalities = sparse.bmat(
         [
             [-sparse.eye(count), spread.T, no_z],
@@ -119,12 +143,12 @@ def occupancy_lp(scenario, periods=None, options=TIGHT):
     inequalities = sparse.bmat(
         [
             [alpha * spread, -sparse.eye(count * n), None],
-            [None, sparse.diags(scenario.exposure(periods).ravel()), -spread],
+            [None, sparse.diags(attacks.exposure(periods).ravel()) @ hits, -owners],
         ]
     )
     migration = np.repeat(scenario.migration_cost, per_state, axis=0).ravel()
     result = linprog(
-        np.r_[np.zeros(count), migration, np.ones(count)],
+        np.r_[np.zeros(count), migration, np.tile(attacks.shares, count)],
         A_ub=inequalities,
         b_ub=np.zeros(inequalities.shape[0]),
         A_eq=equalities,

@@ -1,10 +1,7 @@
 """A trained model, acting on plain ``MTD-v0``, and its file."""
 
 import dataclasses
-import io
-import json
 import os
-import zipfile
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
@@ -13,18 +10,16 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from mtd_gym import InputError, Scenario, fields, generators, limits
+from mtd_gym import InputError, Scenario, fields, generators
 from mtd_gym.agents.rl.models import build
 from mtd_gym.agents.settings import Settings, load_settings
 from mtd_gym.env.base import Watcher
-from mtd_gym.errors import located
-from mtd_gym.files.text import read_bytes
+from mtd_gym.files.archives import opened, pack
 from mtd_gym.files.writing import write_atomically
 from mtd_gym.game import actions
 from mtd_gym.policy import observed_states
 
 VERSION = 2  # version 1 lacks the setting `outcomes`, whose default it used
-_MODEL_BYTES = 4 * limits.JSON_BYTES
 
 
 class Learner:
@@ -79,37 +74,20 @@ class Learner:
 
     def to_bytes(self) -> bytes:
         """The content of that file."""
-        header, arrays = self.__getstate__()
         try:
-            encoded = json.dumps(header).encode()
+            return pack(*self.__getstate__())
         except TypeError:
             raise InputError(
                 "the scenario has a distribution of your own, which a file cannot hold"
             ) from None
-        buffer = io.BytesIO()
-        np.savez(buffer, header=np.frombuffer(encoded, np.uint8), **arrays)
-        return buffer.getvalue()
 
     @classmethod
     def load(cls, path: str | os.PathLike) -> "Learner":
         """Read a file from :meth:`save`, for prediction. Nothing is unpickled."""
-        with located(path):
-            data = io.BytesIO(read_bytes(Path(path), _MODEL_BYTES))
-            try:
-                with zipfile.ZipFile(data) as archive:
-                    if sum(member.file_size for member in archive.infolist()) > _MODEL_BYTES:
-                        raise InputError(f"unpacks past the limit of {_MODEL_BYTES // 2**20} MiB")
-                data.seek(0)
-                with np.load(data, allow_pickle=False) as arrays:
-                    learner = cls.__new__(cls)
-                    learner.__setstate__((json.loads(arrays["header"].tobytes()), arrays))
-                    return learner
-            except InputError:
-                raise
-            except Exception as error:  # a damaged archive can fail in any of its layers
-                raise InputError(
-                    f"not a model saved by mtd-gym, or a damaged one ({error})"
-                ) from None
+        learner = cls.__new__(cls)
+        with opened(Path(path), "a model") as state:
+            learner.__setstate__(state)
+        return learner
 
     def __getstate__(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """A pickle holds what the file holds."""
@@ -130,6 +108,8 @@ class Learner:
     def __setstate__(self, state: tuple[dict[str, Any], Any]) -> None:
         header, arrays = state
         fields.version(header, VERSION)
+        if header["agent"] == "model-based":
+            raise InputError("this is a model-based defender; read it with ModelBased.load")
         settings = load_settings(header["agent"], header["settings"])
         with generators.preserved():  # SB3 seeds them when it builds a model
             Learner.__init__(

@@ -89,14 +89,20 @@ class MinMax:
         self._order = np.argsort(theta, axis=1)
         self._at_floor = alpha * theta.sum(axis=1)
 
-    def values(self, w: np.ndarray, states: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """The optimum for each pair of a state and a row of w."""
+    def values(
+        self,
+        w: np.ndarray,
+        states: np.ndarray,
+        rows: np.ndarray,
+        ceilings: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """The optimum for each pair of a state and a row of w. Ceilings save nothing here."""
         floors = self._alpha * w.max(axis=1)
         rest = _values(w, floors, self._theta, self._order, self._alpha, states, rows)
         return rest + self._at_floor[states]
 
-    def table(self, w: np.ndarray) -> np.ndarray:
-        """The optimum for every state (axis 0) and every row of w (axis 1)."""
+    def table(self, w: np.ndarray, periods: object = None, shifts: object = None) -> np.ndarray:
+        """The optimum for every state (axis 0) and every row of w (axis 1), wanted or not."""
         states, rows = np.divmod(np.arange(len(self._theta) * len(w)), len(w))
         return self.values(w, states, rows).reshape(-1, len(w))
 

@@ -13,9 +13,8 @@ special care, since nothing is differentiated.
 
 import numpy as np
 
-from mtd_gym import Scenario
-from mtd_gym.agents.solver.minmax import MinMax
 from mtd_gym.agents.solver.policy_iteration import Improvement, Plan, Search
+from mtd_gym.agents.solver.problem import Inner, Problem
 
 _SLACK = 2e-5  # of the cost; an interval that cannot gain more is dropped
 _RESOLUTION = 1e-7  # the relative width at which we stop polishing the best period
@@ -23,24 +22,27 @@ _FIRST_PIECES, _PIECES = 32, 4
 _TABLE_CELLS = 2_000_000
 
 
-def continuous(scenario: Scenario) -> Search:
+def continuous(problem: Problem) -> Search:
     """Every state may take any period within the scenario's bounds."""
+    scenario = problem.scenario
     states = np.arange(scenario.n)
     edges = np.geomspace(scenario.min_period, scenario.max_period, _FIRST_PIECES + 1)
     edges = np.clip(edges, scenario.min_period, scenario.max_period)
 
-    def search(inner: MinMax, plan: Plan | None) -> Improvement:
+    def search(inner: Inner, plan: Plan | None) -> Improvement:
         assert plan is not None, "the search starts from a plan on a grid"
         periods = plan.periods.copy()
-        ratios = inner.values(scenario.exposure(periods), states, states) / periods
-        longest = inner.table(scenario.exposure(edges[-1:]))[:, 0] / edges[-1]
+        ratios = inner.values(problem.exposure(periods), states, states) / periods
+        w = problem.exposure(edges[-1:])
+        longest = inner.values(w, states, 0 * states, _above(ratios) * edges[-1]) / edges[-1]
         periods[longest < ratios], ratios = edges[-1], np.minimum(ratios, longest)
 
         bound = np.inf
         owner = np.repeat(states, _FIRST_PIECES)
         start, end = np.tile(edges[:-1], scenario.n), np.tile(edges[1:], scenario.n)
         while len(owner):
-            at_start, least = _bound_intervals(scenario, inner, owner, start, end)
+            ceilings = _above(ratios)[owner]
+            at_start, least = _bound_intervals(problem, inner, owner, start, end, ceilings)
             np.minimum.at(ratios, owner, at_start)
             winners = at_start == ratios[owner]
             periods[owner[winners]] = start[winners]
@@ -60,22 +62,37 @@ def continuous(scenario: Scenario) -> Search:
     return search
 
 
+def _above(ratios: np.ndarray) -> np.ndarray:
+    """Clear of rounding, so that a mere bound never passes for the best ratio."""
+    return ratios + 1e-14 * abs(ratios)
+
+
 def _bound_intervals(
-    scenario: Scenario, inner: MinMax, owner: np.ndarray, start: np.ndarray, end: np.ndarray
+    problem: Problem,
+    inner: Inner,
+    owner: np.ndarray,
+    start: np.ndarray,
+    end: np.ndarray,
+    ceilings: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The ratio at each interval's start, and a lower bound on it over the interval."""
+    """The ratio at each interval's start, and a lower bound on it over the interval.
+
+    Above its ceiling, the first may be a lower bound too.
+    """
     at_start, at_end = np.empty(len(owner)), np.empty(len(owner))
     intervals, rows = np.unique(start + 1j * end, return_inverse=True)  # states share many
-    chunk = max(1, _TABLE_CELLS // scenario.n)
+    chunk = max(1, _TABLE_CELLS // max(problem.scenario.attacks.reach.shape))
     for first in range(0, len(intervals), chunk):
         a, b = intervals[first : first + chunk].real, intervals[first : first + chunk].imag
         before = np.maximum(2 * a - b, a / 2)
-        w, w_before = scenario.exposure(np.stack([a, before]))
+        w, w_before = problem.exposure(np.stack([a, before]))
         kept = np.divide(w_before, w, out=np.zeros_like(w), where=w > 0).max(axis=1)
         reach = np.divide(b - a, a - before, out=np.zeros_like(a), where=a > before)
         scale = 1 + np.maximum(1 - kept, 0.0) * reach
 
         pairs = np.flatnonzero((rows >= first) & (rows < first + chunk))
-        at_start[pairs] = inner.values(w, owner[pairs], rows[pairs] - first)
-        at_end[pairs] = inner.values(w * scale[:, None], owner[pairs], rows[pairs] - first)
+        asked = owner[pairs], rows[pairs] - first
+        at_start[pairs] = inner.values(w, *asked, (ceilings * start)[pairs])
+        at_end[pairs] = inner.values(w * scale[:, None], *asked, (ceilings * end)[pairs])
+        problem.progress.tick()
     return at_start / start, np.minimum(at_start / start, at_end / end)

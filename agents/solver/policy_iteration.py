@@ -13,7 +13,7 @@ import numpy as np
 
 from mtd_gym import Scenario
 from mtd_gym.agents.solution import Solution, conclude
-from mtd_gym.agents.solver.minmax import MinMax
+from mtd_gym.agents.solver.problem import Inner, Problem
 from mtd_gym.game.markov import relative_values
 from mtd_gym.game.rules import policy_outcomes
 
@@ -37,40 +37,40 @@ class Plan(NamedTuple):
     rounds: int
 
 
-Search = Callable[[MinMax, Plan | None], Improvement]
+Search = Callable[[Inner, Plan | None], Improvement]
 
 
-def among(scenario: Scenario, periods: np.ndarray) -> Search:
+def among(problem: Problem, periods: np.ndarray) -> Search:
     """Every state may take any of these periods."""
-    w = scenario.exposure(periods)
+    w = problem.exposure(periods)
 
-    def search(inner: MinMax, _: Plan | None) -> Improvement:
-        ratios = inner.table(w) / periods
+    def search(inner: Inner, _: Plan | None) -> Improvement:
+        ratios = inner.table(w, periods) / periods
         least = ratios.min(axis=1)
         return Improvement(periods[ratios.argmin(axis=1)], least, least.min())
 
     return search
 
 
-def fixed(scenario: Scenario, periods: np.ndarray) -> Search:
+def fixed(problem: Problem, periods: np.ndarray) -> Search:
     """State i must take periods[i]."""
-    w, states = scenario.exposure(periods), np.arange(scenario.n)
+    w, states = problem.exposure(periods), np.arange(len(periods))
 
-    def search(inner: MinMax, _: Plan | None) -> Improvement:
+    def search(inner: Inner, _: Plan | None) -> Improvement:
         ratios = inner.values(w, states, states) / periods
         return Improvement(periods, ratios, ratios.min())
 
     return search
 
 
-def iterate(scenario: Scenario, search: Search, plan: Plan | None = None) -> Plan:
+def iterate(problem: Problem, search: Search, plan: Plan | None = None) -> Plan:
     """Improve `plan`, or the myopic policy, until no state can do better."""
-    stalls = 0
+    scenario, stalls = problem.scenario, 0
     for _ in range(MAX_ROUNDS):
         h = np.zeros(scenario.n) if plan is None else plan.values
         theta = h - h[:, None]
         theta += scenario.migration_cost
-        inner = MinMax(theta, scenario.min_probability)
+        inner = problem.inner(theta)
         step = search(inner, plan)
         if plan is not None:
             plan = plan._replace(bound=step.bound)
@@ -80,12 +80,14 @@ def iterate(scenario: Scenario, search: Search, plan: Plan | None = None) -> Pla
             if settled or plan.cost <= 0:
                 break
         distinct, rows = np.unique(step.periods, return_inverse=True)
-        transitions = inner.minimisers(scenario.exposure(distinct)[rows])
+        transitions = inner.minimisers(problem.exposure(distinct)[rows])
         costs = policy_outcomes(scenario, transitions, step.periods)["cost"]
         cost, values = relative_values(transitions, costs, step.periods)
         stalls = stalls + 1 if plan and cost >= plan.cost * (1 - _SETTLED) else 0
         rounds = plan.rounds + 1 if plan else 1
         plan = Plan(transitions, step.periods, cost, values, step.bound, rounds)
+        problem.progress.status = f"cost {cost:.6g} after round {rounds}, "
+        problem.progress.tick()
     assert plan is not None
     return plan
 

@@ -81,6 +81,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("scenario", help=_SCENARIO)
     add("--grid", action="store_true", help="allow only the periods on the scenario's grid")
+    add("--what-if", action="store_true", help="rank the attacks and components to fix first")
     add("--json", action="store_true", help="print a policy file, with cost and lower_bound")
     add("--plot", type=Path, metavar="FILE", help="save a picture (.png, .pdf, .svg or .jpg)")
 
@@ -91,7 +92,7 @@ def _parser() -> argparse.ArgumentParser:
         "paper-10 policy.json",
     )
     add("scenario", help=_SCENARIO)
-    add("policy", type=Path, help="a policy (.json), or a model that mtd-gym trained (.npz)")
+    add("policy", type=Path, help="a policy (.json), or a model that mtd-gym saved (.npz)")
     add("--json", action="store_true", help="print the scores as JSON")
 
     add = command(
@@ -113,7 +114,7 @@ def _parser() -> argparse.ArgumentParser:
         "suite",
         nargs="?",
         default="standard",
-        help="a YAML file, or standard (the default), ablation or fresh",
+        help="a YAML file, or standard (the default), online, stacks, ablation or fresh",
     )
     _add_run_options(add, agents="the suite's", seeds="the suite's")
 
@@ -144,7 +145,7 @@ def _parser() -> argparse.ArgumentParser:
         "scenarios",
         commands.run_scenarios,
         "list the built-in scenarios, or write one out as a starting file",
-        "webapp-4 --out mine.yaml",
+        "webapp-cve --out mine.yaml",
     )
     add("name", nargs="?", help="the scenario to print")
     add("--out", type=Path, metavar="FILE", help="write it to this new file instead")

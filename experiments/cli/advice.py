@@ -1,11 +1,17 @@
 """An optimal policy, described for a defender."""
 
+from typing import Any
+
 import numpy as np
 
 from mtd_gym import Scenario, evaluate
 from mtd_gym.agents import Solution, best_single_period, proportional_sampling, random_sampling
+from mtd_gym.agents.patching import Patch
 from mtd_gym.experiments.formatting import percent, plain_table
+from mtd_gym.game.markov import stationary
 from mtd_gym.game.rules import responses
+
+_MOST_USELESS = 10
 
 
 def describe(scenario: Scenario, best: Solution, grid: bool) -> str:
@@ -17,6 +23,7 @@ def describe(scenario: Scenario, best: Solution, grid: bool) -> str:
         f"  attack loss {split.attack_loss:.6g} + migration cost {split.migration_cost:.6g}",
         "After each configuration, draw the next one and run it for the period shown.",
         _moves(scenario, best),
+        _attackers(scenario, best),
         _savings(scenario, best),
         _remarks(scenario, best.policy.periods),
     ]
@@ -28,23 +35,86 @@ def _few(entries: list[str], most: int = 4) -> str:
     return ", ".join(entries[:most]) + more
 
 
+def _target(names: tuple[str, ...], gain: np.ndarray, order: Any) -> str:
+    """The best of the attacks in `order`."""
+    most = gain[order].max()
+    tied = [names[k] for k in order if gain[k] >= most * (1 - 1e-6)]
+    if most == 0:
+        return "none: no attack pays"
+    return tied[0] if len(tied) == 1 else f"{_few(tied, 2)} (tied)"
+
+
 def _moves(scenario: Scenario, best: Solution) -> str:
-    names, policy = scenario.names, best.policy
-    rows = [["after", "period", "likely next moves", "attacker's target"]]
+    names, policy, is_simple = scenario.names, best.policy, not scenario.attacks.attackers
+    rows = [["after", "period", "likely next moves"] + ["attacker's target"] * is_simple]
     _, gains = responses(scenario, policy.transitions, policy.periods)
     for name, p, tau, gain in zip(names, policy.transitions, policy.periods, gains, strict=True):
         order = np.argsort(-p, kind="stable")
         likely = [j for j in order if p[j] > scenario.min_probability * (1 + 1e-6)] or list(order)
-        targets = [names[j] for j in order if gain[j] >= gain.max() * (1 - 1e-6)]
-        if gain.max() == 0:
-            target = "none: no attack pays"
-        elif len(targets) == 1:
-            target = targets[0]
-        else:
-            target = f"{_few(targets, 2)} (tied)"
         moves = _few([f"{names[j]} {percent(p[j], 0 if p[j] > 0.02 else 2)}" for j in likely])
-        rows.append([name, f"{tau:.4g}", moves, target])
+        rows.append(
+            [name, f"{tau:.4g}", moves] + ([_target(names, gain, order)] if is_simple else [])
+        )
     return plain_table(rows, range(1, 2))
+
+
+def attacker_scores(scenario: Scenario, best: Solution) -> list[dict[str, Any]]:
+    """Each named attacker's loss per unit time, and its choice after each configuration."""
+    attacks, policy = scenario.attacks, best.policy
+    choices, gains = responses(scenario, policy.transitions, policy.periods)
+    visits = stationary(policy.transitions)
+    losses = (
+        visits @ np.take_along_axis(gains, choices, 1) * attacks.shares / (visits @ policy.periods)
+    )
+    return [
+        {
+            "name": name,
+            "share": float(attacks.shares[y]),
+            "attack_loss": float(losses[y]),
+            "choices": [attacks.names[k] for k in choices[:, y]],
+        }
+        for y, name in enumerate(attacks.attackers)
+    ]
+
+
+def _attackers(scenario: Scenario, best: Solution) -> str:
+    attacks, scores = scenario.attacks, attacker_scores(scenario, best)
+    total = sum(score["attack_loss"] for score in scores)
+    _, gains = responses(scenario, best.policy.transitions, best.policy.periods)
+    rows = [["attacker", "attack loss", "of all", "would choose", "after"]]
+    for y, score in enumerate(scores):
+        own, states = np.flatnonzero(attacks.owners == y), dict[str, list[str]]()
+        for name, gain in zip(scenario.names, gains, strict=True):
+            states.setdefault(_target(attacks.names, gain, own), []).append(name)
+        loss = score["attack_loss"]
+        heading = [score["name"], f"{loss:.4g}", percent(loss / total if total else 0.0, 0)]
+        for target, after in sorted(states.items(), key=lambda item: -len(item[1])):
+            rows.append([*heading, target, _few(after, 2) if len(states) > 1 else "any"])
+            heading = [""] * 3
+    return plain_table(rows, range(1, 3)) if scores else ""
+
+
+def describe_patches(patches: list[Patch], cost: float) -> str:
+    rows = [["fix", "kind", "saving per unit time", "of the cost", "the attacker's next"]]
+    useless = [patch for patch in patches if not patch.saving]
+    for patch in [patch for patch in patches if patch.saving] + useless[:_MOST_USELESS]:
+        saving = (
+            [f"{patch.saving:.4g}", percent(patch.saving / cost)]
+            if patch.saving
+            else ["nothing", ""]
+        )
+        rows.append([patch.name, patch.kind, *saving, patch.next_attack or "none is left"])
+    lines = [
+        "What to fix first. Each row fixes one thing, and then finds the best policy again.",
+        plain_table(rows, range(2, 4)),
+    ]
+    if useless:
+        more = len(useless) - _MOST_USELESS
+        lines.append(
+            "A fix that saves nothing leaves the attacker a next attack that is as good."
+            + (f" So do {more} more, which --json lists." if more > 0 else "")
+        )
+    return "\n\n".join(lines)
 
 
 def _savings(scenario: Scenario, best: Solution) -> str:

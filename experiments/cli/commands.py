@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from mtd_gym import InputError, Policy, Scenario, evaluate, evaluate_sampling, fields
-from mtd_gym.agents import solve, split_gap
+from mtd_gym.agents import ModelBased, solve, split_gap
 from mtd_gym.agents.diagnosis import share_of
+from mtd_gym.agents.patching import rank_patches
 from mtd_gym.agents.table import COMPARED
 from mtd_gym.errors import located
-from mtd_gym.experiments.cli.advice import describe
+from mtd_gym.experiments.cli import advice
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
+from mtd_gym.files.archives import opened
 from mtd_gym.files.writing import to_json, write_atomically
 from mtd_gym.scenario import BUILT_IN, built_in_path
 
@@ -21,15 +23,32 @@ def run_solve(args: Namespace) -> int:
     scenario = Scenario.load(args.scenario)
     best = solve(scenario, grid=args.grid)
     if args.plot is not None:
-        from mtd_gym.experiments.plotting import save_policy, shorten
+        from mtd_gym.experiments import plotting
 
-        title = f"{shorten(scenario.name)}: optimal policy, cost {best.cost:.4g} per unit time"
-        save_policy(scenario, best.policy, title, args.plot)
+        plotting.require_picture_name(args.plot)
+    patches = []
+    if args.what_if:
+        patches = rank_patches(scenario, best, args.grid)
+    if args.plot is not None:
+        title = (
+            f"{plotting.shorten(scenario.name)}: optimal policy, cost {best.cost:.4g} per unit time"
+        )
+        if patches:
+            plotting.save_patches(patches, title, args.plot)
+        else:
+            plotting.save_policy(scenario, best.policy, title, args.plot)
     if args.json:
         scores = {**vars(evaluate(scenario, best)), "lower_bound": best.lower_bound}
+        listed = {
+            "attackers": advice.attacker_scores(scenario, best),
+            "what_if": [patch._asdict() for patch in patches],
+        }
+        scores |= {key: entries for key, entries in listed.items() if entries}
         sys.stdout.write(to_json(best.policy.to_dict() | scores))
     else:
-        print(describe(scenario, best, args.grid))
+        print(advice.describe(scenario, best, args.grid))
+        if patches:
+            print(f"\n{advice.describe_patches(patches, best.cost)}")
     return 0 if best.converged else 1
 
 
@@ -67,6 +86,12 @@ def _load_policy(path: Path, scenario: Scenario) -> tuple[Policy, Any]:
         )
     if path.suffix.lower() != ".npz":
         return Policy.load(path, scenario), None
+    with opened(path, "a model") as (header, _):
+        is_defender = header["agent"] == "model-based"
+    if is_defender:
+        guess = ModelBased.load(path).policy
+        with located(path):
+            return Policy(guess.transitions, guess.periods, scenario), None
     from mtd_gym.agents.rl import Learner
 
     learner = Learner.load(path)

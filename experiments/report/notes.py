@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from mtd_gym.agents.interface import ATTACK_TIMES
+from mtd_gym.agents.interface import ATTACK_TIMES, CHOICES
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE
 from mtd_gym.experiments.report.statistics import grouped
 from mtd_gym.experiments.results import Results, RunRecord
@@ -48,6 +48,8 @@ def _remarks(runs: list[RunRecord]) -> Iterator[str]:
     """About one agent."""
     if any(run.simulated for run in runs):
         yield "it samples, or has memory or wrappers, so its gap is simulated and not exact"
+    if CHOICES in runs[0].told:
+        yield "it assumes an attacker who best-responds, and whose target can be seen"
     if ":" in runs[0].algorithm:
         budget, most = runs[0].settings["steps"], max(run.steps for run in runs)
         if most > budget:

@@ -75,7 +75,7 @@ def _execute(run: Run, on_progress: Callable[[int], object]) -> Finished:
     if agent.kind.learns:
         last = max([steps, *curve])  # it may have reported steps that it took elsewhere
         curve[last] = Point(last, scores["gap"], final_regret)
-    told = agent.kind.told(agent.settings)
+    told = agent.kind.told(agent.settings, not scenario.attacks.is_identity)
     if scorer.finds_exposure(actor) and ATTACK_TIMES not in told:
         told.append(ATTACK_TIMES)
     record = RunRecord(

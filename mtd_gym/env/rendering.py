@@ -29,8 +29,8 @@ def _compromised_label(timeline: Timeline) -> str:
 
 
 def as_text(timeline: Timeline) -> str:
-    names = timeline.scenario.names
-    width = min(max(len("config"), *map(len, names)), 24)
+    names, attacks = timeline.scenario.names, timeline.scenario.attacks.names
+    width = min(max(len("config"), *map(len, names + attacks)), 24)
     lines = [
         f"{timeline.scenario.name}: {_heading(timeline)}",
         f"{'config':{width}}  {'guess':{width}}  {'period':>8}  "
@@ -40,7 +40,7 @@ def as_text(timeline: Timeline) -> str:
         length = max(1, round(40 * period.tau / timeline.scenario.max_period))
         lost = max(round(length * period.compromised / period.tau), int(period.compromised > 0))
         lines.append(
-            f"{names[period.config]:{width}.{width}}  {names[period.target]:{width}.{width}}  "
+            f"{names[period.config]:{width}.{width}}  {attacks[period.target]:{width}.{width}}  "
             f"{period.tau:8.3g}  {'=' * (length - lost)}{'#' * lost}"
         )
     return "\n".join(lines) + "\n"
@@ -88,9 +88,10 @@ def as_image(timeline: Timeline) -> np.ndarray:
     cross(_LEFT + 320, 48)
     write(_LEFT + 332, 48, "attacker's guess", "lm")
 
-    lanes = list(range(scenario.n))
+    lanes, reach = list(range(scenario.n)), scenario.attacks.reach
     if scenario.n > _MOST_LANES:
-        lanes = sorted({j for p in periods for j in (p.config, p.target)} or {timeline.start})
+        guessed = (int(reach[p.target].argmax()) for p in periods)
+        lanes = sorted({*(p.config for p in periods), *guessed} or {timeline.start})
     height = (_BOTTOM - _TOP) / len(lanes)
     middle = {j: _TOP + (k + 0.5) * height for k, j in enumerate(lanes)}
     for j, y in middle.items():
@@ -109,7 +110,8 @@ def as_image(timeline: Timeline) -> np.ndarray:
             draw.rectangle([lost, y - half, right, y + half], _COMPROMISED)
         draw.line([left, _TOP, left, _BOTTOM], _RULE)  # on top, to part periods in one lane
     for period in periods:
-        cross(_LEFT + (period.end - period.tau / 2 - begin) * scale, middle[period.target])
+        for j in np.compress(reach[period.target, lanes], lanes):
+            cross(_LEFT + (period.end - period.tau / 2 - begin) * scale, middle[j])
     draw.line([_LEFT, _BOTTOM, _RIGHT, _BOTTOM], _INK)
     for time in _round_times(begin, span):
         tick = _LEFT + (time - begin) * scale

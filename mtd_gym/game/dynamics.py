@@ -3,7 +3,7 @@
 import numpy as np
 
 from mtd_gym import fields
-from mtd_gym.game.rules import OUTCOME, expected_outcomes
+from mtd_gym.game.rules import OUTCOME, expected_outcomes, responses
 from mtd_gym.jit import jit
 from mtd_gym.scenario import Scenario
 
@@ -39,7 +39,9 @@ class Dynamics:
             fields.choice(dynamics, "dynamics", ("semi-markov", "uniformized")) == "uniformized"
         )
         self.per_time = fields.choice(reward, "reward", ("rate", "cost")) == "rate"
-        self.draws = 1 + self.sampled + self.uniformized  # taken by every step and every reset
+        # Every step and every reset draws for the move, the attack time, the attacker and the stay.
+        several = len(scenario.attacks.shares) > 1
+        self.draws = 1 + self.sampled + (self.sampled and several) + self.uniformized
 
     def requested_start(self, options: dict | None) -> int | None:
         """Other options are ignored, since libraries such as Minari pass their own."""
@@ -60,12 +62,23 @@ class Dynamics:
         outcomes = expected_outcomes(self.scenario, states, p, tau)
         _migrate(p, draws, outcomes)
         if self.sampled:
+            if len(self.scenario.attacks.shares) > 1:
+                outcomes["target"] = self._drawn_attackers_choice(p, tau, draws[:, 2])
             self._sample(states, tau, draws[:, 1], outcomes)
         if self.uniformized:  # p̃ = γ (p − δ) / τ + δ: the move happens with probability γ / τ
             stays = draws[:, -1] * tau >= self.scenario.min_period
             outcomes["config"][stays] = states[stays]
         _reward(tau, self.per_time, outcomes)
         return outcomes
+
+    def _drawn_attackers_choice(
+        self, p: np.ndarray, tau: np.ndarray, draws: np.ndarray
+    ) -> np.ndarray:
+        """Attacker y comes with probability s_y."""
+        bounds = np.cumsum(self.scenario.attacks.shares)
+        attackers = np.searchsorted(bounds[:-1], draws * bounds[-1], side="right")
+        choices, _ = responses(self.scenario, p, tau)
+        return choices[np.arange(len(tau)), attackers]
 
     def _sample(
         self, states: np.ndarray, tau: np.ndarray, draws: np.ndarray, outcomes: np.ndarray

@@ -12,7 +12,10 @@ from mtd_gym.scenario.reading import read_parts
 from mtd_gym.scenario.record import Record
 from mtd_gym.scenario.writing import to_document
 
-BUILT_IN = ("paper-5", "paper-10", "paper-30", "timing-8", "webapp-4")
+BUILT_IN = (
+    *("paper-5", "paper-10", "paper-30", "timing-8", "webapp-4"),
+    *("webapp-cve", "stack-12", "stack-27"),
+)
 DEFAULT = "paper-10"
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtd_gym import fields
+from mtd_gym.jit import jit
 from mtd_gym.scenario.attack_times import AttackTime, OvershootTable
 
 
@@ -40,6 +41,8 @@ class Attacks:
     reach: np.ndarray  # A_kj: whether attack k affects configuration j
     owners: np.ndarray  # the attacker of each attack
     shares: np.ndarray  # how often each attacker comes
+    attackers: tuple[str, ...] = ()  # their names; none where each configuration has its own attack
+    affects: tuple[tuple[str, ...], ...] = ()  # the components or configurations behind `reach`
 
     def __post_init__(self) -> None:
         for array in (self.loss_rates, self.reach, self.owners, self.shares):
@@ -78,3 +81,31 @@ class Attacks:
         table = self.overshoot(periods.flatten())
         table *= self.loss_rates
         return table.reshape(*periods.shape, len(self))
+
+    def if_known(self, w: np.ndarray) -> np.ndarray:
+        """Σ_y s_y max over y's attacks k of A_kj w_k, with j in place of k on the last axis."""
+        if self.is_identity:
+            return w
+        table = _if_known(w.reshape(-1, len(self)), self.reach.shape[1], *self.layout)
+        return table.reshape(*w.shape[:-1], self.reach.shape[1])
+
+
+@jit
+def _if_known(
+    w: np.ndarray,
+    n: int,
+    shares: np.ndarray,
+    starts: np.ndarray,
+    offsets: np.ndarray,
+    members: np.ndarray,
+) -> np.ndarray:
+    table, worst = np.zeros((len(w), n)), np.zeros(n)
+    for row in range(len(w)):
+        for y in range(len(shares)):
+            for k in range(starts[y], starts[y + 1]):
+                for place in range(offsets[k], offsets[k + 1]):
+                    worst[members[place]] = max(worst[members[place]], w[row, k])
+            for j in range(n):
+                table[row, j] += shares[y] * worst[j]
+                worst[j] = 0.0
+    return table

@@ -1,21 +1,26 @@
 """Seeded random scenarios."""
 
+import math
+
 import numpy as np
 
 from mtd_gym import fields, limits
 from mtd_gym.errors import InputError
 from mtd_gym.scenario import Scenario
 from mtd_gym.scenario.attack_times import Parametric
+from mtd_gym.scenario.attackers import Attack, Attacker, Surface, assemble
 from mtd_gym.scenario.attacks import Attacks
 from mtd_gym.scenario.record import default_floor
 
-FAMILIES = ("paper-a", "paper-b", "paper-c", "timing")
+FAMILIES = ("paper-a", "paper-b", "paper-c", "timing", "mixed", "stack")
+_LAYERS = {"os": 0.25, "web": 0.35, "db": 0.4}  # and the share of the attacker who knows each
+_FLAWS = 4
 
 
 def random_scenario(
     family: str = "paper-a", *, seed: int, n: int = 10, nu: float = 1.5, spread: float = 1.0
 ) -> Scenario:
-    """Draw a scenario with exponential attack times and the paper's period grid.
+    """Draw a scenario with the paper's period grid.
 
     ========= ============================= ==============================================
     family    mean attack times             migration costs
@@ -24,7 +29,15 @@ def random_scenario(
     paper-b   U(nu − 0.5, nu + 0.5)         U(0.5, 1)
     paper-c   U(0.5, 1.5)                   U(1.5 − spread, 1.5 + spread)
     timing    U(2, 4)                       U(0.5, 1.5) × a row's log-uniform(0.01, 0.3)
+    mixed     U(1, 3)                       U(0, 1) × one log-uniform(0.05, 1.5)
+    stack     U(1, 4)                       0.05, and U(0.05, 0.4) for each changed layer
     ========= ============================= ==============================================
+
+    Attack times are exponential, but for ``mixed``: there they are Weibull, lognormal and gamma in
+    turn, with random shapes and loss rates from U(0.5, 2).
+
+    A ``stack`` has three layers, each with an attacker of its own. Its configurations are n
+    combinations of their components, and each component has four flaws that lose U(0.5, 1.5).
     """
     fields.choice(family, "family", FAMILIES)
     n = fields.whole(n, "n", 1, limits.CONFIGURATIONS)
@@ -34,11 +47,14 @@ def random_scenario(
         raise InputError(f"nu is {nu:g}; give 0.5 or more, so that mean attack times are positive")
     if spread > 1.5:
         raise InputError(f"spread is {spread:g}; give 1.5 or less, so that no cost is negative")
+    if family == "stack":
+        return _stack(n, seed)
     mean_range, cost_range = {
         "paper-a": ((1.0, 2.0), (0.0, 1.5)),
         "paper-b": ((nu - 0.5, nu + 0.5), (0.5, 1.0)),
         "paper-c": ((0.5, 1.5), (1.5 - spread, 1.5 + spread)),
         "timing": ((2.0, 4.0), (0.5, 1.5)),
+        "mixed": ((1.0, 3.0), (0.0, 1.0)),
     }[family]
     rng = np.random.default_rng(seed)
     means = rng.uniform(*mean_range, size=n)
@@ -48,10 +64,58 @@ def random_scenario(
     setting = {"paper-b": f"-nu{nu:g}", "paper-c": f"-spread{spread:g}"}.get(family, "")
     names = tuple(f"c{j}" for j in range(n))
     times = [Parametric("exponential", (mean,)) for mean in means.tolist()]
+    loss_rates = np.ones(n)
+    if family == "mixed":
+        times = [_shaped(j % 3, mean, rng) for j, mean in enumerate(means.tolist())]
+        loss_rates = rng.uniform(0.5, 2, n)
+        costs *= np.exp(rng.uniform(np.log(0.05), np.log(1.5)))
     return Scenario(
         name=f"{family}-n{n}{setting}-seed{seed}",
         names=names,
-        attacks=Attacks.one_each(names, times, np.ones(n)),
+        attacks=Attacks.one_each(names, times, loss_rates),
+        migration_cost=costs,
+        min_probability=default_floor(n),
+    )
+
+
+def _shaped(kind: int, mean: float, rng: np.random.Generator) -> Parametric:
+    if kind == 0:
+        shape = rng.uniform(0.7, 2.5)
+        return Parametric("weibull", (shape, mean / math.gamma(1 + 1 / shape)))
+    if kind == 1:
+        sigma = rng.uniform(0.4, 1.2)
+        return Parametric("lognormal", (math.log(mean) - sigma**2 / 2, sigma))
+    shape = rng.uniform(0.8, 4)
+    return Parametric("gamma", (shape, mean / shape))
+
+
+def _stack(n: int, seed: int) -> Scenario:
+    rng, sizes = np.random.default_rng(seed), [1] * len(_LAYERS)
+    while math.prod(sizes) < n:
+        sizes = sorted([sizes[0] + 1, *sizes[1:]])
+    kept = np.sort(rng.choice(math.prod(sizes), n, replace=False))
+    choices = dict(zip(_LAYERS, np.unravel_index(kept, sizes), strict=True))
+    components = tuple(
+        tuple(f"{layer}{chosen[j] + 1}" for layer, chosen in choices.items()) for j in range(n)
+    )
+    names = tuple("-".join(parts) for parts in components)
+    surface, costs, attackers = Surface(names, components), np.full((n, n), 0.05), []
+    for (layer, chosen), size in zip(choices.items(), sizes, strict=True):
+        costs += (rng.uniform(0.05, 0.4, (size, size)) * (1 - np.eye(size)))[np.ix_(chosen, chosen)]
+        attackers.append(Attacker(f"{layer}-expert", _LAYERS[layer], {}))
+        for part in (f"{layer}{k + 1}" for k in np.unique(chosen)):
+            for flaw in range(_FLAWS):
+                loss_rate, time = (
+                    rng.uniform(0.5, 1.5),
+                    Parametric("exponential", (rng.uniform(1, 4),)),
+                )
+                name = f"{part}-flaw{flaw + 1}"
+                attackers[-1].add(Attack(name, *surface.find([part]), loss_rate, time))
+    return Scenario(
+        name=f"stack-n{n}-seed{seed}",
+        names=names,
+        components=components,
+        attacks=assemble(attackers),
         migration_cost=costs,
         min_probability=default_floor(n),
     )

@@ -11,12 +11,12 @@ from mtd_gym import fields, limits
 from mtd_gym.errors import InputError, located
 from mtd_gym.files.matrix import read_matrix
 from mtd_gym.files.tables import CsvFiles
-from mtd_gym.scenario.attack_times import Empirical
+from mtd_gym.scenario.attackers import Surface, assemble, listed_attackers
 from mtd_gym.scenario.attacks import Attacks
 from mtd_gym.scenario.record import MAX_PERIOD, MIN_PERIOD, default_floor, default_step
-from mtd_gym.scenario.time_fields import read_attack_time, require_finite
+from mtd_gym.scenario.time_fields import TimeReader
 
-VERSION = 1
+VERSION = 2
 
 
 def read_parts(document: Any, file: Path = Path("custom")) -> dict[str, Any]:
@@ -25,73 +25,103 @@ def read_parts(document: Any, file: Path = Path("custom")) -> dict[str, Any]:
     fields.mapping(
         document,
         ["configurations", "migration_cost"],
-        ["version", "name", "description", "period", "min_probability", "csv"],
+        ["version", "name", "description", "period", "min_probability", "csv", "attackers"],
     )
     entries = fields.sequence(document["configurations"], "configurations")
-    names = _names(entries)
+    names, components = _configurations(entries, "attackers" in document)
     n = len(names)
+    is_first_version = fields.whole(document.get("version", VERSION), "version") == 1
+    if is_first_version and ("attackers" in document or components):
+        raise InputError("version is 1, which has no attackers or components; write version: 2")
     with located("period"):
-        low, high, step = _period(document.get("period", {}), n)
+        low, high, step = _period(document.get("period", {}))
+        _require_short_grid(low, high, step, n)
     with located("csv"):
         options = fields.mapping(document.get("csv", {}), [], ["decimal", "encoding"])
         files = CsvFiles(file.parent, names, **options)
 
-    attack_times, loss_rates, sample_count = [], [], 0
-    for j, entry in enumerate(entries):
-        with located(f"configurations[{j}] ({names[j]})"):
-            loss_rates.append(fields.non_negative(entry.get("loss_rate", 1.0), "loss_rate"))
-            with located("attack_time"):
-                attack_time = read_attack_time(entry["attack_time"], names[j], files)
-                require_finite(attack_time, low, high)
-            sample_count += len(attack_time) if isinstance(attack_time, Empirical) else 0
-            if sample_count > limits.VALUES:
-                raise InputError(f"over the limit of {limits.VALUES:,} samples in all; thin them")
-            attack_times.append(attack_time)
-
+    times = TimeReader(files, low, high)
+    if "attackers" in document:
+        attacks = _shared_attacks(document["attackers"], Surface(names, components), times)
+        with located("period"):
+            _require_short_grid(low, high, step, len(attacks))
+    else:
+        attacks = _own_attacks(entries, names, times)
     return {
         "name": fields.name(document.get("name", file.stem), "name"),
         "description": fields.text(document.get("description") or "", "description"),
         "names": names,
+        "components": components,
         "min_period": low,
         "max_period": high,
         "period_step": step,
         "min_probability": _min_probability(document, n),
         "migration_cost": _migration_cost(document["migration_cost"], files),
-        "attacks": Attacks.one_each(names, attack_times, np.array(loss_rates)),
+        "attacks": attacks,
     }
 
 
-def _names(entries: Any) -> tuple[str, ...]:
+def _configurations(
+    entries: Any, has_attackers: bool
+) -> tuple[tuple[str, ...], tuple[tuple[str, ...], ...]]:
+    """Their names, and their components if any has one."""
     if not 0 < len(entries) <= limits.CONFIGURATIONS:
         raise InputError(
             f"configurations has {len(entries):,} entries; "
             f"give at least 1 and at most the limit of {limits.CONFIGURATIONS:,}"
         )
     names: dict[str, str] = {}
+    components = []
     for j, entry in enumerate(entries):
         with located(f"configurations[{j}]"):
-            fields.mapping(entry, ["attack_time"], ["name", "loss_rate"])
+            fields.mapping(entry, [], ["name", "attack_time", "loss_rate", "components"])
+            own = [key for key in ("attack_time", "loss_rate") if key in entry]
+            if has_attackers and own:
+                raise InputError(
+                    f"it has {own[0]}, and the scenario has attackers; describe attacks in one "
+                    "place, either in each configuration or under attackers"
+                )
+            if not has_attackers and "attack_time" not in entry:
+                raise InputError("the key 'attack_time' is missing; add it, or add attackers")
             name = fields.name(entry.get("name", f"c{j}"), "name")
             if fields.fold(name) in names:
                 raise InputError(f"duplicate name {name!r} (letter case aside); rename one")
             names[fields.fold(name)] = name
-    return tuple(names.values())
+            components.append(tuple(fields.names(entry.get("components"), "components")))
+    return tuple(names.values()), tuple(components) if any(components) else ()
 
 
-def _period(field: Any, n: int) -> tuple[float, float, float]:
+def _own_attacks(entries: Any, names: tuple[str, ...], times: TimeReader) -> Attacks:
+    attack_times, loss_rates = [], []
+    for j, entry in enumerate(entries):
+        with located(f"configurations[{j}] ({names[j]})"):
+            loss_rates.append(fields.non_negative(entry.get("loss_rate", 1.0), "loss_rate"))
+            attack_times.append(times.read(entry["attack_time"], names[j]))
+    return Attacks.one_each(names, attack_times, np.array(loss_rates))
+
+
+def _shared_attacks(field: Any, surface: Surface, times: TimeReader) -> Attacks:
+    attackers = listed_attackers(field, surface, times)
+    with located("attackers"):
+        return assemble(attackers)
+
+
+def _period(field: Any) -> tuple[float, float, float]:
     fields.mapping(field, [], ["min", "max", "step"])
     low = fields.positive(field.get("min", MIN_PERIOD), "min")
     high = fields.positive(field.get("max", MAX_PERIOD), "max")
     if low > high:
         raise InputError(f"min ({low:g}) is above max ({high:g}); lower min or raise max")
-    step = fields.positive(field.get("step", default_step(low, high)), "step")
-    longest = min(limits.GRID_LENGTH, limits.GRID_CELLS // n)
+    return low, high, fields.positive(field.get("step", default_step(low, high)), "step")
+
+
+def _require_short_grid(low: float, high: float, step: float, width: int) -> None:
+    longest = min(limits.GRID_LENGTH, limits.GRID_CELLS // width)
     if (high - low) / step + 1 > longest:
         raise InputError(
             f"step {step:g} makes a grid of {(high - low) / step + 1:.3g} periods, over the limit "
             f"of {longest:,}; raise step (solve finds periods between grid points anyway)"
         )
-    return low, high, step
 
 
 def _min_probability(document: Mapping, n: int) -> float:

@@ -27,6 +27,7 @@ class Record:
     name: str
     description: str = ""
     names: tuple[str, ...]
+    components: tuple[tuple[str, ...], ...] = ()  # of each configuration, if any has one
     attacks: Attacks
     migration_cost: np.ndarray
     min_probability: float
@@ -56,8 +57,11 @@ class Record:
         return fields.read_only(np.unique(np.clip([low, *tidy, high], low, high)))
 
     def exposure(self, tau: ArrayLike) -> np.ndarray:
-        """w_j(τ) = L_j E[(τ − a_j)⁺], with j on a new last axis."""
+        """w_j(τ), with j on a new last axis: the attack loss if the attackers knew that j runs.
+
+        In the paper's game that is L_j E[(τ − a_j)⁺].
+        """
         periods = fields.float_array(tau, "tau")
         if not (np.isfinite(periods) & (periods >= 0)).all():
             raise InputError("tau must be finite and not negative")
-        return self.attacks.exposure(periods)
+        return self.attacks.if_known(self.attacks.exposure(periods))

@@ -6,14 +6,35 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import fields
+from mtd_gym import fields, limits
 from mtd_gym.errors import InputError, brief, located
 from mtd_gym.files.samples import read_samples
 from mtd_gym.files.tables import CsvFiles
 from mtd_gym.scenario.attack_times import FAMILIES, AttackTime, Empirical, Parametric
 
 
-def read_attack_time(field: Any, name: str, files: CsvFiles) -> AttackTime:
+class TimeReader:
+    """Reads the attack times of one scenario, within its limit on samples."""
+
+    def __init__(self, files: CsvFiles, min_period: float, max_period: float) -> None:
+        self._files, self._bounds = files, np.array([min_period, max_period])
+        self._samples = 0
+
+    def read(self, field: Any, name: str) -> AttackTime:
+        with located("attack_time"):
+            attack_time = _attack_time(field, name, self._files)
+            with np.errstate(all="ignore"):
+                if not np.isfinite(attack_time.overshoot(self._bounds)).all():
+                    raise InputError(
+                        "its expected loss is not finite for these periods; check its parameters"
+                    )
+        self._samples += len(attack_time) if isinstance(attack_time, Empirical) else 0
+        if self._samples > limits.VALUES:
+            raise InputError(f"over the limit of {limits.VALUES:,} samples in all; thin them")
+        return attack_time
+
+
+def _attack_time(field: Any, name: str, files: CsvFiles) -> AttackTime:
     if hasattr(field, "cdf") or (
         isinstance(field, Mapping) and field.get("distribution") == "scipy"
     ):
@@ -28,13 +49,6 @@ def read_attack_time(field: Any, name: str, files: CsvFiles) -> AttackTime:
     spelled = fields.fold(fields.text(field["distribution"], "distribution"))
     family = fields.choice(spelled, "distribution", [*FAMILIES, "empirical"])
     return _empirical(field, name, files) if family == "empirical" else _parametric(family, field)
-
-
-def require_finite(attack_time: AttackTime, min_period: float, max_period: float) -> None:
-    with np.errstate(all="ignore"):
-        overshoot = attack_time.overshoot(np.array([min_period, max_period]))
-    if not np.isfinite(overshoot).all():
-        raise InputError("its expected loss is not finite for these periods; check its parameters")
 
 
 def _parametric(family: str, field: Mapping) -> Parametric:

@@ -1,4 +1,4 @@
-"""From a scenario to a self-contained document."""
+"""From a scenario to a self-contained document, in the oldest version that can express it."""
 
 from typing import Any
 
@@ -7,9 +7,23 @@ from mtd_gym.scenario.record import Record
 
 def to_document(scenario: Record) -> dict[str, Any]:
     attacks = scenario.attacks
-    configurations = zip(scenario.names, attacks.times, attacks.loss_rates.tolist(), strict=True)
+    described = [
+        {"name": name, "attack_time": time.to_field(), "loss_rate": loss_rate}
+        for name, time, loss_rate in zip(
+            attacks.names, attacks.times, attacks.loss_rates.tolist(), strict=True
+        )
+    ]
+    configurations = [{"name": name} for name in scenario.names] if attacks.attackers else described
+    for entry, components in zip(configurations, scenario.components, strict=False):
+        entry["components"] = list(components)
+    attackers: list[dict[str, Any]] = [
+        {"name": name, "share": share, "attacks": []}
+        for name, share in zip(attacks.attackers, attacks.shares.tolist(), strict=False)
+    ]
+    for entry, affects, owner in zip(described, attacks.affects, attacks.owners, strict=False):
+        attackers[owner]["attacks"].append(entry | {"affects": list(affects)})
     return {
-        "version": 1,
+        "version": 2 if attackers or scenario.components else 1,
         "name": scenario.name,
         "description": scenario.description,
         "period": {
@@ -18,9 +32,7 @@ def to_document(scenario: Record) -> dict[str, Any]:
             "step": scenario.period_step,
         },
         "min_probability": scenario.min_probability,
-        "configurations": [
-            {"name": name, "attack_time": attack_time.to_field(), "loss_rate": loss_rate}
-            for name, attack_time, loss_rate in configurations
-        ],
+        "configurations": configurations,
+        **({"attackers": attackers} if attackers else {}),
         "migration_cost": scenario.migration_cost.tolist(),
     }

@@ -8,7 +8,8 @@ import pytest
 from oracles import REFERENCE
 from PIL import Image
 
-from mtd_gym import Scenario
+from mtd_gym import Policy, Scenario, evaluate
+from mtd_gym.agents import solve
 from mtd_gym.experiments import reproduce
 
 
@@ -105,3 +106,40 @@ def test_the_panels_agree_with_the_reference(panel, x, means):
     points = reproduce.measure(panel, x, draws=8, samples=None, seed=0)
     for point, expected in zip(points, [*means, means[0]], strict=True):
         assert abs(point.mean - expected) < 1.5 * (point.high - point.mean) < 0.15 * expected
+
+
+def test_solve_splits_the_loss_by_attacker(cli):
+    solved = json.loads(cli("solve", "webapp-cve", "--json").out)
+    losses = {each["name"]: each["attack_loss"] for each in solved["attackers"]}
+    assert sum(losses.values()) == pytest.approx(solved["attack_loss"])
+    plain = Scenario.load("webapp-cve").to_dict()
+    plain["attackers"] = [plain["attackers"][0] | {"share": 1}]
+    alone = evaluate(plain, Policy(solved["transitions"], solved["periods"])).attack_loss
+    assert losses["novice"] == pytest.approx(0.15 * alone)
+    assert solved["attackers"][1]["choices"][0] in cli("solve", "webapp-cve").out
+
+
+def test_what_if_equals_solving_without_the_attacks(cli):
+    solved = json.loads(cli("solve", "webapp-cve", "--what-if", "--json", "--plot", "p.png").out)
+    patches = {patch["name"]: patch for patch in solved["what_if"]}
+    assert len(patches) == len(solved["what_if"]) == 7 + 3 and Path("p.png").exists()
+    for name, patch in patches.items():
+        plain = Scenario.load("webapp-cve").to_dict()
+        for attack in (attack for attacker in plain["attackers"] for attack in attacker["attacks"]):
+            attack["loss_rate"] *= name not in (attack["name"], *attack["affects"])
+        assert patch["saving"] == pytest.approx(solved["cost"] - solve(plain).cost, abs=1e-4)
+    savings = [patch["saving"] for patch in solved["what_if"]]
+    assert savings == sorted(savings, reverse=True)
+    assert (
+        patches["CVE-2015-6944"] | {"saving": 0, "next_attack": "CVE-2015-3144"}
+        == patches["CVE-2015-6944"]
+    )
+    assert "saves nothing" in cli("solve", "webapp-cve", "--what-if").out
+
+
+def test_what_if_hardens_the_configurations_of_the_papers_game(cli):
+    first = json.loads(cli("solve", "paper-5", "--what-if", "--json").out)["what_if"][0]
+    plain = Scenario.load("paper-5").to_dict()
+    for entry in plain["configurations"]:
+        entry["loss_rate"] *= entry["name"] != first["name"]
+    assert (first["kind"], first["cost"]) == ("configuration", pytest.approx(solve(plain).cost))

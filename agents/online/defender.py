@@ -1,0 +1,184 @@
+"""The defender that users drive."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mtd_gym import InputError, Policy, Scenario, fields
+from mtd_gym.agents.online import estimation
+from mtd_gym.agents.online.estimation import Belief
+from mtd_gym.agents.online.frame import frame_of
+from mtd_gym.agents.online.hazards import Hazards
+from mtd_gym.agents.online.history import History, Period, checked
+from mtd_gym.agents.solver.policy_iteration import Plan, among, iterate
+from mtd_gym.agents.solver.problem import Problem
+from mtd_gym.errors import brief
+from mtd_gym.files.archives import opened, pack
+from mtd_gym.files.writing import write_atomically
+from mtd_gym.scenario.record import MAX_PERIOD, MIN_PERIOD
+
+VERSION = 1
+AGENT = "model-based"
+_DRAWS = 32  # from the posterior, to explore with until the next fit
+
+
+class ModelBased:
+    """Learns migration costs, loss rates and attack times from what happens, and plans on them.
+
+    With ``attacker_choices`` it also learns from which attack was chosen. That assumes an attacker
+    who best-responds, and whose target can be seen. Where attacks are shared, ``affects[k]`` lists
+    the configurations that attack k affects, and ``attackers[k]`` says whose it is.
+    """
+
+    def __init__(
+        self,
+        n: int,
+        min_period: float = MIN_PERIOD,
+        max_period: float = MAX_PERIOD,
+        min_probability: float | None = None,
+        *,
+        seed: int = 0,
+        attacker_choices: bool = True,
+        affects: Sequence[Sequence[int]] | None = None,
+        attackers: Sequence[int | str] | None = None,
+    ) -> None:
+        if not isinstance(attacker_choices, bool | np.bool_):
+            raise InputError(f"attacker_choices is {brief(attacker_choices)}; give True or False")
+        self._frame = frame_of(n, min_period, max_period, min_probability, affects, attackers)
+        self._use_choices = bool(attacker_choices)
+        self._rng = np.random.default_rng(fields.whole(seed, "seed"))
+        self._hazards = Hazards(self._frame.min_period, self._frame.max_period)
+        self._history = History(self._frame.n)
+        self._best: tuple[int, Belief] | None = None
+        n, belief = self._frame.n, estimation.first_belief(self._frame, self._hazards)
+        self._adopt(belief, np.full(n, len(self._hazards.periods) - 1), np.zeros(n), 1)
+
+    @property
+    def steps(self) -> int:
+        """The number of periods observed."""
+        return self._history.steps
+
+    def decide(self, config: int) -> tuple[np.ndarray, float]:
+        """The move probabilities and the period, after ``config`` has run. It may explore."""
+        i = fields.whole(config, "config", 0, self._frame.n - 1)
+        period = self._periods[i]
+        doubt = self._belief.doubts[self._rng.integers(len(self._belief.doubts))]
+        w = self._w[:, period] * np.exp((self._slopes[:, period] * doubt).sum(axis=1))
+        theta = self._history.migration_cost(0.0, i) + self._values  # untried moves look free
+        return self._problem.best_move(theta, w), float(self._hazards.periods[period])
+
+    def observe(self, config: int, p: ArrayLike, tau: float, info: Mapping[str, Any]) -> None:
+        """Learn from a period that followed ``config``, whoever decided it.
+
+        ``info`` is ``MTD-v0``'s with sampled outcomes: ``config``, ``target``, ``compromised``,
+        ``attack_loss`` and ``migration_cost``. Without ``attacker_choices``, and against one
+        attacker, ``target`` may be None when the attack missed.
+        """
+        needs_target = self._use_choices or len(self._frame.attacks.shares) > 1
+        self._history.add(checked(self._frame, needs_target, config, p, tau, info))
+        if self.steps >= self._next_fit:
+            belief = self._updated(self._rng, _DRAWS)
+            drawn = belief._replace(theta=belief.theta + belief.doubts[0])
+            plan = self._plan(drawn, untried=0.0)
+            periods = np.searchsorted(self._hazards.periods, plan.periods)
+            self._adopt(belief, periods, plan.values, self.steps + max(5, self.steps // 25))
+
+    @property
+    def policy(self) -> Policy:
+        """Its best guess so far, with no exploration. Asking changes nothing."""
+        plan = self._plan(self._best_belief(), self._history.usual_migration_cost)
+        return Policy(plan.transitions, plan.periods)
+
+    def exposure(self, tau: ArrayLike) -> np.ndarray:
+        """Its estimate of each attack's w(τ), on a new last axis. NaN where it has seen nothing."""
+        periods, belief = fields.float_array(tau, "tau"), self._best_belief()
+        if not ((periods >= 0) & (periods <= self._frame.max_period)).all():
+            raise InputError(f"tau must lie between 0 and max_period ({self._frame.max_period:g})")
+        w = self._estimated(belief, 0.0).attacks.exposure(periods)
+        return np.where(belief.known, w, np.nan)
+
+    @property
+    def observations(self) -> np.ndarray:
+        """How often each attack met the running configuration, finished or not."""
+        seen = self._history.columns
+        hits = seen.target[estimation.met(self._frame, seen)]
+        return np.bincount(hits, minlength=len(self._frame.attacks))
+
+    def save(self, path: str | os.PathLike) -> None:
+        """Write a NumPy ``.npz`` file, from which :meth:`load` continues exactly."""
+        write_atomically(Path(path), self.to_bytes())
+
+    def to_bytes(self) -> bytes:
+        """Internal: the content of that file."""
+        return pack(*self.__getstate__())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike) -> "ModelBased":
+        """Read a file from :meth:`save`. Nothing is unpickled."""
+        defender = cls.__new__(cls)
+        with opened(Path(path), "a defender") as state:
+            defender.__setstate__(state)
+        return defender
+
+    def __getstate__(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        frame = self._frame
+        arguments = {
+            **{
+                key: getattr(frame, key)
+                for key in ("n", "min_period", "max_period", "min_probability")
+            },
+            "attacker_choices": self._use_choices,
+            "affects": [np.flatnonzero(row).tolist() for row in frame.attacks.reach],
+            "attackers": frame.attacks.owners.tolist(),
+        }
+        header = {"version": VERSION, "agent": AGENT, "arguments": arguments}
+        header |= {"generator": self._rng.bit_generator.state, "next_fit": self._next_fit}
+        plan = {"periods": self._periods, "values": self._values}
+        return header, self._history.columns._asdict() | self._belief._asdict() | plan
+
+    def __setstate__(self, state: tuple[dict[str, Any], Mapping[str, np.ndarray]]) -> None:
+        header, arrays = state
+        if header["agent"] != AGENT:
+            raise InputError(f"this is a model of {header['agent']}; read it with Learner.load")
+        fields.version(header, VERSION)
+        ModelBased.__init__(self, **header["arguments"])
+        self._rng.bit_generator.state = header["generator"]
+        for period in zip(*(arrays[key] for key in Period._fields), strict=True):
+            self._history.add(Period(*period))
+        belief = Belief(*(arrays[key] for key in Belief._fields))
+        periods, values = arrays["periods"], arrays["values"]
+        fits = belief.doubts.shape[1:] == belief.theta.shape == self._belief.theta.shape
+        if not fits or not self._hazards.periods[periods].shape == values.shape == (self._frame.n,):
+            raise ValueError("its arrays have the wrong shapes")
+        self._adopt(belief, periods, values, header["next_fit"])
+
+    def _adopt(
+        self, belief: Belief, periods: np.ndarray, values: np.ndarray, next_fit: int
+    ) -> None:
+        """All that `decide` uses follows from these, so a loaded defender has it bit for bit."""
+        self._belief, self._periods, self._values = belief, periods, values
+        self._next_fit = next_fit
+        self._w = belief.loss_rates[:, None] * np.exp(self._hazards.log_overshoot(belief.theta))
+        self._slopes = self._hazards.slopes(belief.theta)
+        self._problem = Problem(self._estimated(belief, 0.0))
+
+    def _updated(self, rng: np.random.Generator | None = None, draws: int = 0) -> Belief:
+        given = self._frame, self._hazards, self._history, self._use_choices
+        return estimation.updated(self._belief, *given, rng, draws)
+
+    def _best_belief(self) -> Belief:
+        if self._best is None or self._best[0] != self.steps:
+            self._best = self.steps, self._updated()
+        return self._best[1]
+
+    def _estimated(self, belief: Belief, untried: float) -> Scenario:
+        costs = self._history.migration_cost(untried)
+        return estimation.as_scenario(belief, self._frame, self._hazards, costs)
+
+    def _plan(self, belief: Belief, untried: float) -> Plan:
+        problem = Problem(self._estimated(belief, untried))
+        return iterate(problem, among(problem, self._hazards.periods))

@@ -1,0 +1,114 @@
+"""From a history to an estimate of the game."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from mtd_gym import Scenario
+from mtd_gym.agents.online.hazards import Hazards
+from mtd_gym.agents.online.history import UNSEEN, History, Period
+from mtd_gym.agents.online.posterior import Choices, Posterior, Times
+
+
+class Belief(NamedTuple):
+    """What the defender takes the attacks and the attackers to be."""
+
+    theta: np.ndarray
+    loss_rates: np.ndarray
+    known: np.ndarray  # whether anything was seen of it
+    shares: np.ndarray
+    doubts: np.ndarray  # draws from the posterior, less theta, on a new first axis
+
+
+def first_belief(frame: Scenario, hazards: Hazards) -> Belief:
+    count, attackers = len(frame.attacks), len(frame.attacks.shares)
+    theta, shares = np.full((count, hazards.size), hazards.prior_mean), np.ones(attackers)
+    doubts = np.zeros((1, *theta.shape))
+    return Belief(theta, np.ones(count), np.zeros(count, bool), shares / attackers, doubts)
+
+
+def met(frame: Scenario, seen: Period) -> np.ndarray:
+    """Whether each period's attack affected the configuration that ran."""
+    return (seen.target != UNSEEN) & frame.attacks.reach[seen.target, seen.config]
+
+
+def updated(
+    belief: Belief,
+    frame: Scenario,
+    hazards: Hazards,
+    history: History,
+    use_choices: bool,
+    rng: np.random.Generator | None = None,
+    draws: int = 0,
+) -> Belief:
+    seen, attacks = history.columns, frame.attacks
+    hits = met(frame, seen)
+    known = np.bincount(seen.target[hits | use_choices], minlength=len(attacks)) > 0
+    loss_rates = _loss_rates(frame, history)
+    visits = np.bincount(attacks.owners[seen.target], minlength=len(attacks.shares)) + 0.5
+    theta, doubts = belief.theta.copy(), np.zeros((max(draws, 1), *belief.theta.shape))
+    if known.any():
+        place = np.cumsum(known) - 1  # of each attack among the known ones
+        times = _times(hazards, Period(*(column[hits] for column in seen)), place)
+        chosen = seen if use_choices else Period(*(column[:0] for column in seen))
+        choices = _choices(frame, hazards, chosen, known, loss_rates)
+        sharpness = min(
+            3 + 0.7 * math.sqrt(history.steps), 300
+        )  # trust choices as the fit improves
+        theta[known], factor = Posterior(hazards, times, choices, sharpness).mode(theta[known])
+        theta[~known] = theta[known].mean(axis=0)
+        if rng is not None:
+            noise = linalg.solve_triangular(factor, rng.standard_normal((len(factor), draws)))
+            doubts[:, known] = noise.T.reshape(draws, -1, hazards.size)
+    # An attack that never shows seems ever weaker, until our moves tempt the attacker to it.
+    loss_rates[~known] /= 1 + history.steps / len(attacks)
+    return Belief(theta, loss_rates, known, visits / visits.sum(), doubts)
+
+
+def as_scenario(
+    belief: Belief, frame: Scenario, hazards: Hazards, migration_cost: np.ndarray
+) -> Scenario:
+    times = tuple(hazards.distributions(belief.theta))
+    attacks = dataclasses.replace(
+        frame.attacks, times=times, loss_rates=belief.loss_rates.copy(), shares=belief.shares.copy()
+    )
+    return frame.replaced(attacks=attacks, migration_cost=migration_cost)
+
+
+def _loss_rates(frame: Scenario, history: History) -> np.ndarray:
+    """Until an attack has finished, it is taken to be like the others, or like a migration."""
+    seen, count = history.columns, len(frame.attacks)
+    lost = seen.compromised > 0
+    losses = np.bincount(seen.target[lost], seen.attack_loss[lost], count)
+    spans = np.bincount(seen.target[lost], seen.compromised[lost], count)
+    measured = spans > 0
+    rates = np.zeros(count)
+    rates[measured] = losses[measured] / spans[measured]
+    guess = (history.usual_migration_cost or 1.0) / math.sqrt(frame.min_period * frame.max_period)
+    rates[~measured] = rates[measured].mean() if rates.any() else guess
+    return rates
+
+
+def _times(hazards: Hazards, hits: Period, place: np.ndarray) -> Times:
+    """An attack that did not finish is censored at τ."""
+    cells, inside = hazards.cells(hits.tau - hits.compromised)
+    shape = place[-1] + 1, len(hazards.basis)
+    flat = np.ravel_multi_index((place[hits.target], cells), shape)
+    ends, finished, partial = (
+        np.bincount(flat, weights, math.prod(shape)).reshape(shape)
+        for weights in (None, hits.compromised > 0, inside)
+    )
+    return Times(finished, hazards.time_at_risk(ends, partial))
+
+
+def _choices(
+    frame: Scenario, hazards: Hazards, seen: Period, known: np.ndarray, loss_rates: np.ndarray
+) -> Choices:
+    owners, chosen = frame.attacks.owners[known], (np.cumsum(known) - 1)[seen.target]
+    first, end = np.searchsorted(owners, owners), np.searchsorted(owners, owners + 1)
+    stakes = seen.p @ frame.attacks.reach[known].T * loss_rates[known]
+    log_stakes = np.log(np.maximum(stakes, 1e-300))
+    return Choices(chosen, first[chosen], end[chosen] - 1, log_stakes, *hazards.place(seen.tau))

@@ -1,0 +1,103 @@
+"""What a defender knows at the start, and what it has seen since."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mtd_gym import InputError, Scenario, fields
+from mtd_gym.errors import brief
+from mtd_gym.game import actions
+
+_ROUNDING = 1e-4  # τ may have passed through a float32 action
+UNSEEN = -1
+
+
+class Period(NamedTuple):
+    """One observation, or with arrays many."""
+
+    start: Any
+    config: Any
+    target: Any
+    tau: Any
+    compromised: Any
+    attack_loss: Any
+    migration_cost: Any
+    p: Any
+
+
+def checked(
+    frame: Scenario, needs_target: bool, config: Any, p: Any, tau: Any, info: Any
+) -> Period:
+    """`frame` has the bounds, and says which attack affects what."""
+    n, reach = frame.n, frame.attacks.reach
+    start = fields.whole(config, "config", 0, n - 1)
+    moves = fields.float_array(p, "p")
+    if moves.shape != (n,):
+        raise InputError(f"p has shape {moves.shape}; give {n} probabilities")
+    moves, period = actions.feasible(
+        frame, moves, np.array(fields.number(tau, "tau")), ("p", "tau")
+    )
+    if not isinstance(info, Mapping):
+        raise InputError(f"info is {brief(info)}; give a dict like that of MTD-v0's step")
+    amounts = ("compromised", "attack_loss", "migration_cost")
+    for key in ("config", "target", *amounts):
+        if key not in info:
+            raise InputError(f"info lacks {key!r}; add it")
+    compromised, loss, migration = (fields.non_negative(info[k], f"info[{k!r}]") for k in amounts)
+    if abs(fields.number(info.get("tau", tau), "info['tau']") - period) > _ROUNDING * period:
+        raise InputError(f"info['tau'] is {info['tau']}, but tau is {tau}; pass the same period's")
+    running, target = fields.whole(info["config"], "info['config']", 0, n - 1), UNSEEN
+    if info["target"] is not None or needs_target:
+        target = fields.whole(info["target"], "info['target']", 0, len(reach) - 1)
+
+    if compromised > period * (1 + _ROUNDING):
+        raise InputError(f"info['compromised'] is {compromised:g}, longer than tau ({period:g})")
+    if compromised and (target == UNSEEN or not reach[target, running]):
+        raise InputError(
+            f"info['compromised'] is {compromised:g}, but info['target'] did not affect the "
+            "configuration that ran; pass what happened, as MTD-v0 does with outcomes='sampled'"
+        )
+    if loss and not compromised:
+        raise InputError(f"info['attack_loss'] is {loss:g}, but info['compromised'] is 0")
+    tau = float(period)
+    return Period(start, running, target, tau, min(compromised, tau), loss, migration, moves)
+
+
+class History:
+    """The observations as growing columns, and the totals that each decision needs."""
+
+    def __init__(self, n: int) -> None:
+        self.steps = 0
+        self._columns = Period(
+            *(np.zeros(0, np.int64) for _ in range(3)),
+            *(np.zeros(0) for _ in range(4)),
+            np.zeros((0, n)),
+        )
+        self._moves, self._paid = np.zeros((n, n)), np.zeros((n, n))
+
+    @property
+    def columns(self) -> Period:
+        return Period(*(column[: self.steps] for column in self._columns))
+
+    def add(self, period: Period) -> None:
+        if self.steps == len(self._columns.tau):
+            room = 2 * self.steps + 64
+            self._columns = Period(*(np.resize(c, (room, *c.shape[1:])) for c in self._columns))
+        for column, value in zip(self._columns, period, strict=True):
+            column[self.steps] = value
+        self._moves[period.start, period.config] += 1
+        self._paid[period.start, period.config] += period.migration_cost
+        self.steps += 1
+
+    @property
+    def usual_migration_cost(self) -> float:
+        """The mean over the moves that were tried, each counted once."""
+        tried = self._moves > 0
+        return float(np.mean(self._paid[tried] / self._moves[tried])) if self.steps else 0.0
+
+    def migration_cost(self, untried: float, rows: Any = ...) -> np.ndarray:
+        moves = self._moves[rows]
+        return np.divide(
+            self._paid[rows], moves, out=np.full(moves.shape, untried), where=moves > 0
+        )

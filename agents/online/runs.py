@@ -1,0 +1,64 @@
+"""The model-based defender as an agent of the benchmark."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mtd_gym import InputError, Scenario, fields
+from mtd_gym.agents.interface import BOUNDS, CHOICES, REACH, Kind, Played, Task
+from mtd_gym.agents.online.defender import ModelBased
+from mtd_gym.env import MTDEnv
+from mtd_gym.errors import brief
+from mtd_gym.files.documents import typed
+from mtd_gym.game.dynamics import OUTCOMES
+
+
+class ModelBasedKind(Kind):
+    in_compare = False
+    shared = ("steps", "outcomes")
+
+    def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        fields.mapping(given, [], ["steps", "outcomes", "attacker_choices"])
+        if fields.choice(given.get("outcomes", "sampled"), "outcomes", OUTCOMES) != "sampled":
+            raise InputError(
+                "outcomes is 'expected', but model-based learns from what happened; "
+                "give it outcomes: sampled, or leave it out"
+            )
+        choices = typed(given.get("attacker_choices", True))
+        if not isinstance(choices, bool):
+            raise InputError(f"attacker_choices is {brief(choices)}; give true or false")
+        steps = fields.whole(given.get("steps", 10_000), "steps", least=1)
+        return {"steps": steps, "outcomes": "sampled", "attacker_choices": choices}
+
+    def told(self, settings: Mapping[str, Any], shared_attacks: bool = False) -> list[str]:
+        return [BOUNDS] + [REACH] * shared_attacks + [CHOICES] * settings["attacker_choices"]
+
+    def play(self, task: Task) -> Played:
+        defender = told_of(task.scenario, task.seed, task.settings["attacker_choices"])
+        env = MTDEnv(task.scenario, outcomes="sampled")
+        env.watch(task.watcher)
+        config = env.reset(seed=task.seed + 2**32)[1]["config"]  # not the defender's stream
+        reports = (round(m * 10**e) for e in itertools.count(1) for m in (1, 1.5, 2, 3, 5, 7))
+        due = next(reports)
+        for step in range(task.settings["steps"]):
+            if step == due:
+                task.report(step, defender.policy)
+                due = next(reports)
+            p, tau = defender.decide(config)
+            info = env.step(env.encode_action(p, tau))[4]
+            defender.observe(config, p, tau, info)
+            config = info["config"]
+        return Played(defender.policy, defender.to_bytes())
+
+
+def told_of(scenario: Scenario, seed: int, attacker_choices: bool = True) -> ModelBased:
+    """A new defender that knows the bounds, and which attack affects what and whose it is."""
+    return ModelBased(
+        *(scenario.n, scenario.min_period, scenario.max_period, scenario.min_probability),
+        seed=seed,
+        attacker_choices=attacker_choices,
+        affects=[np.flatnonzero(row).tolist() for row in scenario.attacks.reach],
+        attackers=scenario.attacks.owners.tolist(),
+    )
