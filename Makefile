@@ -1,7 +1,9 @@
 # Each target sets up the virtual environment that it needs, with the tested versions.
 PYTHON ?= python3
 # Between them these use every core dependency, and no extra but video.
-CORE_TESTS = tests/test_env tests/test_vector.py tests/test_files tests/test_experiments/test_report.py
+CORE_TESTS = tests/test_env tests/test_vector.py tests/test_files tests/test_experiments/test_report.py \
+	tests/test_agents/test_shared_solver.py tests/test_agents/test_model_based.py \
+	tests/test_scenario/test_measured.py
 
 .PHONY: compare test lint test-slow test-oldest test-pipelines speed
 
@@ -9,7 +11,7 @@ compare: .venv/ready
 	.venv/bin/mtd-gym compare $(ARGS)
 
 test: .venv/ready
-	.venv/bin/pytest $(ARGS)
+	.venv/bin/pytest -n auto --maxprocesses 4 $(ARGS)
 
 test-slow: .venv/ready
 	.venv/bin/pytest -m slow $(ARGS)
@@ -21,7 +23,7 @@ test-pipelines: .venv-pipelines/ready
 	.venv-pipelines/bin/pytest -m pipelines tests/test_project/test_pipelines.py $(ARGS)
 
 speed: .venv/ready
-	.venv/bin/python benchmarks/speed.py
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv/bin/python benchmarks/speed.py $(ARGS)
 
 # mypy needs agents/ and experiments/ inside mtd_gym, as they are once installed.
 lint: .venv/ready

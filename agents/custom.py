@@ -70,7 +70,8 @@ class Custom(Kind):
         if "torch" in sys.modules:
             sys.modules["torch"].set_num_threads(1)
         with env:
-            return Played(function(env, seed=task.seed, **keywords))
+            actor = function(env, seed=task.seed, **keywords)
+        return Played(actor)
 
     def _function(self) -> Any:
         module = importlib.import_module(self.module)

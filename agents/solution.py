@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtd_gym import Policy, Scenario, evaluate
+from mtd_gym.errors import warn
+from mtd_gym.files.tables import SEE_CHECK
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,22 @@ class Solution:
         deterministic: bool = True,
     ) -> tuple[np.ndarray, Any]:
         return self.policy.predict(observation, state, episode_start, deterministic)
+
+
+def warn_beyond_the_logs(scenario: Scenario, periods: np.ndarray) -> None:
+    """A period that stops right at the last observation also rests on what we assume there."""
+    attacks, doubtful = scenario.attacks, []
+    for name, time, loss_rate in zip(attacks.names, attacks.times, attacks.loss_rates, strict=True):
+        if getattr(time, "unseen", 0) > 1e-3 and loss_rate:
+            last = time.measured.values.max()  # type: ignore[attr-defined]
+            if last < scenario.max_period and periods.max() >= last * (1 - 1e-4):
+                doubtful.append(f"{name} ({last:.4g})")
+    if doubtful:
+        warn(
+            f"the policy's periods reach beyond the last observation of {', '.join(doubtful[:5])}, "
+            "where the attack times are assumed and not measured; watch attacks for longer, or "
+            f"lower period.max{SEE_CHECK}"
+        )
 
 
 def conclude(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtd_gym import InputError, Scenario, fields
-from mtd_gym.agents.solution import Solution, conclude
+from mtd_gym.agents.solution import Solution, conclude, warn_beyond_the_logs
 from mtd_gym.agents.solver.minmax import MinMax
 from mtd_gym.agents.solver.problem import Problem
 from mtd_gym.jit import jit
@@ -66,6 +66,7 @@ def value_iteration(
             stacklevel=2,
         )
     best = candidates.argmin(axis=1)
+    warn_beyond_the_logs(scenario, tau[best])
     return conclude(scenario, inner.minimisers(w[best]), tau[best], lower, t, converged)
 
 

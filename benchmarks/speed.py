@@ -3,25 +3,36 @@
 Run it on an idle machine. It exits with 1 if a target is missed.
 """
 
+import argparse
+import pickle
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import gymnasium as gym
+import numpy as np
 
-from mtd_gym import Scenario, random_scenario
-from mtd_gym.agents import solve
+from mtd_gym import InputError, Scenario, random_scenario
+from mtd_gym.agents import ModelBased, solve
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from oracles import occupancy_lp
 
-PEAK_MEMORY = """
-import mtd_gym.agents
-mtd_gym.agents.solve(mtd_gym.random_scenario(n=1000, seed=0), grid=True)
-print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+ONE_SOLVE = """
+import pickle, sys, time
+from mtd_gym import Scenario, random_scenario
+from mtd_gym.agents import solve
+given, grid = pickle.load(sys.stdin.buffer), sys.argv[1] == "1"
+scenario = random_scenario(**given) if "seed" in given else Scenario.load(given)
+solve("paper-5" if grid else "webapp-cve")  # loads the compiled code
+start = time.perf_counter()
+assert solve(scenario, grid=grid).converged
+print(time.perf_counter() - start, open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 
 
@@ -56,47 +67,168 @@ def process(*command: str) -> Callable[[], object]:
     return partial(subprocess.run, command, check=True, stdout=subprocess.DEVNULL)
 
 
-def main() -> int:
-    missed = []
+class Row(NamedTuple):
+    what: str
+    measured: str
+    value: float
+    sign: str = ""  # empty for a figure with no target
+    target: float = 0
+    unit: str = "×"
 
-    def row(what: str, measured: str, value: float, sign: str, target: float, unit: str) -> None:
-        met = value >= target if sign == "≥" else value <= target
-        missed.extend([] if met else [what])
-        shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-        verdict = "" if met else " (missed)"
-        print(f"| {what} | {measured} | {shown} {unit}{verdict} | {sign} {target:,} {unit} |")
+    @property
+    def met(self) -> bool:
+        return {"≥": self.value >= self.target, "≤": self.value <= self.target, "": True}[self.sign]
 
-    print("| what | measured | result | target |\n| --- | --- | ---: | ---: |")
-    scenario = Scenario.load("paper-30")
-    grid, continuous = fastest(partial(solve, scenario, grid=True), partial(solve, scenario))
+    def __str__(self) -> str:
+        shown = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.3g}"
+        target = f"{self.sign} {self.target:,} {self.unit}" if self.sign else ""
+        verdict = "" if self.met else " (missed)"
+        return f"| {self.what} | {self.measured} | {shown} {self.unit}{verdict} | {target} |"
+
+
+def ratio(what: str, above: float, below: float, sign: str, target: float) -> Row:
+    times = (f"{each:.3g} s" if each >= 1 else f"{1e3 * each:.3g} ms" for each in (above, below))
+    return Row(what, ", ".join(times), above / below, sign, target)
+
+
+def against_lp(name: str, target: float) -> Row:
+    scenario = Scenario.load(name)
+    (grid,) = fastest(partial(solve, scenario, grid=True))
     lp = seconds(partial(occupancy_lp, scenario, options={}))
-    measured = f"{lp:.1f} s, {1e3 * grid:.2f} ms"
-    row("LP time over grid solve, `paper-30`", measured, lp / grid, "≥", 2000, "×")
-    measured = f"{1e3 * continuous:.2f} ms, {1e3 * grid:.2f} ms"
-    row("continuous over grid solve, `paper-30`", measured, continuous / grid, "≤", 20, "×")
+    return ratio(f"LP time over grid solve, `{name}`", lp, grid, "≥", target)
 
+
+def alone(what: str, scenario: dict, grid: bool, target: float = 0) -> Row:
+    """The time of one solve, and the peak memory of a process that does nothing else."""
+    command = [sys.executable, "-c", ONE_SOLVE, str(int(grid))]
+    output = subprocess.check_output(
+        command, input=pickle.dumps(scenario), stderr=subprocess.DEVNULL
+    )
+    took, peak = map(float, output.split())
+    return Row(
+        f"peak memory, {what}", f"{took:.2g} s", peak * 1024 / 1e6, "≤" * bool(target), target, "MB"
+    )
+
+
+def solver() -> Iterator[Row]:
+    yield against_lp("paper-30", 2000)
+    scenario = Scenario.load("paper-30")
+    times = fastest(partial(solve, scenario), partial(solve, scenario, grid=True))
+    yield ratio("continuous over grid solve, `paper-30`", *times, "≤", 20)
     sizes = (random_scenario(n=n, seed=0) for n in (1000, 100))
-    large, small = fastest(*(partial(solve, each, grid=True) for each in sizes))
-    measured = f"{1e3 * large:.0f} ms, {1e3 * small:.2f} ms"
-    row("grid solve, n = 1,000 over n = 100", measured, large / small, "≤", 150, "×")
-    peak = int(subprocess.check_output([sys.executable, "-c", PEAK_MEMORY])) * 1024 / 1e6
-    row("peak memory, n = 1,000", "whole process", peak, "≤", 500, "MB")
-
-    ours, peer = fastest(*(stepping(gym.make(name), 20_000) for name in ("MTD-v0", "Pendulum-v1")))
-    measured = f"{20_000 / ours:,.0f}, {20_000 / peer:,.0f}"
-    row("steps per second over `Pendulum-v1`", measured, peer / ours, "≥", 1, "×")
-    vectors = (gym.make_vec(name, 1024) for name in ("MTD-v0", "CartPole-v1"))
-    ours, peer = fastest(*(stepping(env, 2000) for env in vectors))
-    measured = f"{2.048 / ours:.1f} million, {2.048 / peer:.1f} million"
-    row("the same for 1,024 environments, over `CartPole-v1`", measured, peer / ours, "≥", 0.5, "×")
-
-    ours, peer = fastest(
+    times = fastest(*(partial(solve, each, grid=True) for each in sizes))
+    yield ratio("grid solve, n = 1,000 over n = 100", *times, "≤", 150)
+    yield alone("grid solve, n = 1,000", {"n": 1000, "seed": 0}, True, 500)
+    times = fastest(
         process(str(Path(sys.executable).with_name("mtd-gym")), "solve", "paper-10"),
         process(sys.executable, "-c", "import gymnasium, scipy.special"),
     )
-    what = "`mtd-gym solve paper-10` over importing Gymnasium and `scipy.special`"
-    row(what, f"{ours:.2f} s, {peer:.2f} s", ours / peer, "≤", 3, "×")
-    return 1 if missed else 0
+    yield ratio(
+        "`mtd-gym solve paper-10` over importing Gymnasium and `scipy.special`", *times, "≤", 3
+    )
+
+
+def shared() -> Iterator[Row]:
+    yield against_lp("stack-12", 40)
+    # Cheaper moves put the best periods inside their bounds, which is the harder case.
+    large = random_scenario("stack", n=125, seed=0).to_dict()
+    large["migration_cost"] = np.array(large["migration_cost"]) / 4
+    yield alone("certified solve, n = 125 with 60 attacks", large, False)
+    many, rng = Scenario.load("stack-27").to_dict(), np.random.default_rng(0)
+    parts = sorted({part for entry in many["configurations"] for part in entry["components"]})
+    for attacker, count in zip(many["attackers"], (333, 333, 334), strict=True):
+        attacker["attacks"] = [
+            {
+                "name": f"flaw{k}",
+                "affects": rng.choice(parts, rng.integers(1, 3), replace=False).tolist(),
+                "loss_rate": rng.uniform(0.5, 1.5),
+                "attack_time": {"distribution": "exponential", "mean": rng.uniform(1, 4)},
+            }
+            for k in range(count)
+        ]
+    yield alone("certified solve, n = 27 with 1,000 attacks", many, False)
+
+
+def slow_lp() -> Iterator[Row]:
+    yield against_lp("stack-27", 400)
+
+
+def environment() -> Iterator[Row]:
+    times = fastest(*(stepping(gym.make(name), 20_000) for name in ("Pendulum-v1", "MTD-v0")))
+    yield ratio("20,000 steps, `Pendulum-v1` over `MTD-v0`", *times, "≥", 1)
+    vectors = (gym.make_vec(name, 1024) for name in ("CartPole-v1", "MTD-v0"))
+    times = fastest(*(stepping(env, 2000) for env in vectors))
+    yield ratio("2,000 steps of 1,024 environments, `CartPole-v1` over `MTD-v0`", *times, "≥", 0.5)
+
+
+def defender() -> Iterator[Row]:
+    def run(steps: int) -> None:
+        env, learner = gym.make("MTD-v0", outcomes="sampled").unwrapped, ModelBased(10)
+        config = env.reset(seed=0)[1]["config"]
+        for _ in range(steps):
+            p, tau = learner.decide(config)
+            info = env.step(env.encode_action(p, tau))[4]
+            learner.observe(config, p, tau, info)
+            config = info["config"]
+
+    (short,) = fastest(partial(run, 10_000), repeats=2)
+    yield Row("`model-based`, 10,000 migrations at n = 10", "one core", short, "≤", 15, "s")
+    yield ratio("100,000 migrations over 10,000", seconds(partial(run, 100_000)), short, "≤", 10)
+
+
+def readers() -> Iterator[Row]:
+    rng, count = np.random.default_rng(0), 1_000_000
+    hours = rng.exponential(30, count).round(2).astype(str)
+    dates = (np.datetime64("2020-01-01") + rng.integers(2000, size=count)).astype(str)
+    records = map(",".join, zip(dates, rng.choice(["c0", "c1"], count), hours, strict=True))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "table.csv")
+
+        def against_loadtxt(what: str, scenario: dict, **options: int) -> Row:
+            peer = partial(np.loadtxt, path, delimiter=",", **options)
+            times = fastest(partial(Scenario.load, scenario), peer, repeats=3)
+            return ratio(f"{what}, over `numpy.loadtxt`", *times, "≤", 4)
+
+        def logged(n: int, **keys: str) -> dict:
+            time = {"distribution": "empirical", "samples": path, **keys}
+            return {
+                "configurations": [{"attack_time": time}] * n,
+                "migration_cost": np.ones((n, n)),
+            }
+
+        np.savetxt(path, rng.uniform(0, 100, (1000, 1000)), "%.2f", ",")
+        scenario = random_scenario(n=1000, seed=0).to_dict() | {"migration_cost": path}
+        yield against_loadtxt("reading a 1,000 × 1,000 matrix", scenario)
+        path.write_text("\n".join(["hours", *hours]))
+        yield against_loadtxt("a log of a million times", logged(1), skiprows=1)
+        path.write_text("\n".join(["date,stack,hours", *records]))
+        scenario = logged(2, column="hours", name_column="stack")
+        yield against_loadtxt("the same with dates and names", scenario, skiprows=1, usecols=2)
+        path.write_text("1.5\n" * 5_000_001)
+        start = time.perf_counter()
+        try:
+            Scenario.load(logged(1))
+        except InputError:
+            yield Row("refusing a log past the limit", "", time.perf_counter() - start, "≤", 5, "s")
+        else:
+            raise AssertionError("a log past the limit was read")
+
+
+def main() -> int:
+    parts = {
+        part.__name__: part for part in (solver, shared, environment, defender, readers, slow_lp)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "parts", nargs="*", help=f"of {', '.join(parts)} (default: all but the last)"
+    )
+    missed = False
+    print("| what | measured | result | target |\n| --- | --- | ---: | ---: |")
+    for name in parser.parse_args().parts or list(parts)[:-1]:
+        for row in parts[name]():
+            print(row, flush=True)
+            missed |= not row.met
+    return int(missed)
 
 
 if __name__ == "__main__":

@@ -29,6 +29,7 @@ _STYLE: Any = {
 }
 _MOST_LABELS = 16
 _MOST_PATCHES = 20
+_MOST_CURVES = 10
 
 
 @contextmanager
@@ -106,4 +107,34 @@ def save_patches(patches: Sequence[Patch], title: str, path: Path) -> None:
         axes.set_xlabel(f"saving per unit time from each fix alone{part}")
         axes.legend(loc="lower right")
         figure.suptitle(title)
+        save(figure, path)
+
+
+def save_survival(scenario: Scenario, path: Path) -> None:
+    """The share of attacks that take longer than each time, for the most harmful attacks."""
+    attacks, levels = scenario.attacks, np.linspace(0, 1, 2000, endpoint=False)
+    harm = attacks.exposure(np.array(scenario.max_period))
+    shown = sorted(np.argsort(-harm, kind="stable")[:_MOST_CURVES])
+    with style():
+        figure = Figure((7.5, 4.2), layout="constrained")
+        axes, lines, end = figure.subplots(), [], 0.0
+        for k in shown:
+            times = attacks.times[k].quantile(levels)
+            (line,) = axes.plot(
+                np.r_[0, times, times[-1]], np.r_[1, 1 - levels, 0], drawstyle="steps-pre"
+            )
+            lines.append(line)
+            end = max(end, min(times[1960], scenario.max_period))
+            if measured := getattr(attacks.times[k], "measured", None):
+                open_ends = np.unique(measured.values[measured.unfinished])[:1000]
+                survival = 1 - np.searchsorted(times, open_ends) / len(levels)
+                axes.plot(open_ends, survival, "|", color=line.get_color(), markersize=9)
+                end = max(end, measured.values.max())
+        axes.set(
+            xlim=(0, 1.05 * end or 1), ylim=(0, 1.03), ylabel="share of attacks not yet finished"
+        )
+        axes.set_xlabel("time since the attack began (ticks: attacks that had not finished)")
+        figure.legend(lines, [shorten(attacks.names[k]) for k in shown], loc="outside right center")
+        part = f" (the worst {len(shown)} of {len(attacks)})" if len(shown) < len(attacks) else ""
+        figure.suptitle(f"{shorten(scenario.name)}: attack times{part}")
         save(figure, path)

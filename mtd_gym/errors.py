@@ -17,7 +17,7 @@ class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 
 
-class ScoreWarning(UserWarning):
+class DoubtWarning(UserWarning):
     """A number may be wrong. The message says why, and what to do."""
 
 
@@ -36,7 +36,7 @@ def warn(message: str) -> None:
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("mtd_gym."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ScoreWarning, stacklevel=level)
+    warnings.warn(message, DoubtWarning, stacklevel=level)
 
 
 def brief(value: object) -> str:

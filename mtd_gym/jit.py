@@ -32,7 +32,7 @@ def jit(function: Function) -> Function:
     Numba notices edits only in a function's own file, so compiled functions call no compiled
     function from another file.
     """
-    compiled = numba.njit(function, error_model="numpy")
+    compiled: Any = numba.njit(function, error_model="numpy")
     with suppress(RuntimeError):  # neither the install nor the home folder is writable
         compiled._cache = _ForgivingCache(function)  # what `cache=True` sets
     return cast(Function, compiled)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -71,7 +71,7 @@ def updated(
 def as_scenario(
     belief: Belief, frame: Scenario, hazards: Hazards, migration_cost: np.ndarray
 ) -> Scenario:
-    times = tuple(hazards.distributions(belief.theta))
+    times: Any = tuple(hazards.distributions(belief.theta))
     attacks = dataclasses.replace(
         frame.attacks, times=times, loss_rates=belief.loss_rates.copy(), shares=belief.shares.copy()
     )

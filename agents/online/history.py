@@ -69,11 +69,8 @@ class History:
 
     def __init__(self, n: int) -> None:
         self.steps = 0
-        self._columns = Period(
-            *(np.zeros(0, np.int64) for _ in range(3)),
-            *(np.zeros(0) for _ in range(4)),
-            np.zeros((0, n)),
-        )
+        indices, amounts = np.zeros(0, np.int64), np.zeros(0)
+        self._columns = Period._make([*[indices] * 3, *[amounts] * 4, np.zeros((0, n))])
         self._moves, self._paid = np.zeros((n, n)), np.zeros((n, n))
 
     @property

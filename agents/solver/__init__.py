@@ -3,7 +3,7 @@
 import numpy as np
 
 from mtd_gym import Scenario
-from mtd_gym.agents.solution import Solution
+from mtd_gym.agents.solution import Solution, warn_beyond_the_logs
 from mtd_gym.agents.solver.period_search import continuous
 from mtd_gym.agents.solver.policy_iteration import among, certify, iterate
 from mtd_gym.agents.solver.problem import Problem
@@ -27,4 +27,5 @@ def solve(scenario: ScenarioLike, *, grid: bool = False) -> Solution:
         plan = iterate(problem, among(problem, periods))
         if not grid and plan.cost > 0:
             plan = iterate(problem, continuous(problem), plan)
+    warn_beyond_the_logs(scenario, plan.periods)
     return certify(scenario, plan)

@@ -1,13 +1,13 @@
 """HiGHS on the inner LP of bases.py. Nothing that it returns is taken on trust."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
 from mtd_gym.agents.solver.bases import Shape
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
@@ -26,7 +26,8 @@ class Vertex(NamedTuple):
 
 class InnerLP:
     def __init__(self, shape: Shape) -> None:
-        self._shape, self._highs = shape, highspy.Highs()
+        self._shape = shape
+        self._highs: Any = highspy.Highs()
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
         count, n = shape.reach.shape

@@ -86,6 +86,15 @@ def _parser() -> argparse.ArgumentParser:
     add("--plot", type=Path, metavar="FILE", help="save a picture (.png, .pdf, .svg or .jpg)")
 
     add = command(
+        "check",
+        commands.run_check,
+        "show what was understood of a scenario and its tables",
+        "my.yaml --plot survival.png",
+    )
+    add("scenario", help=_SCENARIO)
+    add("--plot", type=Path, metavar="FILE", help="draw each attack time's survival curve")
+
+    add = command(
         "evaluate",
         commands.run_evaluate,
         "score a saved policy exactly, and split its gap into where and when",

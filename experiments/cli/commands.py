@@ -2,6 +2,7 @@
 
 import sys
 import textwrap
+import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,12 @@ from mtd_gym.agents.diagnosis import share_of
 from mtd_gym.agents.patching import rank_patches
 from mtd_gym.agents.table import COMPARED
 from mtd_gym.errors import located
-from mtd_gym.experiments.cli import advice
+from mtd_gym.experiments.cli import advice, checking
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
 from mtd_gym.files.archives import opened
+from mtd_gym.files.tables import SEE_CHECK, Reading
 from mtd_gym.files.writing import to_json, write_atomically
-from mtd_gym.scenario import BUILT_IN, built_in_path
+from mtd_gym.scenario import BUILT_IN, built_in_path, read_file
 
 
 def run_solve(args: Namespace) -> int:
@@ -50,6 +52,33 @@ def run_solve(args: Namespace) -> int:
         if patches:
             print(f"\n{advice.describe_patches(patches, best.cost)}")
     return 0 if best.converged else 1
+
+
+def run_check(args: Namespace) -> int:
+    readings: list[Reading] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            scenario = Scenario(**read_file(args.scenario, readings))
+        except InputError as error:
+            print(*checking.describe_readings(readings, failed=True), sep="\n\n", flush=True)
+            raise InputError(str(error).removesuffix(SEE_CHECK)) from None
+    if args.plot is not None:
+        from mtd_gym.experiments.plotting import save_survival
+
+        save_survival(scenario, args.plot)
+    print(
+        f"{scenario.name}: {scenario.n} configurations, "
+        f"periods from {scenario.min_period:g} to {scenario.max_period:g}",
+        *checking.describe_readings(readings),
+        checking.describe_times(scenario),
+        checking.describe_matrix(scenario),
+        sep="\n\n",
+        flush=True,
+    )
+    for each in caught:
+        warnings.warn(str(each.message).removesuffix(SEE_CHECK), stacklevel=1)
+    return 0
 
 
 def run_evaluate(args: Namespace) -> int:

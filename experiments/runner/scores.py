@@ -7,7 +7,7 @@ from mtd_gym import Estimate, InputError, Policy, evaluate, evaluate_sampling, s
 from mtd_gym.agents.custom import Custom
 from mtd_gym.agents.diagnosis import share_of, split_against
 from mtd_gym.agents.regret import optimal_values
-from mtd_gym.errors import ScoreWarning
+from mtd_gym.errors import DoubtWarning
 from mtd_gym.experiments.results import Simulated
 from mtd_gym.experiments.runner.suite import Run
 from mtd_gym.policy import acting, tabulate
@@ -35,7 +35,7 @@ class Scorer:
         """The fields of a run's record that say how good the actor is."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("ignore")
-            warnings.simplefilter("always", ScoreWarning)
+            warnings.simplefilter("always", DoubtWarning)
             policy = self._table(actor)
             scores = self._by_play(actor) if policy is None else self._exact(actor, policy)
         return scores | {"notes": list(dict.fromkeys(str(each.message) for each in caught))}

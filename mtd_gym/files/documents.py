@@ -42,10 +42,10 @@ def typed(value: Any) -> Any:
 
 
 def read_document(path: Path) -> Any:
-    if path.suffix.lower() in (".csv", ".tsv"):
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods"):
         raise InputError("this is a table; give the YAML or JSON file that refers to it")
     is_json = path.suffix.lower() == ".json"
-    text = decode(read_bytes(path, limits.JSON_BYTES if is_json else limits.FILE_BYTES))
+    text, _ = decode(read_bytes(path, limits.JSON_BYTES if is_json else limits.FILE_BYTES))
     if not text.strip():
         raise InputError("the file is empty")
     if max(text.count(mark) for mark in ",\n[{") > limits.VALUES:

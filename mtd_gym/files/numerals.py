@@ -1,13 +1,12 @@
 """Numbers as spreadsheets write them: with a decimal point or comma, and grouped thousands."""
 
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from mtd_gym import fields
+from mtd_gym import fields, limits
 from mtd_gym.errors import InputError, brief
+from mtd_gym.files.cells import Cells
 
 _OTHER = {".": ",", ",": "."}
 _GROUPING = " \u00a0\u202f'’"
@@ -22,81 +21,88 @@ _PATTERNS = {
 _TO_PYTHON = {
     mark: str.maketrans(mark + "−", ".-", other + _GROUPING) for mark, other in _OTHER.items()
 }
-_MISSING = ("nan", "na", "n/a", "inf", "-inf", "null", "none", "-", "?")
 _REMEDY = "add csv: {decimal: '.'} or csv: {decimal: ','} to the scenario"
 
 
-class Cell(NamedTuple):
-    text: str
-    line: int
-    column: int
-
-    def __str__(self) -> str:
-        return f"line {self.line}, column {self.column}"
-
-
 def is_number(text: str) -> bool:
-    return any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
+    return bool(_PATTERNS["."].fullmatch(text) or _PATTERNS[","].fullmatch(text))
 
 
-def is_value(text: str) -> bool:
-    """Whether a cell was meant as a number, readable or not. Such a cell is never a title."""
-    if is_number(text) or text.lower() in _MISSING:
-        return True
-    return bool(
-        re.fullmatch(r"[+\-−<>~$€£ ]*[\d.,][\w.,:%€ ]{0,24}|#[A-Z/0]+[!?]?", text)
-        and sum(map(str.isalpha, text)) <= 5
-    )
+def is_ambiguous(text: str) -> bool:
+    """Like 1,234."""
+    return ("." in text or "," in text) and all(p.fullmatch(text) for p in _PATTERNS.values())
 
 
-def to_numbers(cells: Sequence[Cell], delimiter: str, decimal: str | None) -> np.ndarray:
-    """Non-negative numbers, all read with the same decimal mark."""
-    mark = decimal or _decimal_mark(cells, delimiter)
-    values = []
-    for cell in cells:
-        if _PATTERNS[mark].fullmatch(cell.text):
-            value: float | str = float(cell.text.translate(_TO_PYTHON[mark]))
-        elif is_number(cell.text):
-            raise InputError(
-                f"{cell} is {cell.text!r}, but the decimal mark is {mark!r}; retype it"
-            )
-        else:
-            value = cell.text
-        values.append(fields.non_negative(value, str(cell)))
-    return np.array(values)
+def to_number(text: str, mark: str) -> float:
+    return float(text.translate(_TO_PYTHON[mark])) if _PATTERNS[mark].fullmatch(text) else np.nan
 
 
-def _decimal_mark(cells: Sequence[Cell], delimiter: str) -> str:
-    proofs: dict[str, Cell] = {}  # cells that only one decimal mark can explain
-    doubts: dict[str, Cell] = {}  # cells like 1,234, by the mark that they contain
-    for cell in cells:
-        if "." in cell.text or "," in cell.text:
-            marks = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell.text)]
-            if len(marks) == 1:
-                proofs.setdefault(marks[0], cell)
-            elif marks:
-                doubts.setdefault("." if "." in cell.text else ",", cell)
-    if len(proofs) == 2:
-        point, comma = proofs["."], proofs[","]
+def to_numbers(cells: Cells) -> np.ndarray:
+    """All read with one decimal mark. NaN stands for a cell that is no number."""
+    mark = decimal_mark(cells)
+    if all(
+        _PATTERNS[mark].fullmatch(s) and s == s.translate(_TO_PYTHON[mark]) for s in cells.shapes
+    ):
+        return cells.texts.astype(float)
+    return cells.mapped(lambda text: to_number(text, mark), float)
+
+
+def checked(cells: Cells, values: np.ndarray, chosen: np.ndarray | None = None) -> np.ndarray:
+    """The chosen values, once each is known to be a number that is not negative."""
+    wanted = values if chosen is None else values[chosen]
+    usable = (wanted >= 0) & (wanted <= limits.MAGNITUDE)
+    if usable.all():
+        return wanted + 0.0  # drops the sign of -0.0
+    k = int(usable.argmin() if chosen is None else chosen[usable.argmin()])
+    if not np.isnan(values[k]):
+        fields.non_negative(values[k], cells.place(k))
+    if is_number(cells.texts[k]):
+        raise InputError(f"{cells.quoted(k)}, but the decimal mark is the other one; retype it")
+    raise InputError(f"{cells.quoted(k)}; give a finite number, written like 1.5")
+
+
+def decimal_mark(cells: Cells) -> str:
+    if cells.table.decimal:
+        return cells.table.decimal
+    marked = {
+        shape for shape in cells.shapes if ("." in shape or "," in shape) and is_number(shape)
+    }
+    doubts = set(filter(is_ambiguous, marked))
+    proofs = {m: {s for s in marked - doubts if p.fullmatch(s)} for m, p in _PATTERNS.items()}
+    delimiter = cells.table.delimiter
+
+    def first(shapes: set[str]) -> int:
+        return int(cells.shaped(shapes.__contains__).argmax())
+
+    if proofs["."] and proofs[","]:
+        point, comma = first(proofs["."]), first(proofs[","])
         raise InputError(
-            f"{point} ({brief(point.text)}) has a decimal point and {comma} ({brief(comma.text)}) "
-            "a decimal comma; use one of them throughout"
+            f"{cells.place(point)} ({brief(cells.texts[point])}) has a decimal point and "
+            f"{cells.place(comma)} ({brief(cells.texts[comma])}) a decimal comma; "
+            "use one of them throughout"
         )
-    if proofs:
-        (mark,) = proofs
-        doubt = doubts.get(_OTHER[mark])
-        shows_grouping = any("." in cell.text and "," in cell.text for cell in cells)
-        if doubt is None or shows_grouping or (mark, delimiter) == (".", ","):
+    if proofs["."] or proofs[","]:
+        mark = "." if proofs["."] else ","
+        doubts = {shape for shape in doubts if mark not in shape}
+        shows_grouping = any("." in shape and "," in shape for shape in marked)
+        if not doubts or shows_grouping or (mark, delimiter) == (".", ","):
             return mark
-    elif not doubts:
-        return "."
     else:
-        mark, doubt = next(iter(doubts.items()))
-        # 950 beside 1.200 in Excel's tab-separated text suggests grouped thousands.
-        hundreds = delimiter == "\t" and any(c.text.isdigit() and len(c.text) > 1 for c in cells)
-        if len(doubts) == 1 and mark == ("," if delimiter == ";" else ".") and not hundreds:
+        mark = "," if delimiter == ";" else "."
+        if all(mark in shape for shape in doubts) and not (doubts and _look_grouped(cells)):
             return mark
     raise InputError(
-        f"{doubt} is {doubt.text!r}, which is ambiguous: its mark could be decimal "
+        f"{cells.quoted(first(doubts))}, which is ambiguous: its mark could be decimal "
         f"or group thousands; {_REMEDY}"
     )
+
+
+def _look_grouped(cells: Cells) -> bool:
+    """Among whole numbers: 1,200 is of the size of 950, and beside 3 has needless zeros."""
+    digits = max((len(shape) for shape in cells.shapes if shape.isdigit()), default=0)
+    if not digits:
+        return False
+    delimiter = cells.table.delimiter
+    large = digits >= (2 if delimiter in ("\t", ";") else 3)
+    padded = any(text[-1:] == "0" and is_ambiguous(text) for text in cells.distinct)
+    return (large and padded) if delimiter == "," else (large or padded)

@@ -1,140 +1,148 @@
-"""CSV files as rows of trimmed cells."""
+"""The tables of one scenario: opening them, and keeping an account of how they were read."""
 
-import csv
-import io
 import os
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from mtd_gym import fields, limits
-from mtd_gym.errors import InputError, brief, located
-from mtd_gym.files.numerals import Cell, is_number, to_numbers
-from mtd_gym.files.text import decode, read_bytes
+from mtd_gym.errors import InputError, brief, warn
+from mtd_gym.files import delimited
+from mtd_gym.files.cells import Table
+from mtd_gym.files.text import decode, is_workbook, read_bytes
+from mtd_gym.files.timestamps import DATE_ORDERS
 
-_DELIMITERS = ("\t", ";", "|", ",")  # the comma is last, since it may be a decimal mark
-
-
-class Row(NamedTuple):
-    line: int
-    texts: list[str]
-
-    @property
-    def filled(self) -> list[str]:
-        return [text for text in self.texts if text]
-
-    def cell(self, column: int) -> Cell:
-        return Cell(self.texts[column] if column < len(self.texts) else "", self.line, column + 1)
+SEE_CHECK = " ('mtd-gym check' shows how a scenario's files are read)"
 
 
-class Table(NamedTuple):
-    rows: list[Row]
-    delimiter: str  # empty for a single column
-    decimal: str | None
+class Source(NamedTuple):
+    path: str | os.PathLike
+    sheet: str | None = None
 
-    def numbers(self, cells: Sequence[Cell]) -> np.ndarray:
-        return to_numbers(cells, self.delimiter, self.decimal)
+    @classmethod
+    def of(cls, given: Mapping[str, Any], key: str) -> "Source":
+        sheet = given.get("sheet")
+        sheet = str(sheet) if isinstance(sheet, int) else sheet
+        path = given[key] if isinstance(given[key], os.PathLike) else fields.text(given[key], key)
+        return cls(path, None if sheet is None else fields.name(sheet, "sheet"))
+
+    @classmethod
+    def named_by(cls, value: Any) -> "Source | None":
+        """A field that is a path, or has the keys `file` and `sheet`."""
+        if isinstance(value, Mapping):
+            return cls.of(fields.mapping(value, ["file"], ["sheet"]), "file")
+        return cls(value) if isinstance(value, str | os.PathLike) else None
 
 
-class CsvFiles:
-    """The CSV files of one scenario. Fields in a row that name one file share its parse."""
+@dataclass
+class Reading:
+    """One use of a table, for `mtd-gym check`."""
+
+    path: Path
+    purpose: str
+    table: Table | None = None
+    facts: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class Options:
+    decimal: str | None = None
+    encoding: str | None = None
+    date_order: str | None = None
+
+    def __post_init__(self) -> None:
+        for key, choices in (("decimal", (".", ",")), ("date_order", DATE_ORDERS)):
+            if getattr(self, key) is not None:
+                fields.choice(getattr(self, key), key, choices)
+        if self.encoding is not None:
+            try:
+                "a".encode(fields.text(self.encoding, "encoding"))
+            except (LookupError, UnicodeError):
+                raise InputError(
+                    f"encoding {brief(self.encoding)} is unknown; try cp1252"
+                ) from None
+
+
+class Tables:
+    """`unit` is the seconds in the scenario's unit of time, if it names one."""
 
     def __init__(
         self,
         folder: Path,
         names: Sequence[str],
-        decimal: str | None = None,
-        encoding: str | None = None,
+        options: Options,
+        unit: float | None,
+        readings: list[Reading] | None,
     ) -> None:
-        self.names = names
-        self._folder, self._encoding = folder, encoding
-        self._decimal = (
-            decimal if decimal is None else fields.choice(decimal, "decimal", [".", ","])
-        )
+        self.names, self.options, self.unit = names, options, unit
+        self.memo: dict[Any, Any] = {}  # for what is worked out from the open table
+        self._folder, self._readings = folder, readings
         self._last: tuple[tuple, Table] | None = None
-        if encoding is not None:
-            try:
-                "a".encode(fields.text(encoding, "encoding"))
-            except (LookupError, UnicodeError):
-                raise InputError(f"encoding {brief(encoding)} is unknown; try cp1252") from None
+        self._warned: set[str] = set()
 
-    def read(
-        self,
-        name: str | os.PathLike,
-        interpret: Callable[[Table], np.ndarray],
-        labels: Sequence[str] = (),
-        wide: bool = False,
-    ) -> np.ndarray:
-        """Interpret a file, which may hold `labels` as well as configuration names.
+    @contextmanager
+    def opened(
+        self, source: Source, purpose: str, labels: Sequence[str] = (), wide: bool = False
+    ) -> Iterator[Table]:
+        """Fields in a row that name one table share its parse. Errors inside name the file.
 
-        A `wide` file is known to have several columns.
+        The table may hold `labels` beside configuration names. If `wide`, it has several columns.
         """
-        if not fields.text(os.fspath(name), "the path").strip():
-            raise InputError("it is empty; give a list, or the path of a CSV file")
+        name = os.fspath(source.path)
+        if not fields.text(name, "the path").strip():
+            raise InputError("it is empty; give a list, or the path of a table")
         path = self._folder / name
         if not os.path.exists(path):
-            path = self._folder / os.fspath(name).replace("\\", "/")  # written on Windows
-        key = path, wide, tuple(label for label in labels if not label.isascii())
-        with located(path):
+            path = self._folder / name.replace("\\", "/")  # written on Windows
+        self._reading = Reading(path, purpose)
+        if self._readings is not None:
+            self._readings.append(self._reading)
+        key = path, source.sheet, wide, tuple(label for label in labels if not label.isascii())
+        try:
             if self._last is None or self._last[0] != key:
-                data = read_bytes(path, limits.FILE_BYTES)
-                text = decode(data, self._encoding, [*self.names, *labels])
-                self._last = key, _parse(text, self._decimal, wide)
-            return interpret(self._last[1])
+                self._last, self.memo = (key, self._parse(path, source.sheet, labels, wide)), {}
+            self._reading.table = self._last[1]
+            yield self._last[1]
+        except InputError as error:
+            raise InputError(self._placed(str(error))) from None
 
+    def note(self, **facts: str) -> None:
+        self._reading.facts.update(facts)
 
-def _parse(text: str, decimal: str | None, wide: bool) -> Table:
-    if sum(text.count(mark) for mark in (*_DELIMITERS, "\n")) > 2 * limits.VALUES:
-        raise InputError(f"the file has more than the limit of {limits.VALUES:,} values")
-    declared = re.match(r'"?sep=(.)"?[^\S\n]*\n', text, re.IGNORECASE)  # Excel's own hint
-    if declared:
-        delimiter, text = declared[1], text[declared.end() - 1 :]
-    else:
-        delimiter = _delimiter(text, decimal, wide)
-    rows = _rows(text, delimiter, strict=True)
-    if not rows:
-        raise InputError("the file is empty")
-    return Table(rows, delimiter, decimal)
+    def note_rows(self, header: int | None, used: int, unused: str = "") -> None:
+        """`unused` says why rows below the header were left out."""
+        table = self._reading.table
+        assert table is not None
+        above = 0 if header is None else header
+        left = len(table) - used - above - (header is not None)
+        counts = {"above the header": above, unused: left, "empty": table.lines[-1] - len(table)}
+        skipped = ", ".join(f"{count:,} {why}" for why, count in counts.items() if count)
+        self.note(
+            header="none" if header is None else table.line(header),
+            rows=f"{used:,} used" + (f"; skipped: {skipped}" if skipped else ""),
+        )
 
+    def warn(self, message: str) -> None:
+        if (placed := self._placed(message)) not in self._warned:
+            self._warned.add(placed)
+            warn(placed)
 
-def _rows(text: str, delimiter: str, strict: bool = False) -> list[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter or "\x1f", skipinitialspace=True)
-    rows, line = [], 1
-    try:
-        for cells in reader:
-            texts = [cell.replace("\u200b", "").replace("\ufeff", "").strip() for cell in cells]
-            if any(texts):
-                rows.append(Row(line, texts))
-            line = reader.line_num + 1
-    except csv.Error as error:
-        if strict:
-            raise InputError(f"line {line}: not valid CSV ({error}); check its quotes") from None
-    # An unclosed quote swallows the rest of the file into one cell.
-    if strict and rows and text.count('"') % 2 and "\n" in rows[-1].texts[-1]:
-        raise InputError(f"line {rows[-1].line}: a quote is never closed; close or remove it")
-    return rows
+    def _placed(self, message: str) -> str:
+        table = self._reading.table
+        sheet = f"sheet {table.sheet}: " if table is not None and table.sheet else ""
+        return f"{self._reading.path}: {sheet}{message}{SEE_CHECK}"
 
+    def _parse(self, path: Path, sheet: str | None, labels: Sequence[str], wide: bool) -> Table:
+        data = read_bytes(path, limits.FILE_BYTES)
+        if is_workbook(data):
+            from mtd_gym.files import workbooks
 
-def _delimiter(text: str, decimal: str | None, wide: bool) -> str:
-    """The mark that splits the most rows into a number and at least one more cell."""
-    sample = text[:200_000]
-    scores = {}
-    for mark in _DELIMITERS:
-        rows = _rows(sample, mark) if mark in sample else []
-        scores[mark] = sum(len(row.texts) > 1 and any(map(is_number, row.texts)) for row in rows)
-    best = max(scores, key=lambda mark: scores[mark])
-    if not scores[best]:
-        return ""
-    if best != "," or wide:
-        return best
-    # Rows like 1,5 are two columns, or one with a decimal comma. A header tells which.
-    lines = _rows(sample, "")
-    first = next((k for k, row in enumerate(lines) if is_number(row.texts[0])), len(lines))
-    if first == len(lines) or not all(is_number(row.texts[0]) for row in lines[first:]):
-        return ","
-    if first == 0:
-        return "" if decimal == "," else ","
-    return "" if len(_rows(sample, ",")[first - 1].texts) == 1 else ","
+            return workbooks.parse(data, sheet, self.options.decimal)
+        if sheet is not None:
+            raise InputError("sheet is given, but this is text and no workbook; remove that key")
+        text, encoding = decode(data, self.options.encoding, [*self.names, *labels])
+        if text[:200].lstrip().lower().startswith(("<?xml", "<html", "<!doctype", "<table")):
+            raise InputError("this is a web page or XML; open it, and save it as xlsx or CSV")
+        return delimited.parse(text, encoding, self.options.decimal, wide)

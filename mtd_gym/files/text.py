@@ -34,14 +34,20 @@ def read_bytes(path: Path, limit: int) -> bytes:
         raise InputError(f"cannot read the file ({error.strerror}); check the path") from None
 
 
-def decode(data: bytes, encoding: str | None = None, names: Sequence[str] | None = None) -> str:
-    """Decode by the byte-order mark, then by `encoding`, then as UTF-16 or UTF-8.
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def decode(
+    data: bytes, encoding: str | None = None, names: Sequence[str] | None = None
+) -> tuple[str, str]:
+    """The text and its encoding: by the byte-order mark, `encoding`, UTF-16 or UTF-8, in turn.
 
     What is left is in a code page that the file does not name. Given the `names` to look for, we
     take the page that spells most of them. Otherwise we take Windows-1252, and warn.
     """
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError("this is a workbook or an archive, not text; export it as CSV or JSON")
+    if is_workbook(data):
+        raise InputError("this is a workbook or an archive; give a YAML or JSON file")
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
     try:
@@ -49,10 +55,12 @@ def decode(data: bytes, encoding: str | None = None, names: Sequence[str] | None
     except UnicodeError:
         if known:
             raise InputError(f"the file is not valid {known}; save it again as UTF-8") from None
-        text = _from_code_page(data, names)
+        text, known = _from_code_page(data, names)
     if "\0" in text:
         raise InputError("the file holds binary data; save it as UTF-8 text")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a"), known or "utf-8"
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -62,7 +70,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
     return "utf-16-le" if odd > even else "utf-16-be"
 
 
-def _from_code_page(data: bytes, names: Sequence[str] | None) -> str:
+def _from_code_page(data: bytes, names: Sequence[str] | None) -> tuple[str, str]:
     wanted = [fields.fold(name) for name in names or () if not name.isascii()]
     best, most = "", -1
     for page in _CODE_PAGES:
@@ -81,4 +89,4 @@ def _from_code_page(data: bytes, names: Sequence[str] | None) -> str:
             f"a file is not UTF-8 and was read as {chosen}; if names look wrong, save it as UTF-8",
             stacklevel=2,
         )
-    return best
+    return best, chosen

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from mtd_gym import fields
+from mtd_gym.files.durations import Times
 from mtd_gym.jit import jit
 
 # Taylor coefficients of (x − 1 + e^−x) / x², highest power first.
@@ -101,7 +102,12 @@ FAMILIES = {
 }
 
 
+FITS = ("exponential", "weibull", "lognormal", "gamma")
+
+
 class AttackTime(Protocol):
+    """One from a log also has `measured`, and `unseen` if it reaches past the last observation."""
+
     def overshoot(self, periods: np.ndarray) -> np.ndarray: ...
     def quantile(self, u: np.ndarray) -> np.ndarray: ...
     def to_field(self) -> Any: ...
@@ -145,16 +151,16 @@ class Empirical(Steps):
 
     def __init__(self, samples: np.ndarray) -> None:
         super().__init__(np.sort(samples), np.arange(1, len(samples) + 1) / len(samples))
-        self._samples = samples
+        self.measured = Times(samples, np.zeros(len(samples), bool))
 
     def __len__(self) -> int:
-        return len(self._samples)
+        return len(self.measured.values)
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
         return self._knots[1 + (u * len(self)).astype(int)]
 
     def to_field(self) -> dict[str, Any]:
-        return {"distribution": "empirical", "samples": self._samples.tolist()}
+        return {"distribution": "empirical", "samples": self.measured.values.tolist()}
 
 
 class OvershootTable:

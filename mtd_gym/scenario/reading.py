@@ -1,6 +1,5 @@
 """The scenario format: from a document's keys to checked values."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,23 +8,40 @@ import numpy as np
 
 from mtd_gym import fields, limits
 from mtd_gym.errors import InputError, located
+from mtd_gym.files.durations import read_unit
 from mtd_gym.files.matrix import read_matrix
-from mtd_gym.files.tables import CsvFiles
+from mtd_gym.files.tables import Options, Reading, Source, Tables
+from mtd_gym.scenario.attack_table import tabled_attackers
 from mtd_gym.scenario.attackers import Surface, assemble, listed_attackers
 from mtd_gym.scenario.attacks import Attacks
 from mtd_gym.scenario.record import MAX_PERIOD, MIN_PERIOD, default_floor, default_step
 from mtd_gym.scenario.time_fields import TimeReader
 
 VERSION = 2
+_OPTIONAL = (
+    "version",
+    "name",
+    "description",
+    "period",
+    "min_probability",
+    "attackers",
+    "time_unit",
+    "csv",
+)
 
 
-def read_parts(document: Any, file: Path = Path("custom")) -> dict[str, Any]:
-    """The fields of the record that a document describes. Its paths start beside `file`."""
+def read_parts(
+    document: Any, file: Path = Path("custom"), readings: list[Reading] | None = None
+) -> dict[str, Any]:
+    """The fields of the record that a document describes. Its paths start beside `file`.
+
+    Each use of a table is added to `readings`.
+    """
     fields.version(document, VERSION)
     fields.mapping(
         document,
         ["configurations", "migration_cost"],
-        ["version", "name", "description", "period", "min_probability", "csv", "attackers"],
+        _OPTIONAL,
     )
     entries = fields.sequence(document["configurations"], "configurations")
     names, components = _configurations(entries, "attackers" in document)
@@ -37,12 +53,14 @@ def read_parts(document: Any, file: Path = Path("custom")) -> dict[str, Any]:
         low, high, step = _period(document.get("period", {}))
         _require_short_grid(low, high, step, n)
     with located("csv"):
-        options = fields.mapping(document.get("csv", {}), [], ["decimal", "encoding"])
-        files = CsvFiles(file.parent, names, **options)
+        given = fields.mapping(document.get("csv", {}), [], ["decimal", "encoding", "date_order"])
+        options = Options(**given)
+    unit = read_unit(document["time_unit"]) if "time_unit" in document else None
+    tables = Tables(file.parent, names, options, unit, readings)
 
-    times = TimeReader(files, low, high)
+    times = TimeReader(tables, low, high)
     if "attackers" in document:
-        attacks = _shared_attacks(document["attackers"], Surface(names, components), times)
+        attacks = _shared_attacks(document["attackers"], Surface(names, components), times, tables)
         with located("period"):
             _require_short_grid(low, high, step, len(attacks))
     else:
@@ -56,7 +74,7 @@ def read_parts(document: Any, file: Path = Path("custom")) -> dict[str, Any]:
         "max_period": high,
         "period_step": step,
         "min_probability": _min_probability(document, n),
-        "migration_cost": _migration_cost(document["migration_cost"], files),
+        "migration_cost": _migration_cost(document["migration_cost"], tables),
         "attacks": attacks,
     }
 
@@ -100,7 +118,10 @@ def _own_attacks(entries: Any, names: tuple[str, ...], times: TimeReader) -> Att
     return Attacks.one_each(names, attack_times, np.array(loss_rates))
 
 
-def _shared_attacks(field: Any, surface: Surface, times: TimeReader) -> Attacks:
+def _shared_attacks(field: Any, surface: Surface, times: TimeReader, tables: Tables) -> Attacks:
+    with located("attackers"):
+        if source := Source.named_by(field):
+            return assemble(tabled_attackers(tables, source, surface))
     attackers = listed_attackers(field, surface, times)
     with located("attackers"):
         return assemble(attackers)
@@ -134,8 +155,8 @@ def _min_probability(document: Mapping, n: int) -> float:
     return alpha
 
 
-def _migration_cost(field: Any, files: CsvFiles) -> np.ndarray:
-    if isinstance(field, str | os.PathLike):
-        with located("migration_cost"):
-            return read_matrix(files, field)
-    return fields.square_matrix(field, "migration_cost", len(files.names))
+def _migration_cost(field: Any, tables: Tables) -> np.ndarray:
+    with located("migration_cost"):
+        if source := Source.named_by(field):
+            return read_matrix(tables, source)
+    return fields.square_matrix(field, "migration_cost", len(tables.names))

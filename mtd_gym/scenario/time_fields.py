@@ -2,39 +2,41 @@
 
 import os
 from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
 
 from mtd_gym import fields, limits
 from mtd_gym.errors import InputError, brief, located
-from mtd_gym.files.samples import read_samples
-from mtd_gym.files.tables import CsvFiles
-from mtd_gym.scenario.attack_times import FAMILIES, AttackTime, Empirical, Parametric
+from mtd_gym.files.durations import NEEDS_UNIT, Times, is_duration, to_seconds, unmarked
+from mtd_gym.files.log import Keys, read_log
+from mtd_gym.files.tables import Source, Tables
+from mtd_gym.scenario.attack_times import FAMILIES, FITS, AttackTime, Empirical, Parametric
 
 
 class TimeReader:
     """Reads the attack times of one scenario, within its limit on samples."""
 
-    def __init__(self, files: CsvFiles, min_period: float, max_period: float) -> None:
-        self._files, self._bounds = files, np.array([min_period, max_period])
+    def __init__(self, tables: Tables, min_period: float, max_period: float) -> None:
+        self._tables, self._bounds = tables, np.array([min_period, max_period])
         self._samples = 0
 
     def read(self, field: Any, name: str) -> AttackTime:
         with located("attack_time"):
-            attack_time = _attack_time(field, name, self._files)
+            attack_time = _attack_time(field, name, self._tables)
             with np.errstate(all="ignore"):
                 if not np.isfinite(attack_time.overshoot(self._bounds)).all():
                     raise InputError(
                         "its expected loss is not finite for these periods; check its parameters"
                     )
-        self._samples += len(attack_time) if isinstance(attack_time, Empirical) else 0
+        self._samples += len(attack_time.measured.values) if hasattr(attack_time, "measured") else 0
         if self._samples > limits.VALUES:
             raise InputError(f"over the limit of {limits.VALUES:,} samples in all; thin them")
         return attack_time
 
 
-def _attack_time(field: Any, name: str, files: CsvFiles) -> AttackTime:
+def _attack_time(field: Any, name: str, tables: Tables) -> AttackTime:
     if hasattr(field, "cdf") or (
         isinstance(field, Mapping) and field.get("distribution") == "scipy"
     ):
@@ -45,10 +47,12 @@ def _attack_time(field: Any, name: str, files: CsvFiles) -> AttackTime:
         raise InputError(f"found {brief(field)}; write {{distribution: exponential, mean: 2}}")
     if "distribution" not in field:
         keys = {key for family in FAMILIES.values() for key in family.checks}
-        fields.mapping(field, ["distribution"], [*sorted(keys), "samples", "column", "name_column"])
+        fields.mapping(
+            field, ["distribution"], [*sorted(keys), "samples", "fit", "sheet", *Keys._fields]
+        )
     spelled = fields.fold(fields.text(field["distribution"], "distribution"))
     family = fields.choice(spelled, "distribution", [*FAMILIES, "empirical"])
-    return _empirical(field, name, files) if family == "empirical" else _parametric(family, field)
+    return _empirical(field, name, tables) if family == "empirical" else _parametric(family, field)
 
 
 def _parametric(family: str, field: Mapping) -> Parametric:
@@ -66,16 +70,51 @@ def _parametric(family: str, field: Mapping) -> Parametric:
     return Parametric(family, tuple(given.values()))
 
 
-def _empirical(field: Mapping, name: str, files: CsvFiles) -> Empirical:
+def _empirical(field: Mapping, name: str, tables: Tables) -> AttackTime:
     source = field.get("samples")
     from_file = isinstance(source, str | os.PathLike)
-    selectors = ["column", "name_column"] if from_file or source is None else []
-    fields.mapping(field, ["distribution", "samples"], selectors)
+    selectors = ["sheet", *Keys._fields] if from_file or source is None else []
+    fields.mapping(field, ["distribution", "samples"], ["fit", *selectors])
+    fit = (
+        fields.choice(fields.fold(fields.text(field["fit"], "fit")), "fit", FITS)
+        if "fit" in field
+        else None
+    )
     if from_file:
-        columns = {key: fields.name(field[key], key) for key in selectors if key in field}
         with located("samples"):
-            return Empirical(read_samples(files, field["samples"], name, **columns))
-    samples = fields.vector(source, "samples")
-    if not len(samples):
+            times = read_log(tables, Source.of(field, "samples"), _keys(field), name)
+    else:
+        times = _listed(source, tables.unit)
+    if fit is None and not times.unfinished.any():
+        return Empirical(times.values)
+    from mtd_gym.scenario.measured import Fitted, KaplanMeier  # scipy.stats is slow to import
+
+    return KaplanMeier(times) if fit is None else Fitted.to(times, fit)
+
+
+def _keys(field: Mapping) -> Keys:
+    given = {key: field[key] for key in Keys._fields if key in field}
+    ignored = tuple(fields.names(given.pop("ignore_columns", None), "ignore_columns"))
+    labels: dict[str, Any] = {
+        key: fields.name(str(value) if isinstance(value, int | date) else value, key)
+        for key, value in given.items()
+    }
+    return Keys(**labels, ignore_columns=ignored)
+
+
+def _listed(field: Any, unit: float | None) -> Times:
+    items = fields.sequence(field, "samples")
+    if not len(items):
         raise InputError("samples is empty; give at least one attack time")
-    return Empirical(samples)
+    unfinished = np.zeros(len(items), bool)
+    if not isinstance(items, np.ndarray) or items.dtype.kind in "OU":
+        items = list(items)
+        for k, item in enumerate(items):
+            if isinstance(item, str) and not fields.NUMBER.fullmatch(item):
+                items[k] = plain = unmarked(item.strip())
+                unfinished[k] = plain != item.strip()
+                if is_duration(plain) and unit is None:
+                    raise InputError(f"samples[{k}] is {brief(item)}, a duration; {NEEDS_UNIT}")
+                if unit is not None and not np.isnan(seconds := to_seconds(plain)):
+                    items[k] = seconds / unit
+    return Times(fields.vector(items, "samples"), unfinished)

@@ -22,8 +22,9 @@ def to_document(scenario: Record) -> dict[str, Any]:
     ]
     for entry, affects, owner in zip(described, attacks.affects, attacks.owners, strict=False):
         attackers[owner]["attacks"].append(entry | {"affects": list(affects)})
+    is_estimated = any(hasattr(time, "unseen") for time in attacks.times)
     return {
-        "version": 2 if attackers or scenario.components else 1,
+        "version": 2 if attackers or scenario.components or is_estimated else 1,
         "name": scenario.name,
         "description": scenario.description,
         "period": {

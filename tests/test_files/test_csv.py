@@ -1,44 +1,9 @@
 import pytest
-from oracles import attack_time
 
-from mtd_gym import InputError, Scenario
+from mtd_gym import InputError
 
 COSTS = [[0.5, 1.25], [2.0, 0.75]]
 NAMED = "from,web,café\nweb,0.5,1.25\ncafé,2,0.75\n"
-
-
-@pytest.fixture
-def write(tmp_path):
-    def to_file(content):
-        path = tmp_path / "t.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return str(path)
-
-    return to_file
-
-
-@pytest.fixture
-def matrix(write):
-    def read(content, names=("web", "café"), **csv):
-        entries = [{"name": name, "attack_time": attack_time("gamma")} for name in names]
-        plain = {"configurations": entries, "migration_cost": write(content), "csv": csv}
-        return Scenario.load(plain).migration_cost.tolist()
-
-    return read
-
-
-@pytest.fixture
-def samples(write):
-    def read(content, csv=None, names=("web", "db"), **keys):
-        field = {"distribution": "empirical", "samples": write(content), **keys}
-        entries = [
-            {"name": names[0], "attack_time": field},
-            {"name": names[1], "attack_time": attack_time("gamma")},
-        ]
-        plain = {"configurations": entries, "migration_cost": COSTS, "csv": csv or {}}
-        return Scenario.load(plain).to_dict()["configurations"][0]["attack_time"]["samples"]
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -177,3 +142,54 @@ def test_two_samples_with_decimal_commas(samples):
 def test_sample_errors(samples, content, keys, message):
     with pytest.raises(InputError, match=r"\(web\).*t\.csv: .*" + message):
         samples(content, **keys)
+
+
+LONG = "from,to,cost\nweb,web,0.5\nweb,café,1.25\ncafé,web,2\ncafé,café,0.75\n"
+TURNED = ",web,café\nweb,0.5,2\ncafé,1.25,0.75\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(
+            c + TURNED
+            for c in ("to \\ from", "To/From", "nach \\ von", "from → to ↓", "↓ to → from")
+        ),
+        ",from,\n" + TURNED,
+        *(NAMED.replace("from", c) for c in ("from \\ to", "to → / from ↓", "cost to move from")),
+        ";web;café\nweb;€0,50;1,25 €\ncafé;EUR 2;0,75\n",
+        ",web,café\nweb,$0.50,$1.25\ncafé,2 USD,US$0.75\n",
+        ",web,café,notes\nweb,0.5,1.25,see ticket 12\ncafé,2,0.75,\n",
+        "notes,,web,café\nslow,web,0.5,1.25\n,café,2,0.75\n",
+        ",web,notes,café\nweb,0.5,,1.25\ncafé,2,,0.75\n",
+        "web,0.5,1.25,slow\ncafé,2,0.75,\n",
+        ",0,1\n0,0.5,1.25\n1,2,0.75\n",
+        "0,1\n0.5,1.25\n2,0.75\n",
+        LONG,
+        "Costs\n\n,Cost (EUR),Target,Source,note\n0,2,web,café,x\n1,1.25,café,web,\n"
+        "2,0.5,web,web,\n3,€0.75,café,café,\n",
+    ],
+)
+def test_directions_currencies_notes_and_the_long_form(matrix, content):
+    assert matrix(content) == COSTS
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (";web;café\nweb;950;1,200\ncafé;350;150\n", "'1,200', which is ambiguous"),
+        ("to" + TURNED, "corner cell is 'to', which is ambiguous"),
+        (NAMED.replace("0.5", "€1").replace("0.75", "$1"), "'€1' and .*'.1', two currencies"),
+        (",web,café,notes\nweb,0.5,1,25\ncafé,2,0.75,\n", "wrong shape"),
+        (LONG.replace("café,web,2\n", ""), "from café to web is missing"),
+        (LONG + "web,café,3\n", "from web to café is repeated, on line 3 and line 6"),
+        (LONG.replace("web,web", "web,wbe"), "line 2, column 2.*did you mean 'web'"),
+        (LONG.replace("from,to", "x,y"), "which column is from"),
+        (LONG.partition("\n")[2], "which column is from"),
+        (",web,café\nweb,low,high\ncafé,high,low\n", "line 2, column 2 is 'low'"),
+        ("cheap\ndear\n", "no row holds costs"),
+    ],
+)
+def test_what_a_matrix_may_not_do(matrix, content, message):
+    with pytest.raises(InputError, match=message):
+        matrix(content)

@@ -111,3 +111,51 @@ def test_errors_name_the_field(path, value, message):
     node[key] = value
     with pytest.raises(InputError, match=message):
         Scenario.load(changed)
+
+
+TABLE = """Scan of May
+Attack,Attacker,Affects,Share,Loss rate,mean_attack_time (h),notes
+1,x,PHP,25%,€4,90 min,
+3,y,b,0.75,1,2,checked
+2,x,"mysql; safe",,5,0.5,
+"""
+
+
+def tabled(tmp_path, text):
+    (tmp_path / "t.csv").write_text(text, "utf-8")
+    return Scenario.load(SMALL | {"attackers": tmp_path / "t.csv", "time_unit": "hours"})
+
+
+def test_a_table_equals_the_list(tmp_path):
+    def timed(name, affects, loss_rate, mean):
+        time = {"distribution": "exponential", "mean": mean}
+        return attack(name, affects, loss_rate) | {"attack_time": time}
+
+    own = [timed("1", ["php"], 4, 1.5), timed("2", ["mysql", "safe"], 5, 0.5)]
+    attackers = [
+        {"name": "x", "share": 0.25, "attacks": own},
+        {"name": "y", "share": 0.75, "attacks": [timed("3", ["b"], 1, 2)]},
+    ]
+    assert tabled(tmp_path, TABLE) == Scenario.load(SMALL | {"attackers": attackers})
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("PHP", "pph", "line 3, column 3: .*did you mean 'php'"),
+        ("PHP", "", "line 3, column 3: affects is empty"),
+        (",,5", ",0.3,5", "x disagree on its share: line 3, column 4 .* line 5, column 4"),
+        ("0.75", "0.7", "share sum to 0.95"),
+        ("0.75", "", "give the share of y"),
+        ("2,x", "1,x", "line 5: x has the duplicate attack"),
+        ("3,y", "3,", r"line 4, column 2 \(attacker\) is empty"),
+        ("90 min", "0", "line 3, column 6 is 0; give a positive"),
+        ("Loss rate", "loss", "no columns named 'loss_rate'"),
+        ("notes", "distribution", "'checked', but a table's attack times are exponential"),
+        ("checked\n", "\n" + "4,y,b,,1,1,\n" * limits.ATTACKS, "over the limit of 20,000"),
+    ],
+    ids=range(11),
+)
+def test_table_errors(tmp_path, old, new, message):
+    with pytest.raises(InputError, match="attackers: .*" + message):
+        tabled(tmp_path, TABLE.replace(old, new))

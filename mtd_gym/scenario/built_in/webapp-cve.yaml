@@ -4,9 +4,10 @@ description: >-
   Four web stacks that share flaws, against three kinds of attacker. The data were published with
   Li, Shen and Zheng (AAMAS 2020; HengerLi/SPT-MTD), after Sengupta et al. (AAMAS 2017;
   sailik1991/StackelbergEquilibribumSolvers, MIT licence, copyright 2016 Sailik Sengupta). It keeps
-  the nine of their 345 harmful attacks that no other of the same attacker outdoes. Loss rates are
-  CVSS v2 impacts, mean attack times are one over the exploitability, and migration costs are theirs
-  at weight 0.1. The names of stacks and attackers are inferred from the CVEs.
+  the nine of their 345 harmful attacks that no other of the same attacker outdoes. That gives their
+  optimum, but overstates what patching one attack saves, since the runners-up are gone. Loss rates
+  are CVSS v2 impacts, mean attack times are one over the exploitability, and migration costs are
+  theirs at weight 0.1. The names of stacks and attackers are inferred from the CVEs.
 period: {min: 0.1, max: 5.0, step: 0.1}
 min_probability: 0.01
 configurations:

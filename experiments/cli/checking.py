@@ -1,0 +1,91 @@
+"""What was understood of a scenario and its tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mtd_gym import Scenario
+from mtd_gym.experiments.formatting import plain_table
+from mtd_gym.files.cells import Table
+from mtd_gym.files.tables import Reading
+
+_MOST_ROWS, _MOST_COLUMNS = 8, 12
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", "": "one column"}
+
+
+def describe_readings(readings: Sequence[Reading], failed: bool = False) -> list[str]:
+    """A section for each table. After a failure, the last also shows its first cells."""
+    sections: dict[str, list[str]] = {}
+    for reading in readings:
+        lines = sections.setdefault(_origin(reading), [])
+        lines += [f"  {reading.purpose}", *(f"    {k}: {v}" for k, v in reading.facts.items())]
+        if failed and reading is readings[-1] and reading.table is not None:
+            lines += ["  its first cells", *(f"    {row}" for row in _preview(reading.table))]
+    return ["\n".join([origin, *lines]) for origin, lines in sections.items()]
+
+
+def _origin(reading: Reading) -> str:
+    table = reading.table
+    if table is None:
+        return str(reading.path)
+    if table.sheet is not None:
+        return f"{reading.path} (sheet {table.sheet})"
+    return f"{reading.path} ({table.encoding}, {_SEPARATORS.get(table.delimiter, table.delimiter)})"
+
+
+def _preview(table: Table) -> list[str]:
+    rows = [
+        [f"{table.line(k)}:", *(repr(text[:24]) for text in table.texts[k, :_MOST_COLUMNS])]
+        for k in range(min(len(table), _MOST_ROWS))
+    ]
+    return plain_table(rows, range(0)).splitlines()
+
+
+def describe_times(scenario: Scenario) -> str:
+    attacks = scenario.attacks
+    rows = [["attack time of", "distribution", "count", "unfinished", "median"]]
+    for label, time in zip(attack_labels(scenario), attacks.times, strict=True):
+        counts = ["", ""]
+        if measured := getattr(time, "measured", None):
+            counts = [f"{len(measured.values):,}", f"{measured.unfinished.sum():,}"]
+        rows.append([label, _distribution(time), *counts, _median(time)])
+    return plain_table(rows, range(2, 5))
+
+
+def attack_labels(scenario: Scenario) -> list[str]:
+    attacks = scenario.attacks
+    if not attacks.attackers:
+        return list(attacks.names)
+    described = zip(attacks.names, attacks.owners, attacks.affects, strict=True)
+    return [f"{attacks.attackers[y]}: {name} on {', '.join(on)}" for name, y, on in described]
+
+
+def _distribution(time: Any) -> str:
+    if hasattr(time, "family"):
+        parameters = ", ".join(f"{value:.4g}" for value in time.parameters)
+        return f"{'fitted ' * hasattr(time, 'measured')}{time.family}({parameters})"
+    if hasattr(time, "measured"):
+        return "Kaplan-Meier" if hasattr(time, "unseen") else "empirical"
+    return "scipy"
+
+
+def _median(time: Any) -> str:
+    if hasattr(time, "measured") and not hasattr(time, "unseen"):
+        return f"{np.median(time.measured.values):.6g}"
+    median = time.quantile(np.array([0.5 - 1e-12]))[0]
+    not_reached = not hasattr(time, "family") and getattr(time, "unseen", 0) > 0.5
+    return f"{'over ' * not_reached}{median:.6g}"
+
+
+def describe_matrix(scenario: Scenario) -> str:
+    shown = min(scenario.n, _MOST_COLUMNS)
+    names = scenario.names[:shown]
+    rows = [["from \\ to", *names]] + [
+        [name, *(f"{cost:.6g}" for cost in costs[:shown])]
+        for name, costs in zip(names, scenario.migration_cost, strict=False)
+    ]
+    part = f", for the first {shown} of {scenario.n} configurations" if shown < scenario.n else ""
+    return f"Migration costs, from each row to each column{part}:\n" + plain_table(
+        rows, range(1, shown + 1)
+    )

@@ -1,0 +1,132 @@
+"""A table as trimmed text, whatever file it came from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mtd_gym import limits
+from mtd_gym.errors import InputError, brief
+
+_MASK = bytes.maketrans(b"0123456789\0", b"11111111110")
+NO_STORED_VALUE = "#FORMULA!"
+
+
+def require_small(rows: int, columns: int = 1) -> None:
+    if rows > limits.VALUES + limits.TITLE_ROWS:
+        raise InputError(f"it has more than the limit of {limits.VALUES:,} rows; thin them")
+    if rows * columns > limits.CELLS:
+        raise InputError(f"it spans more than the limit of {limits.CELLS:,} cells; remove some")
+
+
+def shape_of(text: str) -> str:
+    """Each line with its digits as 1, but for a leading 0. Cells of one shape are of one kind."""
+    marked = ("\n" + text).encode(errors="replace").replace(b"\n0", b"\n\0")
+    return marked.translate(_MASK)[1:].decode()
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The rows that hold anything. `texts` is a two-dimensional array of strings."""
+
+    texts: np.ndarray
+    lines: np.ndarray
+    widths: np.ndarray  # the number of cells that each row had in the file
+    decimal: str | None
+    delimiter: str = ""  # empty for a single column or a workbook
+    encoding: str | None = None
+    sheet: str | None = None
+    quoted_blanks: Sequence[int] = ()  # lines that are just "", as pandas writes a missing value
+
+    @classmethod
+    def of(cls, texts: np.ndarray, lines: np.ndarray, widths: np.ndarray, **rest: Any) -> "Table":
+        unsure = np.flatnonzero(texts[:, 0] == "")
+        empty = unsure[(texts[unsure] == "").all(axis=1)]
+        if len(empty) == len(texts):
+            raise InputError("the file is empty")
+        if len(empty):
+            texts, lines, widths = (np.delete(a, empty, axis=0) for a in (texts, lines, widths))
+        return cls(texts, lines, widths, **rest)
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    @property
+    def width(self) -> int:
+        return self.texts.shape[1]
+
+    def filled(self, row: int) -> list[str]:
+        return list(filter(None, self.texts[row].tolist()))
+
+    def line(self, row: int) -> str:
+        return f"{'line' if self.sheet is None else 'row'} {self.lines[row]}"
+
+    def place(self, row: int, column: int) -> str:
+        if self.sheet is None:
+            return f"line {self.lines[row]}, column {column + 1}"
+        letters, column = "", column + 1
+        while column:
+            column, letter = divmod(column - 1, 26)
+            letters = chr(65 + letter) + letters
+        return f"cell {letters}{self.lines[row]}"
+
+    def cells(self, rows: range, columns: Sequence[int]) -> "Cells":
+        block = self.texts[rows.start : rows.stop].take(columns, axis=1)
+        return Cells(self, rows, columns, block.ravel())
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Some of a table's cells, row by row. A million of them have only a few shapes to judge."""
+
+    table: Table
+    rows: range
+    columns: Sequence[int]
+    texts: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    def place(self, k: int) -> str:
+        row, column = divmod(k, len(self.columns))
+        return self.table.place(self.rows[row], self.columns[column])
+
+    def quoted(self, k: int) -> str:
+        """The cell and what the file has in it, to begin a message."""
+        row, column = divmod(k, len(self.columns))
+        text = self.table.texts[self.rows[row], self.columns[column]]
+        if text == NO_STORED_VALUE:
+            return f"{self.place(k)} is a formula with no stored value (open and save the workbook)"
+        return f"{self.place(k)} is {brief(text) if text else 'empty'}"
+
+    @cached_property
+    def _shaped(self) -> str:
+        return shape_of("\n".join(self.texts.tolist())) + "\n"
+
+    @cached_property
+    def shapes(self) -> set[str]:
+        first = self._shaped[: self._shaped.index("\n") + 1]
+        if len(first) * len(self) == len(self._shaped) and first * len(self) == self._shaped:
+            return {first[:-1]}
+        return set(self._shaped.split("\n")[: len(self)])
+
+    @cached_property
+    def distinct(self) -> set[str]:
+        return set(self.texts.tolist())
+
+    def shaped(self, test: Callable[[str], object]) -> np.ndarray:
+        """Whether each cell's shape passes the test."""
+        passing = set(filter(test, self.shapes))
+        if len(passing) in (0, len(self.shapes)):
+            return np.full(len(self), bool(passing))
+        return np.fromiter(map(passing.__contains__, self._shaped.split("\n")), bool, len(self))
+
+    def mapped(self, function: Callable[[str], Any], kind: type = object) -> np.ndarray:
+        """The function of each cell, called once for each distinct text."""
+        results = {text: function(text) for text in self.distinct}
+        return np.fromiter(map(results.__getitem__, self.texts.tolist()), kind, len(self))
+
+    def rewritten(self, function: Callable[[str], str]) -> "Cells":
+        return Cells(self.table, self.rows, self.columns, self.mapped(function))

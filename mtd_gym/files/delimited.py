@@ -1,0 +1,119 @@
+"""From delimited text to cells."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from mtd_gym import limits
+from mtd_gym.errors import InputError
+from mtd_gym.files.cells import Table, require_small
+from mtd_gym.files.kinds import is_datum
+
+_DELIMITERS = ("\t", ";", "|", ",")  # the comma is last, since it may be a decimal mark
+_NO_DELIMITER = "\x1f"
+_SAMPLE_LINES, _SAMPLE_LENGTH = 500, 200_000
+
+
+def parse(text: str, encoding: str, decimal: str | None, wide: bool) -> Table:
+    """A `wide` file is known to have several columns."""
+    if (lines := text.count("\n")) > limits.VALUES:
+        require_small(max(lines - text.count("\n\n"), lines // 2))
+    text = text.replace("\u200b", "").replace("\ufeff", "")
+    declared = re.match(r'"?sep=(.)"?[^\S\n]*\n', text, re.IGNORECASE)  # Excel's own hint
+    if declared:
+        delimiter, text = declared[1], text[declared.end() - 1 :]
+    else:
+        delimiter = _delimiter(text, decimal, wide)
+    mark = delimiter or _NO_DELIMITER
+    require_small(1, lines + text.count(mark))
+    blanks: list[int] = []
+    grid = _plain_grid(text, mark) or _any_grid(text, mark, blanks)
+    return Table.of(
+        *grid, decimal=decimal, delimiter=delimiter, encoding=encoding, quoted_blanks=blanks
+    )
+
+
+def _plain_grid(text: str, mark: str) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """Text with no quotes, whose lines are all as wide, needs only to be split."""
+    if '"' in text or not mark.isascii():
+        return None
+    text = text.rstrip("\n")
+    others = bytes(set(range(256)) - {ord(mark), ord("\n")})
+    skeleton = text.encode(errors="replace").translate(None, others) + b"\n"
+    width = skeleton.index(b"\n") + 1
+    count = len(skeleton) // width
+    if skeleton != skeleton[:width] * count:
+        return None
+    cells = text.replace(mark, "\n").split("\n")
+    has_spaces = not text.isascii() or " " in text or (mark != "\t" and "\t" in text)
+    texts = np.fromiter(map(str.strip, cells) if has_spaces else cells, object, len(cells))
+    return texts.reshape(count, width), np.arange(1, count + 1), np.full(count, width)
+
+
+def _any_grid(text: str, mark: str, blanks: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    cells: list[str] = []
+    lines, widths = [], []
+    for line, row in _rows(text, mark):
+        if row == [""]:
+            blanks.append(line)
+        cells += row
+        lines.append(line)
+        widths.append(len(row))
+    # An unclosed quote swallows the rest of the file into one cell.
+    if text.count('"') % 2 and cells and "\n" in cells[-1].strip():
+        raise InputError(f"line {lines[-1]}: a quote is never closed; close or remove it")
+    if blanks:  # the reader gives the same for a line of spaces
+        raw = text.split("\n")
+        blanks[:] = [line for line in blanks if '"' in raw[line - 1]]
+    require_small(len(widths), max(widths, default=1))
+    texts = np.full((len(widths), max(widths, default=1)), "", object)
+    trimmed = np.fromiter((cell.strip().replace("\n", " ") for cell in cells), object, len(cells))
+    texts[np.arange(texts.shape[1]) < np.array(widths, int)[:, None]] = trimmed
+    return texts, np.array(lines), np.array(widths)
+
+
+def _rows(text: str, mark: str) -> Iterator[tuple[int, list[str]]]:
+    reader, line = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            if row:
+                yield line, row
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"line {line}: not valid CSV ({error}); check its quotes") from None
+
+
+def _delimiter(text: str, decimal: str | None, wide: bool) -> str:
+    """The mark that splits the most rows into a datum and at least one more cell."""
+    sample = text[:_SAMPLE_LENGTH]
+
+    def split(mark: str) -> list[list[str]]:
+        rows = []
+        try:
+            for _, row in itertools.islice(_rows(sample, mark), _SAMPLE_LINES):
+                rows.append([cell.strip() for cell in row[:20]])
+        except InputError:  # the wrong mark, or a fault that the full parse will name
+            pass
+        return [row for row in rows if any(row)]
+
+    scores = {
+        mark: sum(len(row) > 1 and any(map(is_datum, row)) for row in split(mark))
+        for mark in _DELIMITERS
+        if mark in sample
+    }
+    best = max(scores, key=lambda mark: scores[mark], default="")
+    if not scores.get(best):
+        return best if wide else ""
+    if best != "," or wide:
+        return best
+    # Rows like 1,5 are two columns, or one with a decimal comma. A header tells which.
+    whole = [is_datum(row[0], dates=False) for row in split(_NO_DELIMITER)]
+    if True not in whole or not all(whole[whole.index(True) :]):
+        return ","
+    if whole[0]:
+        return "" if decimal == "," else ","
+    return "" if len(split(",")[whole.index(True) - 1]) == 1 else ","

@@ -1,0 +1,146 @@
+"""Measured attack times from a log."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mtd_gym import limits
+from mtd_gym.errors import InputError, suggest
+from mtd_gym.fields import fold
+from mtd_gym.files import headers
+from mtd_gym.files.cells import Table
+from mtd_gym.files.durations import NEEDS_UNIT, Times, to_times
+from mtd_gym.files.kinds import is_time
+from mtd_gym.files.log import outcomes, summaries
+from mtd_gym.files.log.columns import Columns
+from mtd_gym.files.numerals import checked
+from mtd_gym.files.tables import Source, Tables
+from mtd_gym.files.timestamps import elapsed
+
+
+class Keys(NamedTuple):
+    """What a scenario says about a log."""
+
+    column: str | None = None
+    start_column: str | None = None
+    end_column: str | None = None
+    name_column: str | None = None
+    finished_column: str | None = None
+    observed_until: str | None = None
+    ignore_columns: tuple[str, ...] = ()
+
+
+def read_log(tables: Tables, source: Source, keys: Keys, name: str) -> Times:
+    """The times of `name`. With `name_column`, only the rows that name it count."""
+    if (keys.start_column is None) != (keys.end_column is None) or (
+        keys.column and keys.start_column
+    ):
+        raise InputError("give either column, or both start_column and end_column")
+    if keys.observed_until and not keys.end_column:
+        raise InputError("observed_until stands for an empty end, so it needs end_column")
+    labels = [label for label in keys[:5] if isinstance(label, str)]
+    with tables.opened(source, f"attack times of {name}", labels, len(labels) > 1) as table:
+        if keys not in tables.memo:
+            tables.memo[keys] = _Log(tables, table, keys, labels)
+        return tables.memo[keys].times_of(name)
+
+
+class _Log:
+    """What does not depend on the configuration is worked out once."""
+
+    def __init__(self, tables: Tables, table: Table, keys: Keys, labels: list[str]) -> None:
+        self._tables, self._keys, self._known = tables, keys, {fold(n) for n in tables.names}
+        header = headers.labelled_header(table, labels[0]) if labels else None
+        if header is None:
+            header = headers.guessed_header(table, self._known)
+        self._records = records = headers.Records(table, header)
+        above = 0 if header is None else table.lines[header]
+        if table.width == 1 and (blanks := [line for line in table.quoted_blanks if line > above]):
+            raise InputError(f'line {blanks[0]} is "", an empty cell; enter its time, or remove it')
+        if not records.body:
+            raise InputError(
+                f"the file has no attack times: no number, duration or timestamp stands in its "
+                f"{len(table):,} rows; add at least one"
+            )
+        self._columns = Columns(records, self._known, tables)
+        self._named = {
+            key: self._columns.find(label, key)
+            for key, label in keys._asdict().items()
+            if key.endswith("column") and label is not None
+        }
+        self._ignored = {records.find(label, "ignore_columns") for label in keys.ignore_columns}
+        self._read: dict[int, Times] = {}
+        self._groups: tuple[dict[str, int], np.ndarray] | None = None
+
+    def times_of(self, name: str) -> Times:
+        records, named = self._records, self._named
+        column = named.get("column", named.get("end_column"))
+        if column is None:
+            column = self._columns.choose_times(name, {*named.values(), *self._ignored})
+        used = {key.replace("_", " "): records.title(k) for key, k in named.items()}
+        self._tables.note(
+            **used if "end_column" in named else {"column": records.title(column)} | used
+        )
+        others = set(range(records.table.width)) - {column, *named.values(), *self._ignored}
+        rows = self._rows_of(name, column, others)
+        if len(rows) > limits.VALUES:
+            raise InputError(f"over the limit of {limits.VALUES:,} samples; thin them")
+        if column not in self._read:
+            self._read[column] = self._times(column)
+            if "finished_column" not in named:
+                outcomes.refuse_ignoring(self._columns, others, self._tables.warn)
+        values, unfinished = self._read[column]
+        is_bare = not named.keys() & {"name_column", "end_column", "finished_column"}
+        summaries.refuse(self._columns, others, column, values, rows, is_bare, self._tables.warn)
+        times = checked(self._columns[column], values, rows)
+        if "finished_column" in named:
+            unfinished = outcomes.unfinished(
+                self._columns, named["finished_column"], unfinished, rows
+            )
+        why = "of others" if "name_column" in named else "below the column's end"
+        self._tables.note_rows(records.header, len(rows), why)
+        return Times(times, unfinished[rows])
+
+    def _times(self, column: int) -> Times:
+        cells, unit = self._columns[column], self._tables.unit
+        if "start_column" not in self._named:
+            self._columns.doubt_meaning(column)
+            return to_times(cells, unit, self._records.labels[column])
+        if unit is None:
+            raise InputError(f"start_column and end_column need a unit; {NEEDS_UNIT}")
+        starts, order = self._columns[self._named["start_column"]], self._tables.options.date_order
+        seconds = elapsed(starts, cells, self._keys.observed_until, order)
+        return Times(seconds / unit, cells.texts == "")
+
+    def _rows_of(self, name: str, column: int, others: set[int]) -> np.ndarray:
+        if "name_column" not in self._named:
+            self._columns.refuse_pooling(others)
+            return np.arange(self._length(column))
+        if self._groups is None:
+            cells = self._columns[self._named["name_column"]]
+            index = {known: k for k, known in enumerate(sorted(self._known))}
+            codes = cells.mapped(lambda text: index.get(fold(text), -1), int)
+            if (codes < 0).any():
+                k = int(codes.argmin())
+                raise InputError(
+                    f"{cells.quoted(k)}, which names no configuration; remove the row, or "
+                    + suggest(cells.texts[k], index)
+                )
+            self._groups = index, codes
+        index, codes = self._groups
+        rows = np.flatnonzero(codes == index.get(fold(name), -1))
+        if not len(rows):
+            raise InputError(f"no row names {name!r}; add its attack times")
+        return rows
+
+    def _length(self, column: int) -> int:
+        """Side by side, one configuration's column may end before the others."""
+        records, cells = self._records, self._columns[column]
+        length = len(cells)
+        while length > 1 and not cells.texts[length - 1] and "end_column" not in self._named:
+            if not all(map(is_time, records.table.filled(records.body[length - 1]))):
+                break
+            length -= 1
+        if length < len(cells) and fold(records.labels[column]) not in self._known:
+            self._tables.warn(f"{cells.quoted(length)}, so the rows from there on are left out")
+        return length

@@ -1,0 +1,123 @@
+"""Attackers from a table with one row for each attack."""
+
+import re
+
+import numpy as np
+
+from mtd_gym import fields
+from mtd_gym.errors import InputError, located
+from mtd_gym.files.cells import Cells, Table
+from mtd_gym.files.durations import to_times
+from mtd_gym.files.headers import Records, top_rows
+from mtd_gym.files.kinds import words
+from mtd_gym.files.money import to_amounts
+from mtd_gym.files.numerals import checked, to_numbers
+from mtd_gym.files.tables import Source, Tables
+from mtd_gym.scenario.attack_times import Parametric
+from mtd_gym.scenario.attackers import Attack, Attacker, Surface, require_few
+
+COLUMNS = ("attacker", "share", "attack", "affects", "loss_rate", "mean_attack_time")
+
+
+def tabled_attackers(tables: Tables, source: Source, surface: Surface) -> list[Attacker]:
+    """In the order of their first rows. Attack times are exponential."""
+    with tables.opened(source, "attacks", surface.labels, wide=True) as table:
+        records, found = _columns(table)
+        if not records.body:
+            raise InputError("there is no row below the header; give at least one attack")
+        require_few(0, len(records.body))
+        cells = {key: table.cells(records.body, [column]) for key, column in found.items()}
+        owners = [_name(cells["attacker"], k, "attacker") for k in range(len(records.body))]
+        attackers = _attackers(owners, cells["share"])
+        loss_rates = to_amounts(cells["loss_rate"])
+        means = _means(cells, tables.unit, records.labels[found["mean_attack_time"]])
+        for k, owner in enumerate(owners):
+            with located(cells["affects"].place(k)):
+                affects, reach = surface.find(_labels(cells["affects"].texts[k], surface))
+            time = Parametric(
+                "exponential", (fields.positive(means[k], cells["mean_attack_time"].place(k)),)
+            )
+            attack = Attack(
+                _name(cells["attack"], k, "attack"), affects, reach, loss_rates[k], time
+            )
+            with located(table.line(records.body[k])):
+                attackers[fields.fold(owner)].add(attack)
+        tables.note(columns=", ".join(records.title(column) for column in found.values()))
+        tables.note_rows(records.header, len(owners))
+        return list(attackers.values())
+
+
+def _columns(table: Table) -> tuple[Records, dict[str, int]]:
+    """The header is the row that has most of our labels. A unit may follow one in brackets."""
+
+    def keys(row: int) -> list[str]:
+        return ["_".join(words(re.sub(r"[(\[].*", "", text))) for text in table.texts[row]]
+
+    header = max(top_rows(table)[:100], key=lambda row: len(set(keys(row)) & set(COLUMNS)))
+    records, labels = Records(table, header), keys(header)
+    for key in COLUMNS:
+        if labels.count(key) != 1:
+            raise InputError(
+                f"the header on {table.line(header)} has {labels.count(key) or 'no'} columns named "
+                f"{key!r}; give one each of {', '.join(COLUMNS)}"
+            )
+    return records, {key: labels.index(key) for key in (*COLUMNS, "distribution") if key in labels}
+
+
+def _name(cells: Cells, k: int, column: str) -> str:
+    if cells.texts[k].startswith("#") and cells.texts[k].endswith(("!", "?", "N/A")):
+        raise InputError(f"{cells.quoted(k)}; give the name of the {column}")
+    return fields.name(cells.texts[k], f"{cells.place(k)} ({column})")
+
+
+def _attackers(owners: list[str], cells: Cells) -> dict[str, Attacker]:
+    """A share may stand in all of an attacker's rows, or in one."""
+    bare = cells.rewritten(lambda text: text.removesuffix("%").strip())
+    given = np.flatnonzero(cells.texts != "")
+    values = (
+        checked(bare, to_numbers(bare), given) / np.where(bare.texts != cells.texts, 100, 1)[given]
+    )
+    shares: dict[str, tuple[int, float]] = {}
+    for k, share in zip(given.tolist(), values.tolist(), strict=True):
+        first, agreed = shares.setdefault(fields.fold(owners[k]), (k, share))
+        if abs(share - agreed) > 1e-12:
+            raise InputError(
+                f"the rows of {owners[k]} disagree on its share: {cells.quoted(first)}, "
+                f"and {cells.quoted(k)}; make them equal"
+            )
+    attackers: dict[str, Attacker] = {}
+    for k, owner in enumerate(owners):
+        if (key := fields.fold(owner)) not in shares:
+            raise InputError(f"{cells.quoted(k)}; give the share of {owner}")
+        attackers.setdefault(key, Attacker(owner, shares[key][1], {}))
+    require_few(len(attackers), 0)
+    return attackers
+
+
+def _means(cells: dict[str, Cells], unit: float | None, heading: str) -> np.ndarray:
+    column = cells["mean_attack_time"]
+    means, unfinished = to_times(column, unit, heading)
+    if unfinished.any():
+        raise InputError(f"{column.quoted(int(unfinished.argmax()))}, which is no mean; give one")
+    if "distribution" in cells:
+        other = cells["distribution"].shaped(
+            lambda text: fields.fold(text) not in ("", "exponential")
+        )
+        if other.any():
+            raise InputError(
+                f"{cells['distribution'].quoted(int(other.argmax()))}, but a table's attack times "
+                "are exponential; list such attackers in the scenario itself"
+            )
+    return checked(column, means)
+
+
+def _labels(text: str, surface: Surface) -> list[str]:
+    """One label, or several with a mark or a space between them."""
+    if text in surface:
+        return [text]
+    parts = [part.strip(" '\"") for part in re.split(r"[;,|]", text.strip("[]")) if part.strip()]
+    labels: list[str] = []
+    for part in parts:
+        pieces = part.split()
+        labels += pieces if part not in surface and any(p in surface for p in pieces) else [part]
+    return labels
