@@ -123,7 +123,7 @@ def _parser() -> argparse.ArgumentParser:
         "suite",
         nargs="?",
         default="standard",
-        help="a YAML file, or standard (the default), online, stacks, ablation or fresh",
+        help="a YAML file, or standard (the default), online, stacks, ablation, fresh or fresh-30",
     )
     _add_run_options(add, agents="the suite's", seeds="the suite's")
 

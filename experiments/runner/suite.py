@@ -17,7 +17,7 @@ from mtd_gym.game.dynamics import OUTCOMES
 from mtd_gym.scenario import BUILT_IN
 
 VERSION = 1
-SUITES = ("standard", "online", "stacks", "ablation", "fresh")
+SUITES = ("standard", "online", "stacks", "ablation", "fresh", "fresh-30")
 _MOST_SEEDS = 10_000
 
 

@@ -12,6 +12,7 @@ from mtd_gym import limits
 from mtd_gym.errors import InputError
 from mtd_gym.files.cells import Table, require_small
 from mtd_gym.files.kinds import is_datum
+from mtd_gym.files.timestamps import is_timestamp
 
 _DELIMITERS = ("\t", ";", "|", ",")  # the comma is last, since it may be a decimal mark
 _NO_DELIMITER = "\x1f"
@@ -100,18 +101,18 @@ def _delimiter(text: str, decimal: str | None, wide: bool) -> str:
             pass
         return [row for row in rows if any(row)]
 
-    scores = {
-        mark: sum(len(row) > 1 and any(map(is_datum, row)) for row in split(mark))
-        for mark in _DELIMITERS
-        if mark in sample
-    }
+    def is_record(row: list[str]) -> bool:
+        """A title may have one date."""
+        return len(row) > 1 and (any(map(is_datum, row)) or sum(map(is_timestamp, row)) > 1)
+
+    scores = {mark: sum(map(is_record, split(mark))) for mark in _DELIMITERS if mark in sample}
     best = max(scores, key=lambda mark: scores[mark], default="")
     if not scores.get(best):
         return best if wide else ""
     if best != "," or wide:
         return best
     # Rows like 1,5 are two columns, or one with a decimal comma. A header tells which.
-    whole = [is_datum(row[0], dates=False) for row in split(_NO_DELIMITER)]
+    whole = [is_datum(row[0]) for row in split(_NO_DELIMITER)]
     if True not in whole or not all(whole[whole.index(True) :]):
         return ","
     if whole[0]:

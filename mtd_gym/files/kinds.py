@@ -6,7 +6,6 @@ from mtd_gym.fields import fold
 from mtd_gym.files.durations import is_duration, unmarked
 from mtd_gym.files.money import bare
 from mtd_gym.files.numerals import is_number
-from mtd_gym.files.timestamps import is_timestamp
 
 _MISSING = ("nan", "nat", "na", "n/a", "inf", "-inf", "null", "none", "-", "?")
 
@@ -20,13 +19,13 @@ def is_amount(text: str) -> bool:
     return is_number(text) or is_number(bare(text))
 
 
-def is_datum(text: str, dates: bool = True) -> bool:
-    return is_time(text) or is_amount(text) or (dates and is_timestamp(text))
+def is_datum(text: str) -> bool:
+    return is_time(text) or is_amount(text)
 
 
 def is_value(text: str) -> bool:
     """Whether a cell was meant as a number, readable or not. Such a cell is never a title."""
-    if is_datum(text, dates=False) or text.lower() in _MISSING:
+    if is_datum(text) or text.lower() in _MISSING:
         return True
     return bool(
         re.fullmatch(r"#[A-Z/0]+[!?]?", text)

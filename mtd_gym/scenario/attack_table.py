@@ -42,6 +42,9 @@ def tabled_attackers(tables: Tables, source: Source, surface: Surface) -> list[A
             )
             with located(table.line(records.body[k])):
                 attackers[fields.fold(owner)].add(attack)
+        names = "".join([*owners, *cells["attack"].texts])
+        if not (names.isascii() or tables.options.encoding or "utf" in (table.encoding or "utf")):
+            tables.warn(f"it was read as {table.encoding}; if names look wrong, save it as UTF-8")
         tables.note(columns=", ".join(records.title(column) for column in found.values()))
         tables.note_rows(records.header, len(owners))
         return list(attackers.values())

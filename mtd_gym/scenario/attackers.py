@@ -124,7 +124,10 @@ def assemble(attackers: Sequence[Attacker]) -> Attacks:
         seen.add(fields.fold(attacker.name))
     shares = np.array([attacker.share for attacker in attackers])
     if abs(shares.sum() - 1) > 2e-6:
-        raise InputError(f"the values of share sum to {shares.sum():.7g}; make them sum to 1")
+        listed = ", ".join(f"{each.name} {each.share:g}" for each in attackers[:8])
+        raise InputError(
+            f"the values of share sum to {shares.sum():.7g} ({listed}); make them sum to 1"
+        )
     attacks = [attack for attacker in attackers for attack in attacker.attacks.values()]
     return Attacks(
         names=tuple(attack.name for attack in attacks),

@@ -39,7 +39,8 @@ def read_log(tables: Tables, source: Source, keys: Keys, name: str) -> Times:
     if keys.observed_until and not keys.end_column:
         raise InputError("observed_until stands for an empty end, so it needs end_column")
     labels = [label for label in keys[:5] if isinstance(label, str)]
-    with tables.opened(source, f"attack times of {name}", labels, len(labels) > 1) as table:
+    wide = any(keys[1:5])
+    with tables.opened(source, f"attack times of {name}", labels, wide) as table:
         if keys not in tables.memo:
             tables.memo[keys] = _Log(tables, table, keys, labels)
         return tables.memo[keys].times_of(name)
@@ -59,8 +60,8 @@ class _Log:
             raise InputError(f'line {blanks[0]} is "", an empty cell; enter its time, or remove it')
         if not records.body:
             raise InputError(
-                f"the file has no attack times: no number, duration or timestamp stands in its "
-                f"{len(table):,} rows; add at least one"
+                "the file has no attack times: no number, duration or timestamp stands in it; "
+                "add at least one"
             )
         self._columns = Columns(records, self._known, tables)
         self._named = {

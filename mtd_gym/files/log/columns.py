@@ -91,7 +91,8 @@ class Columns:
 
     def _names_a_length(self, column: int) -> bool:
         found = set(words(self.records.labels[column]))
-        return bool(found & _LENGTHS) and found <= _LENGTHS | _FILLERS
+        says_time = "time" in found and all(map(is_number, self[column].shapes))  # not 09:30:00
+        return bool(found & _LENGTHS or says_time) and found <= _LENGTHS | _FILLERS
 
     def _counts_rows(self, column: int) -> bool:
         texts = self[column].texts

@@ -41,11 +41,12 @@ def refuse(
     records, times, texts = columns.records, values[rows], columns[column].texts
     labels = [k for k in sorted(others) if fold(records.labels[k]) not in columns.names]
     sure, likely, worded, blank = (np.zeros(len(rows), bool) for _ in range(4))
+    is_dated = False
     for k in labels:
         cells = columns[k]
-        is_regular = sum(map(_has_digit, cells.texts[:100])) >= max(2, 0.4 * len(cells.texts[:100]))
+        is_regular = sum(map(_is_key, cells.texts[:100])) >= max(2, 0.4 * len(cells.texts[:100]))
         if is_regular:
-            is_bare &= columns.is_index(k) or not any(map(is_timestamp, cells.shapes))
+            is_dated |= any(map(is_timestamp, cells.shapes))
             blank |= cells.shaped(lambda shape: not shape)[rows]
         if is_regular and k == labels[0]:
             worded |= cells.shaped(lambda shape: shape and not _has_digit(shape))[rows]
@@ -74,15 +75,21 @@ def refuse(
             )
             if found and (worded[position] or (found - {"median", "extreme"} and len(block) > 2)):
                 raise fail(position)
-    doubts = [
-        (int(position), "is unlike the other rows") for position in np.flatnonzero(worded)[:1]
-    ]
-    for position, why in doubts or (_unlabelled(times, texts[rows[-1]]) if is_bare else ()):
+    if is_bare and worded.any():
+        doubts = [(int(worded.argmax()), "is unlike the other rows")]
+    else:
+        doubts = list(_unlabelled(times, texts[rows[-1]])) if is_bare and not is_dated else []
+    for position, why in doubts:
         warn(f"{about(position)[0]} {why}, and counts as an attack; remove it if it is a summary")
 
 
 def _has_digit(text: str) -> bool:
     return bool(re.search(r"\d", text))
+
+
+def _is_key(text: str) -> bool:
+    """A date, a number or a code such as RT-12."""
+    return is_timestamp(text) or (" " not in text and _has_digit(text))
 
 
 def _is_label(text: str, labels: set[str], names: Collection[str]) -> bool:
