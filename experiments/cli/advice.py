@@ -105,7 +105,8 @@ def describe_patches(patches: list[Patch], cost: float) -> str:
         )
         rows.append([patch.name, patch.kind, *saving, patch.next_attack or "none is left"])
     lines = [
-        "What to fix first. Each row fixes one thing, and then finds the best policy again.",
+        "What to fix first. Each row fixes one thing, and then finds the best policy again.\n"
+        "Only listed attacks can take over, so a list without the runners-up overstates savings.",
         plain_table(rows, range(2, 4)),
     ]
     if useless:

@@ -21,11 +21,16 @@ def test_python_blocks_run_and_print_what_they_say(page, cli, capsys):
     assert promised and capsys.readouterr().out.splitlines() == promised
 
 
-def test_the_walkthrough_shows_todays_output(cli):
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
+def test_the_walkthroughs_show_todays_files_and_output(page, cli):
     shutil.copytree(ROOT / "examples", "examples")
-    (session,) = blocks(ROOT / "docs/own-scenario.md", "console")
-    command, _, output = session.partition("\n")
-    assert cli(*shlex.split(command)[2:]).out == output
+    for session in blocks(page, "console"):
+        command, _, output = session.partition("\n")
+        done = cli(*shlex.split(command)[2:])
+        assert re.fullmatch(re.escape(output).replace(r"\.\.\.", ".*"), done.out, re.DOTALL)
+    files = [path.read_text("utf-8") for path in Path(shlex.split(command)[3]).parent.iterdir()]
+    for shown in blocks(page, "text") + blocks(page, "yaml"):
+        assert any(text.startswith(shown) for text in files)
 
 
 def test_the_example_agent_learns(cli):

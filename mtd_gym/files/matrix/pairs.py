@@ -39,7 +39,7 @@ def find_layout(table: Table, index: dict[str, int]) -> Layout | None:
         names = [k for k, text in enumerate(texts) if fold(text) in index and not is_number(text)]
         if len(names) == 2 and any(map(is_amount, texts)):
             named[row] = names
-    if len(named) <= min(len(index), len(top_rows(table)) // 2 + 1):
+    if len(named) <= len(index):
         return None
     first, (start, end) = next(iter(named.items()))
     has_header = first and not any(map(is_amount, table.filled(first - 1)))
