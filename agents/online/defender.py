@@ -162,8 +162,9 @@ class ModelBased:
         """All that `decide` uses follows from these, so a loaded defender has it bit for bit."""
         self._belief, self._periods, self._values = belief, periods, values
         self._next_fit = next_fit
-        self._w = belief.loss_rates[:, None] * np.exp(self._hazards.log_overshoot(belief.theta))
-        self._slopes = self._hazards.slopes(belief.theta)
+        hazards = self._hazards.corrected(belief.factors)
+        self._w = belief.loss_rates[:, None] * np.exp(hazards.log_overshoot(belief.theta))
+        self._slopes = hazards.slopes(belief.theta)
         self._problem = Problem(self._estimated(belief, 0.0))
 
     def _updated(self, rng: np.random.Generator | None = None, draws: int = 0) -> Belief:

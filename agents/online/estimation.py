@@ -12,11 +12,14 @@ from mtd_gym.agents.online.hazards import Hazards
 from mtd_gym.agents.online.history import UNSEEN, History, Period
 from mtd_gym.agents.online.posterior import Choices, Posterior, Times
 
+_TRIFLE = 0.003  # of a period's mean cost
+
 
 class Belief(NamedTuple):
     """What the defender takes the attacks and the attackers to be."""
 
     theta: np.ndarray
+    factors: np.ndarray  # on the hazard in each cell
     loss_rates: np.ndarray
     known: np.ndarray  # whether anything was seen of it
     shares: np.ndarray
@@ -27,7 +30,8 @@ def first_belief(frame: Scenario, hazards: Hazards) -> Belief:
     count, attackers = len(frame.attacks), len(frame.attacks.shares)
     theta, shares = np.full((count, hazards.size), hazards.prior_mean), np.ones(attackers)
     doubts = np.zeros((1, *theta.shape))
-    return Belief(theta, np.ones(count), np.zeros(count, bool), shares / attackers, doubts)
+    factors = np.ones((count, len(hazards.basis)))
+    return Belief(theta, factors, np.ones(count), np.zeros(count, bool), shares / attackers, doubts)
 
 
 def met(frame: Scenario, seen: Period) -> np.ndarray:
@@ -50,6 +54,7 @@ def updated(
     loss_rates = _loss_rates(frame, history)
     visits = np.bincount(attacks.owners[seen.target], minlength=len(attacks.shares)) + 0.5
     theta, doubts = belief.theta.copy(), np.zeros((max(draws, 1), *belief.theta.shape))
+    factors = np.ones_like(belief.factors)
     if known.any():
         place = np.cumsum(known) - 1  # of each attack among the known ones
         times = _times(hazards, Period(*(column[hits] for column in seen)), place)
@@ -58,20 +63,22 @@ def updated(
         sharpness = min(
             3 + 0.7 * math.sqrt(history.steps), 300
         )  # trust choices as the fit improves
-        theta[known], factor = Posterior(hazards, times, choices, sharpness).mode(theta[known])
+        factors[known] = hazards.corrections(theta[known], *times)
+        posterior = Posterior(hazards.corrected(factors[known]), times, choices, sharpness)
+        theta[known], cholesky = posterior.mode(theta[known])
         theta[~known] = theta[known].mean(axis=0)
         if rng is not None:
-            noise = linalg.solve_triangular(factor, rng.standard_normal((len(factor), draws)))
+            noise = linalg.solve_triangular(cholesky, rng.standard_normal((len(cholesky), draws)))
             doubts[:, known] = noise.T.reshape(draws, -1, hazards.size)
     # An attack that never shows seems ever weaker, until our moves tempt the attacker to it.
     loss_rates[~known] /= 1 + history.steps / len(attacks)
-    return Belief(theta, loss_rates, known, visits / visits.sum(), doubts)
+    return Belief(theta, factors, loss_rates, known, visits / visits.sum(), doubts)
 
 
 def as_scenario(
     belief: Belief, frame: Scenario, hazards: Hazards, migration_cost: np.ndarray
 ) -> Scenario:
-    times: Any = tuple(hazards.distributions(belief.theta))
+    times: Any = tuple(hazards.corrected(belief.factors).distributions(belief.theta))
     attacks = dataclasses.replace(
         frame.attacks, times=times, loss_rates=belief.loss_rates.copy(), shares=belief.shares.copy()
     )
@@ -111,4 +118,25 @@ def _choices(
     first, end = np.searchsorted(owners, owners), np.searchsorted(owners, owners + 1)
     stakes = seen.p @ frame.attacks.reach[known].T * loss_rates[known]
     log_stakes = np.log(np.maximum(stakes, 1e-300))
-    return Choices(chosen, first[chosen], end[chosen] - 1, log_stakes, *hazards.place(seen.tau))
+    return Choices(
+        chosen,
+        first[chosen],
+        end[chosen] - 1,
+        log_stakes,
+        *hazards.place(seen.tau),
+        _log_default(frame, seen),
+    )
+
+
+def _log_default(frame: Scenario, seen: Period) -> np.ndarray:
+    """Where no attack can finish in time, an attacker still names its first, which shows only that.
+
+    Some attack can by the time that one did, or by a period in which another was chosen.
+    """
+    owners = frame.attacks.owners
+    attacker = owners[seen.target]
+    proof = (seen.compromised > 0) | (seen.target != np.searchsorted(owners, attacker))
+    earliest = np.full(len(frame.attacks.shares), np.inf)
+    np.minimum.at(earliest, attacker[proof], (seen.tau - seen.compromised)[proof])
+    trifle = _TRIFLE * (seen.attack_loss + seen.migration_cost).sum() / max(len(seen.tau), 1)
+    return np.where(seen.tau < earliest[attacker], math.log(trifle or 1e-300), -np.inf)

@@ -3,9 +3,11 @@
 Time is counted in units of the longest period, so nothing here depends on the user's unit.
 """
 
+import copy
 import math
 
 import numpy as np
+from scipy import special
 
 from mtd_gym.scenario.attack_times import Steps
 
@@ -20,6 +22,8 @@ _OWN_SPREAD = (0.8, 0.5, 0.3)
 
 class Hazards:
     """θ has a row for each attack, and holds its log hazard at each knot."""
+
+    _factors: np.ndarray | float = 1.0
 
     def __init__(self, min_period: float, max_period: float) -> None:
         self.unit, span = max_period, math.log(max_period / min_period)
@@ -63,7 +67,24 @@ class Hazards:
         return below, position - below
 
     def rates(self, theta: np.ndarray) -> np.ndarray:
-        return np.exp(np.clip(theta @ self.basis.T, -60, 30))
+        return np.exp(np.clip(theta @ self.basis.T, -60, 30)) * self._factors
+
+    def corrections(
+        self, theta: np.ndarray, finished: np.ndarray, at_risk: np.ndarray
+    ) -> np.ndarray:
+        """A factor for each attack and cell: 1, unless the times plainly refute a smooth hazard.
+
+        A fixed attack time does, for one. The hazard then follows the counts in each cell.
+        """
+        expected = at_risk * self.rates(theta)
+        deviance = 2 * special.kl_div(finished, expected + 1e-12).sum(axis=1, keepdims=True)
+        refuted = deviance > 2 * (expected > 0.1).sum(axis=1, keepdims=True) + 40
+        return np.where(refuted, (finished + 0.1) / (expected + 0.1), 1.0)
+
+    def corrected(self, factors: np.ndarray) -> "Hazards":
+        twin = copy.copy(self)
+        twin._factors = factors
+        return twin
 
     def log_overshoot(self, theta: np.ndarray) -> np.ndarray:
         """log E[(τ − a)⁺] for each attack and planning period."""

@@ -34,6 +34,7 @@ class Choices(NamedTuple):
     log_stakes: np.ndarray  # log L_k Σ_j A_kj p_j, for each attack
     below: np.ndarray  # τ, between two planning periods
     share: np.ndarray
+    log_default: np.ndarray  # the first rival is chosen unless another gains more than this
 
 
 @jit
@@ -47,10 +48,12 @@ def _choice_terms(
         chosen, first, last = choices.chosen[t], choices.first_rival[t], choices.last_rival[t]
         below, share = choices.below[t], choices.share[t]
         above = below + (share > 0)
-        best = -np.inf
+        best, by_default = -np.inf, False
         for k in range(first, last + 1):
             between = (1 - share) * log_overshoot[k, below] + share * log_overshoot[k, above]
             odds[k] = beta * (choices.log_stakes[t, k] + between)
+            if k == first and odds[k] < beta * choices.log_default[t]:
+                odds[k], by_default = beta * choices.log_default[t], True
             best = max(best, odds[k])
         count, norm = 0, 0.0
         for k in range(first, last + 1):
@@ -63,14 +66,15 @@ def _choice_terms(
         likelihood = explained + _ERRATIC / (last + 1 - first)
         total -= np.log(likelihood)
         weight, nearest = beta * explained / likelihood, below + (share > 0.5)
-        for k in close[:count]:
+        moving = close[int(by_default and close[0] == first) : count]
+        for k in moving:
             pull = weight * (odds[k] / norm - (k == chosen))
             gradient[k, below] += (1 - share) * pull
             gradient[k, above] += share * pull
             if len(curvature):
                 scale = weight * beta * odds[k] / norm
                 curvature[nearest, k, k] += scale
-                for other in close[:count]:
+                for other in moving:
                     curvature[nearest, k, other] -= scale * odds[other] / norm
     return total, gradient
 

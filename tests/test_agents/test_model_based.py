@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from oracles import document
 
 from mtd_gym import InputError, Scenario
 from mtd_gym.agents import ModelBased, split_gap
@@ -162,3 +163,10 @@ def test_it_runs_in_the_benchmark_on_shared_attacks(cli):
         run["gap"]
     )
     assert "sampled" in cli("compare", "--agents=model-based", "--outcomes=expected").err
+
+
+def test_fixed_attack_times_are_not_smoothed_away(cli):
+    times = [{"distribution": "deterministic", "value": value} for value in (2.6, 1.4, 2.0)]
+    Path("s.json").write_text(json.dumps(document(times, (COSTS[:3, :3] / 10).tolist())))
+    cli("compare", "s.json", "--agents=model-based", "--steps=1500", "--seeds=1", "--out=o")
+    assert json.loads(Path("o/results.json").read_text())["runs"][0]["gap"] < 0.15
