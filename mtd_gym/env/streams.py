@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from gymnasium.utils import seeding
 
+from mtd_gym.jit import jit
+
 _BLOCK = 256
 
 
@@ -27,11 +29,23 @@ class Streams:
         self._used[list(fresh)] = _BLOCK
 
     def draw(self, rows: np.ndarray) -> np.ndarray:
-        used = self._used[rows]
-        spent = used == _BLOCK
-        if spent.any():
-            for row in rows[spent].tolist():
+        draws = np.empty((len(rows), self._block.shape[2]))
+        if not _take(self._block, self._used, rows, draws):
+            for row in rows[self._used[rows] == _BLOCK].tolist():
                 self._generators[row].random(out=self._block[row])
-            used[spent] = 0
-        self._used[rows] = used + 1
-        return self._block.reshape(-1, self._block.shape[2]).take(rows * _BLOCK + used, axis=0)
+                self._used[row] = 0
+            _take(self._block, self._used, rows, draws)
+        return draws
+
+
+@jit
+def _take(block: np.ndarray, used: np.ndarray, rows: np.ndarray, draws: np.ndarray) -> bool:
+    """Takes nothing, and returns False, if any of the rows is spent."""
+    for row in rows:
+        if used[row] == _BLOCK:
+            return False
+    for k, row in enumerate(rows):
+        for column in range(draws.shape[1]):
+            draws[k, column] = block[row, used[row], column]
+        used[row] += 1
+    return True

@@ -1,6 +1,6 @@
 """A table as trimmed text, whatever file it came from."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -73,13 +73,14 @@ class Table:
         return f"cell {letters}{self.lines[row]}"
 
     def cells(self, rows: range, columns: Sequence[int]) -> "Cells":
-        block = self.texts[rows.start : rows.stop].take(columns, axis=1)
-        return Cells(self, rows, columns, block.ravel())
+        block = self.texts[rows.start : rows.stop]
+        texts = block[:, columns[0]] if len(columns) == 1 else block.take(columns, axis=1).ravel()
+        return Cells(self, rows, columns, texts)
 
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Some of a table's cells, row by row. A million of them have only a few shapes to judge."""
+    """Some of a table's cells, row by row. Each distinct text or shape is judged once."""
 
     table: Table
     rows: range
@@ -102,31 +103,39 @@ class Cells:
         return f"{self.place(k)} is {brief(text) if text else 'empty'}"
 
     @cached_property
-    def _shaped(self) -> str:
-        return shape_of("\n".join(self.texts.tolist())) + "\n"
+    def _firsts(self) -> tuple[dict[str, int], np.ndarray]:
+        """Where each distinct text first stands, and that place for each cell."""
+        firsts: dict[str, int] = {}
+        places = map(firsts.setdefault, self.texts.tolist(), range(len(self)))
+        return firsts, np.fromiter(places, np.intp, len(self))
+
+    @cached_property
+    def distinct(self) -> list[str]:
+        return list(self._firsts[0])
+
+    @cached_property
+    def _shapes(self) -> list[str]:
+        return shape_of("\n".join(self.distinct)).split("\n")[: len(self)]
 
     @cached_property
     def shapes(self) -> set[str]:
-        first = self._shaped[: self._shaped.index("\n") + 1]
-        if len(first) * len(self) == len(self._shaped) and first * len(self) == self._shaped:
-            return {first[:-1]}
-        return set(self._shaped.split("\n")[: len(self)])
+        return set(self._shapes)
 
-    @cached_property
-    def distinct(self) -> set[str]:
-        return set(self.texts.tolist())
+    def spread(self, values: Iterable[Any], kind: type) -> np.ndarray:
+        """From a value for each distinct text to one for each cell."""
+        places, results = self._firsts[1], np.empty(len(self), kind)
+        results[places == np.arange(len(self))] = np.fromiter(values, kind, len(self.distinct))
+        return results[places]
 
     def shaped(self, test: Callable[[str], object]) -> np.ndarray:
         """Whether each cell's shape passes the test."""
         passing = set(filter(test, self.shapes))
         if len(passing) in (0, len(self.shapes)):
             return np.full(len(self), bool(passing))
-        return np.fromiter(map(passing.__contains__, self._shaped.split("\n")), bool, len(self))
+        return self.spread(map(passing.__contains__, self._shapes), bool)
 
     def mapped(self, function: Callable[[str], Any], kind: type = object) -> np.ndarray:
-        """The function of each cell, called once for each distinct text."""
-        results = {text: function(text) for text in self.distinct}
-        return np.fromiter(map(results.__getitem__, self.texts.tolist()), kind, len(self))
+        return self.spread(map(function, self.distinct), kind)
 
     def rewritten(self, function: Callable[[str], str]) -> "Cells":
         return Cells(self.table, self.rows, self.columns, self.mapped(function))

@@ -21,7 +21,7 @@ _SAMPLE_LINES, _SAMPLE_LENGTH = 500, 200_000
 
 def parse(text: str, encoding: str, decimal: str | None, wide: bool) -> Table:
     """A `wide` file is known to have several columns."""
-    if (lines := text.count("\n")) > limits.VALUES:
+    if len(text) > 2 * limits.VALUES and (lines := text.count("\n")) > limits.VALUES:
         require_small(max(lines - text.count("\n\n"), lines // 2))
     text = text.replace("\u200b", "").replace("\ufeff", "")
     declared = re.match(r'"?sep=(.)"?[^\S\n]*\n', text, re.IGNORECASE)  # Excel's own hint
@@ -30,7 +30,6 @@ def parse(text: str, encoding: str, decimal: str | None, wide: bool) -> Table:
     else:
         delimiter = _delimiter(text, decimal, wide)
     mark = delimiter or _NO_DELIMITER
-    require_small(1, lines + text.count(mark))
     blanks: list[int] = []
     grid = _plain_grid(text, mark) or _any_grid(text, mark, blanks)
     return Table.of(
@@ -49,6 +48,7 @@ def _plain_grid(text: str, mark: str) -> tuple[np.ndarray, np.ndarray, np.ndarra
     count = len(skeleton) // width
     if skeleton != skeleton[:width] * count:
         return None
+    require_small(count, width)
     cells = text.replace(mark, "\n").split("\n")
     has_spaces = not text.isascii() or " " in text or (mark != "\t" and "\t" in text)
     texts = np.fromiter(map(str.strip, cells) if has_spaces else cells, object, len(cells))
@@ -56,6 +56,7 @@ def _plain_grid(text: str, mark: str) -> tuple[np.ndarray, np.ndarray, np.ndarra
 
 
 def _any_grid(text: str, mark: str, blanks: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    require_small(1, text.count("\n") + text.count(mark))
     cells: list[str] = []
     lines, widths = [], []
     for line, row in _rows(text, mark):

@@ -43,7 +43,7 @@ def to_numbers(cells: Cells) -> np.ndarray:
     if all(
         _PATTERNS[mark].fullmatch(s) and s == s.translate(_TO_PYTHON[mark]) for s in cells.shapes
     ):
-        return cells.texts.astype(float)
+        return cells.mapped(float, float)
     return cells.mapped(lambda text: to_number(text, mark), float)
 
 

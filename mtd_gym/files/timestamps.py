@@ -114,6 +114,6 @@ def _orders(starts: Cells, ends: Cells, order: str | None) -> list[bool]:
         return [order == "day-first"]
     if not any(map(_SWAPPABLE.match, starts.shapes | ends.shapes)):
         return [True]
-    pairs = [m.groups() for m in map(_SWAPPABLE.match, starts.distinct | ends.distinct) if m]
+    pairs = [m.groups() for m in map(_SWAPPABLE.match, starts.distinct + ends.distinct) if m]
     firsts, seconds = (max(map(int, column)) for column in zip(*pairs, strict=True))
     return [True] if firsts > 12 else [False] if seconds > 12 else [True, False]

@@ -26,21 +26,21 @@ def _decode(
     n = p.shape[1]
     spare = max(1.0 - n * alpha, 0.0)
     span = math.log(high / low)
+    units, finite = np.empty(actions.shape), True
+    given, flat = actions.ravel(), units.ravel()
+    for k in range(len(flat)):  # one flat loop is vectorised
+        finite &= abs(given[k]) < math.inf
+        flat[k] = _unit(given[k])
     for k in range(len(actions)):
         total = 0.0
-        finite = math.isfinite(actions[k, n])
         for j in range(n):
-            finite &= math.isfinite(actions[k, j])
-            p[k, j] = _unit(actions[k, j])
-            total += p[k, j]
-        if not finite:
-            return False
+            total += units[k, j]
         floor, scale = (alpha, spare / total) if total > 0 else (1.0 / n, 0.0)
         for j in range(n):
-            p[k, j] = floor + scale * p[k, j]
-        position = _unit(actions[k, n])
-        tau[k] = high if position == 1.0 else min(low * math.exp(span * position), high)
-    return True
+            p[k, j] = floor + scale * units[k, j]
+    for k in range(len(actions)):
+        tau[k] = high if units[k, n] == 1.0 else min(low * math.exp(span * units[k, n]), high)
+    return finite
 
 
 def as_batch(actions: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:

@@ -21,17 +21,22 @@ _SERIES = tuple((-1.0) ** k / math.factorial(k + 2) for k in reversed(range(10))
 
 @jit
 def _exponential(periods: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """One short loop for each operation, so that all but the exponential are vectorised."""
     table = np.empty((len(periods), len(mean)))
-    for k in range(len(periods)):
-        for j in range(len(mean)):
-            x = periods[k] / mean[j]
-            if x > 0.125:
-                table[k, j] = mean[j] * (x - 1.0 + math.exp(-x))
-            else:  # the closed form cancels here
-                total = 0.0
-                for coefficient in _SERIES:
-                    total = total * x + coefficient
-                table[k, j] = periods[k] * x * total
+    x, column = np.empty(len(periods)), np.empty(len(periods))
+    for j, scale in enumerate(mean):
+        for k in range(len(periods)):
+            x[k] = periods[k] / scale
+        for k in range(len(periods)):
+            column[k] = math.exp(-x[k])
+        for k in range(len(periods)):
+            series = 0.0  # for small x, where the closed form cancels
+            for coefficient in _SERIES:
+                series = series * x[k] + coefficient
+            far, near = scale * (x[k] - 1.0 + column[k]), periods[k] * x[k] * series
+            column[k] = far if x[k] > 0.125 else near
+        for k in range(len(periods)):
+            table[k, j] = column[k]
     return table
 
 

@@ -129,7 +129,7 @@ def _unlabelled(times: np.ndarray, last_text: str) -> Iterator[tuple[int, str]]:
     if len(times) < 4 or not times.max() > 0:
         return
     totals, start = np.cumsum(times), min(4, len(times) - 1)
-    above = np.isclose(times[start:], totals[start - 1 : -1], 1e-9, 0) & (times[start:] > 0)
+    above = abs(times[start:] - totals[start - 1 : -1]) < 1e-9 * times[start:]
     if above.any():
         yield start + int(above.argmax()), "equals the sum of the rows above"
     elif np.isclose(2 * times[0], totals[-1], 1e-9, 0):
