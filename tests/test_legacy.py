@@ -1,4 +1,4 @@
-"""What 0.1.0 stored still loads, and gives the numbers that it gave then."""
+"""What earlier releases stored still loads, and gives the numbers that it gave then."""
 
 import json
 import pickle
@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 
-from mtd_gym import InputError, evaluate
+from mtd_gym import InputError, Scenario, evaluate
+from mtd_gym.agents import solve
 
 STORED = Path(__file__).parent / "data/v1"
 EXPECTED = json.loads((STORED / "expected.json").read_text())
@@ -74,3 +75,16 @@ def test_a_report_is_rebuilt_from_an_old_folder(cli, without):
     assert cli("report", "o").code == 0
     rows = (folder / "table.md").read_text().partition("\n\n")[0]
     assert Path("o/table.md").read_text().startswith(rows)
+
+
+def test_version_2_files_open(cli, recwarn):
+    shutil.copytree(STORED.with_name("v2"), "o")
+    runs = json.loads(Path("o/results.json").read_text())["runs"]
+    scenario = Scenario.load("o/scenario.yaml")
+    assert pickle.loads(Path("o/scenario.pickle").read_bytes()) == scenario
+    assert solve(scenario).cost == pytest.approx(runs[0]["optimum"], 1e-5)
+    for run in runs:
+        model = f"o/models/stored_{run['agent']}_seed0.npz"
+        scores = json.loads(cli("evaluate", "o/scenario.yaml", model, "--json").out)
+        assert scores["cost"] == pytest.approx(run["cost"], 1e-3)
+    assert "2 finished runs match" in cli("benchmark", "o/suite.yaml", "--out", "o").err

@@ -78,7 +78,7 @@ def test_bad_input_and_edited_outputs_change_nothing():
 
 
 @pytest.mark.parametrize(
-    "context", {"spawn", "forkserver"} & {*multiprocessing.get_all_start_methods()}
+    "context", sorted({"spawn", "forkserver"} & {*multiprocessing.get_all_start_methods()})
 )
 def test_subprocesses(context):
     options = {"scenario": mixed_scenario(0), "outcomes": "sampled"}

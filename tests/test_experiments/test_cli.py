@@ -143,3 +143,28 @@ def test_what_if_hardens_the_configurations_of_the_papers_game(cli):
     for entry in plain["configurations"]:
         entry["loss_rate"] *= entry["name"] != first["name"]
     assert (first["kind"], first["cost"]) == ("configuration", pytest.approx(solve(plain).cost))
+
+
+@pytest.mark.filterwarnings("default")
+def test_check_shows_what_was_understood_even_when_it_fails(cli):
+    Path("log.csv").write_text("May\n\nhours;ok\n1,5;True\n3;False\n9+;False\n", "utf-16")
+    Path("m.csv").write_text("to \\ from,a,$x$\na,1,2\n$x$,3,4\n")
+    time = {"distribution": "empirical", "samples": "log.csv"}
+    entries = [{"name": name, "attack_time": time} for name in ("a", "$x$")]
+    Path("s.json").write_text(json.dumps({"configurations": entries, "migration_cost": "m.csv"}))
+    done = cli("check", "s.json", "--plot", "p.png")
+    shown = " ".join(done.out.split())
+    for fact in (
+        "log.csv (utf-16, semicolons)",
+        "column: 'hours' header: line 3 rows: 3 used; skipped: 1 above the header, 1 empty",
+        "a Kaplan-Meier 3 1 3 ",
+        "rows are to, and its columns from",
+        "a 1 3 $x$ 2 4",
+    ):
+        assert fact in shown
+    assert done.code == 0 and done.err.count("finished_column: ok") == 1 and Path("p.png").exists()
+
+    Path("m.csv").write_text("1,2\n3,x\n")
+    failed = cli("check", "s.json")
+    assert failed.code == 2 and "'3'  'x'" in failed.out and "mtd-gym check" not in failed.err
+    assert "mtd-gym check" in cli("solve", "s.json").err

@@ -58,7 +58,7 @@ def test_no_module_reaches_into_anothers_private_names():
         own |= {node.attr for node in attributes if isinstance(node.ctx, ast.Store)}
         used = {node.attr for node in attributes if ast.unparse(node.value) != "self"}
         private = {attr for attr in used - own if attr[0] == "_" and not attr.endswith("__")}
-        assert private <= {"_replace", "_fields", "_asdict", "_exit"}, name
+        assert private <= {"_replace", "_fields", "_asdict", "_make", "_exit"}, name
 
 
 @pytest.mark.parametrize("folder", ["tests", "examples", "docs", "benchmarks", "mtd_gym"])
