@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from mtd_gym import Scenario
+from mtd_gym.agents.interface import ATTACK_TIMES, CHOICES
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
 from mtd_gym.experiments.plotting import draw_policy, shorten
-from mtd_gym.experiments.report.notes import exposed_agents
+from mtd_gym.experiments.report.notes import CHOICES_NOTE, agents_told
 from mtd_gym.experiments.report.statistics import Summary, grouped, interquartile_mean
 from mtd_gym.experiments.report.tables import ALL
 from mtd_gym.experiments.results import Reference, Results, RunRecord
@@ -24,12 +25,16 @@ _LINEAR_BARS = 3e-4
 
 
 def all_figures(results: Results, summaries: list[Summary]) -> Iterator[tuple[tuple, Figure]]:
-    exposed = exposed_agents(results)
-    labels = {
-        name: shorten(name, 32) + ("*" if name in exposed else "")
-        for name in grouped(results.runs, "agent")
-    }
-    note = f"* {EXPOSURE_NOTE}" if exposed else ""
+    labels = {name: shorten(name, 32) for name in grouped(results.runs, "agent")}
+    footnotes = []
+    for mark, knowledge, text in (
+        ("*", ATTACK_TIMES, EXPOSURE_NOTE),
+        ("†", CHOICES, f"This {CHOICES_NOTE}."),
+    ):
+        if marked := agents_told(results, knowledge):
+            labels |= {name: labels[name] + mark for name in marked}
+            footnotes.append(f"{mark} {text}")
+    note = "\n".join(footnotes)
     if results.scenarios:
         yield ("curves",), _curves(results, labels, note, "gap")
     if any(run.regret is not None for run in results.runs):

@@ -7,9 +7,11 @@ from mtd_gym.experiments.formatting import EXPOSURE_NOTE
 from mtd_gym.experiments.report.statistics import grouped
 from mtd_gym.experiments.results import Results, RunRecord
 
+CHOICES_NOTE = "assumes an attacker who best-responds, and whose target can be seen"
 
-def exposed_agents(results: Results) -> list[str]:
-    return list(grouped([run for run in results.runs if ATTACK_TIMES in run.told], "agent"))
+
+def agents_told(results: Results, knowledge: str) -> list[str]:
+    return list(grouped([run for run in results.runs if knowledge in run.told], "agent"))
 
 
 def all_notes(results: Results) -> list[str]:
@@ -25,7 +27,7 @@ def all_notes(results: Results) -> list[str]:
         lines.append(f"Outcomes in training: {outcomes}.")
     if told := _by_answer(runs, lambda run: ", ".join(run.told)):
         lines.append(f"Told of the scenario: {told}.")
-    if exposed := exposed_agents(results):
+    if exposed := agents_told(results, ATTACK_TIMES):
         lines.append(f"{EXPOSURE_NOTE} Agents with it: {', '.join(exposed)}.")
     for agent, own in grouped(runs, "agent").items():
         lines += [f"{agent}: {remark}." for remark in _remarks(own)]
@@ -49,7 +51,7 @@ def _remarks(runs: list[RunRecord]) -> Iterator[str]:
     if any(run.simulated for run in runs):
         yield "it samples, or has memory or wrappers, so its gap is simulated and not exact"
     if CHOICES in runs[0].told:
-        yield "it assumes an attacker who best-responds, and whose target can be seen"
+        yield f"it {CHOICES_NOTE}"
     if ":" in runs[0].algorithm:
         budget, most = runs[0].settings["steps"], max(run.steps for run in runs)
         if most > budget:
