@@ -60,7 +60,7 @@ def _any_grid(text: str, mark: str, blanks: list[int]) -> tuple[np.ndarray, np.n
     cells: list[str] = []
     lines, widths = [], []
     for line, row in _rows(text, mark):
-        if row == [""]:
+        if len(row) == 1 and not row[0].strip():
             blanks.append(line)
         cells += row
         lines.append(line)

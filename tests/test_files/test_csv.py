@@ -162,6 +162,7 @@ TURNED = ",web,café\nweb,0.5,2\ncafé,1.25,0.75\n"
         ",web,café,notes\nweb,0.5,1.25,see ticket 12\ncafé,2,0.75,\n",
         "notes,,web,café\nslow,web,0.5,1.25\n,café,2,0.75\n",
         ",web,notes,café\nweb,0.5,,1.25\ncafé,2,,0.75\n",
+        ";web;café;notes\nweb;0,5;1,25;2024\ncafé;2;0,75;slow\n",
         "web,0.5,1.25,slow\ncafé,2,0.75,\n",
         ",0,1\n0,0.5,1.25\n1,2,0.75\n",
         "0,1\n0.5,1.25\n2,0.75\n",

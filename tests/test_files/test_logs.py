@@ -115,6 +115,9 @@ def test_forms(samples, content, keys, expected):
     [
         ("took,cvss\n01:30:00,9.8\n", {"unit": "hours"}, "ambiguous which column"),
         ("hours,cvss\nabout two,9.8\n", {}, "ambiguous which column"),
+        ("took,sev\nabout 2 hours,3\nhalf a day,4\n", {}, "ambiguous which column"),
+        ("10-12\n4\n", {}, "a header or a time"),
+        ("date,hours\n2026-01-02,4\n2026-01-03,6\nQ1,10\n", {}, "line 4 is a summary"),
         ("ticket,opened\n4711,2026-01-02\n", {}, "ambiguous which column"),
         ("n,a,b\n4711,2026-01-02,2026-01-03\n", {}, "start_column and end_column"),
         ("a,b\n2026-01-02,2026-01-03\n", {"column": "hours"}, "start_column and end_column"),
@@ -128,6 +131,7 @@ def test_forms(samples, content, keys, expected):
         ("day,hours\nMon,1\nSubtotal,1\nTue,3\n", {}, "line 3 is a summary"),
         ("date,hours\n2026-01-02,1\n2026-01-03,4\nKeskiarvo,2.5\n", {}, "line 4 is a summary"),
         ("d,hours\n2026-01-02,1\n2026-01-03,4\n2026-01-04,3\n,8\n", {}, "line 5 is a summary"),
+        ("hours,who\n4,a\n2,b\n9,c\n5,Average\n", {}, "line 5 is a summary"),
         ("hours,success\n4,yes\n2,no\n", {}, "add finished_column: success"),
         ("h,ok\n4,yes\n2,maybe\n", {"finished_column": "ok"}, "line 3, column 2 is 'maybe'"),
         ("h,ok\n4,yes\n2+,yes\n", {"finished_column": "ok"}, "line 3, column 2.*unfinished"),
@@ -150,7 +154,9 @@ def test_errors(samples, content, keys, message):
 @pytest.mark.parametrize(
     ("content", "keys", "message"),
     [
-        ("hours\n4\n2\n7\n13\n", {}, "line 5 equals the sum"),
+        ("hours\n4\n2\n7\n13\n4.33\n", {}, "line 5 equals the sum"),
+        ("web,db\n1,5\n2,9\n6,7\n3,7\n", {}, "line 5 equals the mean"),
+        ("day,hours\nMon,1\nTue,3\nmax,3\n", {}, "line 4 looks like a statistic"),
         ("who,hours\na,4\nb,2\nc,7\nKeskiarvo,4.33\n", {}, "line 5 equals the mean"),
         ("date,hours\n2026-01-02,1\n2026-01-03,4\nlater,9\n", {}, "line 4 is unlike the other"),
         ("hours,onnistui\n4,True\n2,False\n", {}, "add finished_column: onnistui"),

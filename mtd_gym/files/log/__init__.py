@@ -29,6 +29,12 @@ class Keys(NamedTuple):
     observed_until: str | None = None
     ignore_columns: tuple[str, ...] = ()
 
+    @property
+    def labels(self) -> dict[str, str]:
+        """The keys that name a column."""
+        given = self._asdict().items()
+        return {key: label for key, label in given if key.endswith("column") and label}
+
 
 def read_log(tables: Tables, source: Source, keys: Keys, name: str) -> Times:
     """The times of `name`. With `name_column`, only the rows that name it count."""
@@ -38,8 +44,7 @@ def read_log(tables: Tables, source: Source, keys: Keys, name: str) -> Times:
         raise InputError("give either column, or both start_column and end_column")
     if keys.observed_until and not keys.end_column:
         raise InputError("observed_until stands for an empty end, so it needs end_column")
-    labels = [label for label in keys[:5] if isinstance(label, str)]
-    wide = any(keys[1:5])
+    labels, wide = list(keys.labels.values()), bool(keys.labels.keys() - {"column"})
     with tables.opened(source, f"attack times of {name}", labels, wide) as table:
         if keys not in tables.memo:
             tables.memo[keys] = _Log(tables, table, keys, labels)
@@ -64,11 +69,7 @@ class _Log:
                 "add at least one"
             )
         self._columns = Columns(records, self._known, tables)
-        self._named = {
-            key: self._columns.find(label, key)
-            for key, label in keys._asdict().items()
-            if key.endswith("column") and label is not None
-        }
+        self._named = {key: self._columns.find(label, key) for key, label in keys.labels.items()}
         self._ignored = {records.find(label, "ignore_columns") for label in keys.ignore_columns}
         self._read: dict[int, Times] = {}
         self._groups: tuple[dict[str, int], np.ndarray] | None = None

@@ -19,6 +19,7 @@ _LENGTHS = _UNITS | {"duration", "elapsed", "ttc", "dauer", "durée", "duración
 _FILLERS = {"time", "to", "compromise", "attack", "in", "taken", "zeit"}
 _NO_TIMES = {"id", "ticket", "nr", "no", "number", "cvss", "score", "severity", "priority", "port"}
 _NO_TIMES |= {"year", "count", "cost", "index", "unnamed"}
+_SPOKEN = re.compile(r"\d:\d\d|\b(second|minute|hour|day|week|month|year)s?\b", re.IGNORECASE)
 _TIMESTAMPS = "for timestamps, add start_column and end_column to attack_time, and time_unit"
 
 
@@ -70,7 +71,10 @@ class Columns:
 
         numeric, dated = holding(lambda shape: is_number(unmarked(shape))), holding(is_timestamp)
         named = [k for k in filled if self._names_a_length(k) and k not in dated]
-        candidates = sorted({*holding(is_time), *named}) or [k for k in filled if k not in dated]
+        spoken = [k for k in filled if k not in dated and self._speaks_of_time(k)]
+        candidates = sorted({*holding(is_time), *named, *spoken}) or [
+            k for k in filled if k not in dated
+        ]
         if len(numeric) <= 1 and len(named) == 1 and any(map(is_time, self[named[0]].shapes)):
             return named[0]
         if len(candidates) == 1 and len(dated) < 2:
@@ -94,6 +98,11 @@ class Columns:
         says_time = "time" in found and all(map(is_number, self[column].shapes))  # not 09:30:00
         return bool(found & _LENGTHS or says_time) and found <= _LENGTHS | _FILLERS
 
+    def _speaks_of_time(self, column: int) -> bool:
+        """Whether most cells are like `about 2 hours` or `9:00 AM`, which we cannot read."""
+        texts = self[column].texts[:100]
+        return 2 * sum(bool(_SPOKEN.search(text)) for text in texts) > len(texts)
+
     def _counts_rows(self, column: int) -> bool:
         texts = self[column].texts
         return any(all(text == str(k) for k, text in enumerate(texts, first)) for first in (0, 1))
@@ -108,7 +117,8 @@ class Columns:
             "add a column key with the header's text",
             unicodedata.normalize("NFKC", text).split(),
         )
-        if any(map(is_value, parts[:1] if len(parts) > 2 else parts)):
+        has_only_digits = re.search(r"\d", text) and not words(text) and not is_timestamp(text)
+        if has_only_digits or any(map(is_value, parts[:1] if len(parts) > 2 else parts)):
             raise InputError(
                 f"{place} is {text!r}, which is ambiguous: it could be a header or a time; "
                 f"retype it as a number, or {remedy}"

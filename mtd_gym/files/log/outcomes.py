@@ -28,7 +28,8 @@ _SETBACKS |= {
     "échec",
 }
 _SUCCESSES = {*_FINISHED.split(), "completed", "erfolg", "erfolgreich", "succès", "éxito"}
-_TOPICS = {"status", "state", "result", "outcome", "event", "ergebnis", "résultat", "resultado"}
+_TOPICS = {"status", "state", "result", "outcome", "event", "done", "owned", "pwned"}
+_TOPICS |= {"ergebnis", "résultat", "resultado"}
 
 
 def _is_inverted(label: str) -> bool:

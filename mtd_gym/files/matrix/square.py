@@ -110,14 +110,26 @@ def _columns(
         is_note = heads_costs and len(columns) > n
         if (not any(map(is_value, firsts)) and not is_note) or (spare and is_named):
             naming = columns[0]
+    rest = [k for k in columns if k != naming]
+    notes = _notes(table, header, body, [k for k in range(table.width) if k != naming], index)
+    costs = [k for k in rest if k not in notes]
+    is_named = header is not None or naming is not None
+    return (naming, costs, notes) if is_named and len(costs) >= n else (naming, rest, [])
+
+
+def _notes(
+    table: Table, header: int | None, body: range, columns: list[int], index: dict[str, int]
+) -> list[int]:
+    """Columns of text that no configuration heads. Between commas, a number could be a spill."""
     notes = []
-    if header is not None or naming is not None:
-        named = [] if header is None else [fold(text) in index for text in table.texts[header]]
-        extra = [k for k in range(table.width) if k != naming and not (named and named[k])]
-        costs = [k for k in columns if k != naming and k not in wordy]
-        notes = [k for k in extra if k in wordy or k not in columns] if len(costs) >= n else []
-    notes = [k for k in notes if k in columns or (header is not None and table.texts[header, k])]
-    return naming, [k for k in columns if k != naming and k not in notes], notes
+    for k in columns:
+        label = "" if header is None else table.texts[header, k]
+        if fold(label) not in index:
+            texts = list(filter(None, table.texts[body.start :, k]))
+            is_lenient = label and table.delimiter != "," and not all(map(is_amount, texts))
+            if (label or texts) and (is_lenient or not any(map(is_amount, texts))):
+                notes.append(k)
+    return notes
 
 
 def _match(table: Table, places: Sequence[tuple[int, int]], index: dict[str, int]) -> list[int]:
