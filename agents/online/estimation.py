@@ -11,8 +11,10 @@ from mtd_gym import Scenario
 from mtd_gym.agents.online.hazards import Hazards
 from mtd_gym.agents.online.history import UNSEEN, History, Period
 from mtd_gym.agents.online.posterior import Choices, Posterior, Times
+from mtd_gym.errors import warn
 
 _TRIFLE = 0.003  # of a period's mean cost
+_ENOUGH_TO_JUDGE = 200
 
 
 class Belief(NamedTuple):
@@ -60,12 +62,16 @@ def updated(
         times = _times(hazards, Period(*(column[hits] for column in seen)), place)
         chosen = seen if use_choices else Period(*(column[:0] for column in seen))
         choices = _choices(frame, hazards, chosen, known, loss_rates)
-        sharpness = min(
-            3 + 0.7 * math.sqrt(history.steps), 300
-        )  # trust choices as the fit improves
+        # Choices are trusted more as the fit improves.
+        sharpness = min(3 + 0.7 * math.sqrt(history.steps), 300)
         factors[known] = hazards.corrections(theta[known], *times)
         posterior = Posterior(hazards.corrected(factors[known]), times, choices, sharpness)
         theta[known], cholesky = posterior.mode(theta[known])
+        if history.steps >= _ENOUGH_TO_JUDGE and not posterior.choices_make_sense(theta[known]):
+            warn(
+                "the attacker's choices do not look like best responses, so the estimates may be "
+                "far off; use attacker_choices=False"
+            )
         theta[~known] = theta[known].mean(axis=0)
         if rng is not None:
             noise = linalg.solve_triangular(cholesky, rng.standard_normal((len(cholesky), draws)))

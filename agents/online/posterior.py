@@ -103,6 +103,15 @@ class Posterior:
                 break
         return theta, factor
 
+    def choices_make_sense(self, theta: np.ndarray) -> bool:
+        """Whether they are clearly likelier than if every one were erratic."""
+        choices, unwanted = self._choices, np.empty((0, 0, 0))
+        surprise, _ = _choice_terms(
+            choices, self._hazards.log_overshoot(theta), self._beta, unwanted
+        )
+        rivals = choices.last_rival + 1 - choices.first_rival
+        return bool(surprise <= 0.5 * np.log(rivals / _ERRATIC)[rivals > 1].sum() + 100)
+
     def value(self, theta: np.ndarray) -> float:
         return self._terms(theta, np.empty((0, 0, 0)))[0]
 

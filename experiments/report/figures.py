@@ -117,7 +117,7 @@ def _logarithmic(axes: Any, has_curves: bool) -> None:
     )
     ticks = [0.0, *(m * 10.0**e for e in range(-4, 5) for m in (1, 3))]
     axes.yaxis.set_major_locator(ticker.FixedLocator(ticks))
-    axes.yaxis.set_major_formatter(lambda gap, _: f"{100 * gap:.3g}%")
+    axes.yaxis.set_major_formatter(lambda gap, _: f"{100 * gap:,.8g}%")
     axes.grid(axis="y", color="0.92")
 
 

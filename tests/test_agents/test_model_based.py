@@ -170,3 +170,12 @@ def test_fixed_attack_times_are_not_smoothed_away(cli):
     Path("s.json").write_text(json.dumps(document(times, (COSTS[:3, :3] / 10).tolist())))
     cli("compare", "s.json", "--agents=model-based", "--steps=1500", "--seeds=1", "--out=o")
     assert json.loads(Path("o/results.json").read_text())["runs"][0]["gap"] < 0.15
+
+
+def test_an_attacker_who_picks_at_random_is_noticed():
+    defender, rng = ModelBased(4), np.random.default_rng(0)
+    with pytest.warns(UserWarning, match="attacker_choices=False"):
+        for _ in range(400):
+            p, tau = rng.dirichlet(np.ones(4)) * 0.96 + 0.01, rng.uniform(0.1, 5)
+            missed = {"config": rng.choice(4, p=p), "target": rng.integers(4), "compromised": 0}
+            defender.observe(0, p, tau, GOOD | missed | {"attack_loss": 0})
