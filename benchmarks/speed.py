@@ -196,7 +196,7 @@ def readers() -> Iterator[Row]:
                 "migration_cost": np.ones((n, n)),
             }
 
-        np.savetxt(path, rng.uniform(0, 100, (1000, 1000)), "%.2f", ",")
+        np.savetxt(path, rng.uniform(0, 100, (1000, 1000)), "%.4f", ",")
         scenario = random_scenario(n=1000, seed=0).to_dict() | {"migration_cost": path}
         yield against_loadtxt("reading a 1,000 × 1,000 matrix", scenario)
         path.write_text("\n".join(["hours", *hours]))

@@ -11,6 +11,7 @@ from mtd_gym import limits
 from mtd_gym.errors import InputError, brief
 
 _MASK = bytes.maketrans(b"0123456789\0", b"11111111110")
+_SAMPLE = 50_000
 NO_STORED_VALUE = "#FORMULA!"
 
 
@@ -80,7 +81,7 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Some of a table's cells, row by row. Each distinct text or shape is judged once."""
+    """Some of a table's cells, row by row. However many they are, they have few shapes to judge."""
 
     table: Table
     rows: range
@@ -103,39 +104,38 @@ class Cells:
         return f"{self.place(k)} is {brief(text) if text else 'empty'}"
 
     @cached_property
-    def _firsts(self) -> tuple[dict[str, int], np.ndarray]:
-        """Where each distinct text first stands, and that place for each cell."""
-        firsts: dict[str, int] = {}
-        places = map(firsts.setdefault, self.texts.tolist(), range(len(self)))
-        return firsts, np.fromiter(places, np.intp, len(self))
+    def distinct(self) -> list[str]:
+        return list(dict.fromkeys(self.texts.tolist()))
 
     @cached_property
-    def distinct(self) -> list[str]:
-        return list(self._firsts[0])
+    def _judged(self) -> list[str]:
+        """The distinct texts, or all if a sample shows too few repeats to pay for finding them."""
+        sample = self.texts[:_SAMPLE].tolist()
+        return self.distinct if 2 * len(set(sample)) < len(sample) else self.texts.tolist()
 
     @cached_property
     def _shapes(self) -> list[str]:
-        return shape_of("\n".join(self.distinct)).split("\n")[: len(self)]
+        return shape_of("\n".join(self._judged)).split("\n")[: len(self)]
 
     @cached_property
     def shapes(self) -> set[str]:
         return set(self._shapes)
 
-    def spread(self, values: Iterable[Any], kind: type) -> np.ndarray:
-        """From a value for each distinct text to one for each cell."""
-        places, results = self._firsts[1], np.empty(len(self), kind)
-        results[places == np.arange(len(self))] = np.fromiter(values, kind, len(self.distinct))
-        return results[places]
+    def _spread(self, values: Iterable[Any], kind: type) -> np.ndarray:
+        """From a value for each judged text to one for each cell."""
+        if len(self._judged) < len(self):
+            values = map(dict(zip(self._judged, values, strict=True)).get, self.texts.tolist())
+        return np.fromiter(values, kind, len(self))
 
     def shaped(self, test: Callable[[str], object]) -> np.ndarray:
         """Whether each cell's shape passes the test."""
         passing = set(filter(test, self.shapes))
         if len(passing) in (0, len(self.shapes)):
             return np.full(len(self), bool(passing))
-        return self.spread(map(passing.__contains__, self._shapes), bool)
+        return self._spread(map(passing.__contains__, self._shapes), bool)
 
     def mapped(self, function: Callable[[str], Any], kind: type = object) -> np.ndarray:
-        return self.spread(map(function, self.distinct), kind)
+        return self._spread(map(function, self._judged), kind)
 
     def rewritten(self, function: Callable[[str], str]) -> "Cells":
         return Cells(self.table, self.rows, self.columns, self.mapped(function))

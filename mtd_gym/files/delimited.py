@@ -4,7 +4,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from mtd_gym.files.timestamps import is_timestamp
 
 _DELIMITERS = ("\t", ";", "|", ",")  # the comma is last, since it may be a decimal mark
 _NO_DELIMITER = "\x1f"
-_SAMPLE_LINES, _SAMPLE_LENGTH = 500, 200_000
+_SAMPLE_LINES, _SAMPLE_LENGTH = 200, 200_000
+_PIECE_LENGTH, _MOST_SHARED = 20_000, 50_000
 
 
 def parse(text: str, encoding: str, decimal: str | None, wide: bool) -> Table:
@@ -49,10 +50,21 @@ def _plain_grid(text: str, mark: str) -> tuple[np.ndarray, np.ndarray, np.ndarra
     if skeleton != skeleton[:width] * count:
         return None
     require_small(count, width)
-    cells = text.replace(mark, "\n").split("\n")
-    has_spaces = not text.isascii() or " " in text or (mark != "\t" and "\t" in text)
-    texts = np.fromiter(map(str.strip, cells) if has_spaces else cells, object, len(cells))
+    texts = np.fromiter(itertools.chain.from_iterable(_pieces(text, mark)), object, count * width)
     return texts.reshape(count, width), np.arange(1, count + 1), np.full(count, width)
+
+
+def _pieces(text: str, mark: str) -> Iterator[Iterable[str]]:
+    """The cells of a text. While few differ, equal ones share a string, to stay in the cache."""
+    has_spaces = not text.isascii() or " " in text or (mark != "\t" and "\t" in text)
+    shared: dict[str, str] = {}
+    start = 0
+    while start <= len(text):
+        end = text.find("\n", start + _PIECE_LENGTH)
+        end = len(text) if end < 0 else end
+        cells, start = text[start:end].replace(mark, "\n").split("\n"), end + 1
+        cells = list(map(str.strip, cells)) if has_spaces else cells
+        yield map(shared.setdefault, cells, cells) if len(shared) < _MOST_SHARED else cells
 
 
 def _any_grid(text: str, mark: str, blanks: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
