@@ -40,7 +40,7 @@ class _Latest(list):
 class Training:
     def __init__(self, scenario: Scenario, agent: Any, encoding: str | None) -> None:
         self._scenario = scenario
-        owner = getattr(agent, "__self__", None)
+        owner: Any = getattr(agent, "__self__", None)
         self.agent: Any = owner if is_from_sb3(owner) and agent.__name__ == "predict" else agent
         self.env = self.agent.get_env() if is_model(self.agent) else None
         self._layers = [] if self.env is None else list(layers.active(self.env))
