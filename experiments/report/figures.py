@@ -126,7 +126,7 @@ def _gaps(summaries: list[Summary], labels: dict[str, str], note: str) -> Figure
     figure, panels = _panels(len(scenarios), 3.8 + (len(labels) > 8), 0.9 + 0.26 * len(labels))
     reach = max(0.01, *map(_end, summaries))
     decades = np.arange(-3, math.log10(reach) + 0.5)
-    ticks = [0.0, *10 ** decades[:: math.ceil(len(decades) / 4)]]
+    ticks = 10 ** decades[:: math.ceil(len(decades) / 4)]
     for axes, scenario in zip(panels, scenarios, strict=True):
         shown = [s for s in summaries if s.scenario == scenario]
         rows, gaps = np.arange(len(shown)), np.maximum(_finite([s.gap for s in shown]), 0)
