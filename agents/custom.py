@@ -45,7 +45,7 @@ class Custom(Kind):
         }
 
     def versions(self) -> dict[str, str]:
-        own, others = sources.fingerprints(self.module)
+        own, others = sources.fingerprint(self.module), sources.imports_fingerprint(self.module)
         found = installed_versions("stable-baselines3", "torch") | {self.reference: own}
         return found | ({f"what {self.module} imports": others} if others else {})
 

@@ -35,15 +35,18 @@ def collect(module: str) -> dict[str, bytes]:
     return files
 
 
-def fingerprints(module: str) -> tuple[str, str | None]:
-    """Hashes of the module, and of the other files if there are any."""
+def fingerprint(module: str) -> str:
     loaded = importlib.import_module(module)
     try:
-        own = _hash(loaded.__loader__.get_data(loaded.__file__))  # type: ignore[union-attr]
+        return _hash(loaded.__loader__.get_data(loaded.__file__))  # type: ignore[union-attr]
     except (AttributeError, OSError):
-        own = "unknown"
+        return "unknown"
+
+
+def imports_fingerprint(module: str) -> str | None:
+    """A hash of all its files, if the module is not the only one."""
     files = sorted(collect(module).items())
-    return own, _hash(repr(files).encode()) if len(files) > 1 else None
+    return _hash(repr(files).encode()) if len(files) > 1 else None
 
 
 def _hash(content: bytes) -> str:

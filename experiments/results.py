@@ -88,6 +88,10 @@ class Failure:
     error: str
     details: str
 
+    @property
+    def slot(self) -> Slot:
+        return Slot(self.scenario, self.agent, self.seed)
+
 
 @dataclass(frozen=True)
 class Reference:

@@ -36,7 +36,7 @@ class ModelBasedKind(Kind):
         return [BOUNDS] + [REACH] * shared_attacks + [CHOICES] * settings["attacker_choices"]
 
     def play(self, task: Task) -> Played:
-        defender = told_of(task.scenario, task.seed, task.settings["attacker_choices"])
+        defender = _told_of(task.scenario, task.seed, task.settings["attacker_choices"])
         env = MTDEnv(task.scenario, outcomes="sampled")
         env.watch(task.watcher)
         config = env.reset(seed=task.seed + 2**32)[1]["config"]  # not the defender's stream
@@ -53,7 +53,7 @@ class ModelBasedKind(Kind):
         return Played(defender.policy, defender.to_bytes())
 
 
-def told_of(scenario: Scenario, seed: int, attacker_choices: bool = True) -> ModelBased:
+def _told_of(scenario: Scenario, seed: int, attacker_choices: bool) -> ModelBased:
     """A new defender that knows the bounds, and which attack affects what and whose it is."""
     return ModelBased(
         *(scenario.n, scenario.min_period, scenario.max_period, scenario.min_probability),

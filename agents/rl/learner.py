@@ -11,6 +11,7 @@ import torch
 from numpy.typing import ArrayLike
 
 from mtd_gym import InputError, Scenario, fields, generators
+from mtd_gym.agents.online import defender
 from mtd_gym.agents.rl.models import build
 from mtd_gym.agents.settings import Settings, load_settings
 from mtd_gym.env.base import Watcher
@@ -108,7 +109,7 @@ class Learner:
     def __setstate__(self, state: tuple[dict[str, Any], Any]) -> None:
         header, arrays = state
         fields.version(header, VERSION)
-        if header["agent"] == "model-based":
+        if header["agent"] == defender.AGENT:
             raise InputError("this is a model-based defender; read it with ModelBased.load")
         settings = load_settings(header["agent"], header["settings"])
         with generators.preserved():  # SB3 seeds them when it builds a model

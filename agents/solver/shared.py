@@ -15,7 +15,6 @@ class SharedAttacks:
     """What lasts from round to round. An attacker's attacks with one reach form one group."""
 
     def __init__(self, attacks: Attacks, alpha: float) -> None:
-        self._attacks = attacks
         keys = np.column_stack([attacks.owners, np.packbits(attacks.reach, axis=1)])
         _, firsts, groups = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         self._order = np.argsort(groups.ravel(), kind="stable")

@@ -61,6 +61,8 @@ def _moves(scenario: Scenario, best: Solution) -> str:
 def attacker_scores(scenario: Scenario, best: Solution) -> list[dict[str, Any]]:
     """Each named attacker's loss per unit time, and its choice after each configuration."""
     attacks, policy = scenario.attacks, best.policy
+    if not attacks.attackers:
+        return []
     choices, gains = responses(scenario, policy.transitions, policy.periods)
     visits = stationary(policy.transitions)
     losses = (
@@ -79,6 +81,8 @@ def attacker_scores(scenario: Scenario, best: Solution) -> list[dict[str, Any]]:
 
 def _attackers(scenario: Scenario, best: Solution) -> str:
     attacks, scores = scenario.attacks, attacker_scores(scenario, best)
+    if not scores:
+        return ""
     total = sum(score["attack_loss"] for score in scores)
     _, gains = responses(scenario, best.policy.transitions, best.policy.periods)
     rows = [["attacker", "attack loss", "of all", "would choose", "after"]]
@@ -91,7 +95,7 @@ def _attackers(scenario: Scenario, best: Solution) -> str:
         for target, after in sorted(states.items(), key=lambda item: -len(item[1])):
             rows.append([*heading, target, _few(after, 2) if len(states) > 1 else "any"])
             heading = [""] * 3
-    return plain_table(rows, range(1, 3)) if scores else ""
+    return plain_table(rows, range(1, 3))
 
 
 def describe_patches(patches: list[Patch], cost: float) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 from mtd_gym import InputError, Policy, Scenario, evaluate, evaluate_sampling, fields
 from mtd_gym.agents import ModelBased, solve, split_gap
 from mtd_gym.agents.diagnosis import share_of
+from mtd_gym.agents.online import defender
 from mtd_gym.agents.patching import rank_patches
 from mtd_gym.agents.table import COMPARED
 from mtd_gym.errors import located
@@ -116,7 +117,7 @@ def _load_policy(path: Path, scenario: Scenario) -> tuple[Policy, Any]:
     if path.suffix.lower() != ".npz":
         return Policy.load(path, scenario), None
     with opened(path, "a model") as (header, _):
-        is_defender = header["agent"] == "model-based"
+        is_defender = header["agent"] == defender.AGENT
     if is_defender:
         guess = ModelBased.load(path).policy
         with located(path):

@@ -22,7 +22,7 @@ def run_on_cluster(
     kinds = {run.agent.algorithm: run.agent.kind for run in runs}
     own = {name: kind.module for name, kind in kinds.items() if isinstance(kind, Custom)}
     files = {name: sources.collect(module) for name, module in own.items()}
-    hashes = {name: sources.fingerprints(module)[0] for name, module in own.items()}
+    hashes = {name: sources.fingerprint(module) for name, module in own.items()}
     try:
         client = Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:

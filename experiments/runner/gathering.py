@@ -57,7 +57,7 @@ def gather(folder: Path) -> Results:
     records = {record.slot: record for record, _ in stored}
     plan = _plan(folder, earlier, list(records.values()))
     slots = list(dict.fromkeys([*plan.slots, *records]))
-    failed = {Slot(each.scenario, each.agent, each.seed): each for each in earlier.failures}
+    failed = {each.slot: each for each in earlier.failures}
     missing = [slot for slot in slots if slot not in records]
     scenarios = earlier.scenarios | scenarios
     return Results(
@@ -94,5 +94,5 @@ def _plan(folder: Path, earlier: Results, runs: list[RunRecord]) -> Plan:
     agents = {run.agent: seeds if run.curve else [0] for run in runs}
     scenarios = dict.fromkeys([*earlier.scenarios, *(run.scenario for run in runs)])
     slots = [Slot(name, a, seed) for name in scenarios for a in agents for seed in agents[a]]
-    slots += [Slot(each.scenario, each.agent, each.seed) for each in earlier.failures]
+    slots += [each.slot for each in earlier.failures]
     return Plan(earlier.name, seeds or [0], slots)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from mtd_gym import limits
-from mtd_gym.errors import InputError, brief
+from mtd_gym.errors import InputError, brief, suggest
+from mtd_gym.fields import fold
 
 _MASK = bytes.maketrans(b"0123456789\0", b"11111111110")
 _SAMPLE = 50_000
@@ -139,3 +140,12 @@ class Cells:
 
     def rewritten(self, function: Callable[[str], str]) -> "Cells":
         return Cells(self.table, self.rows, self.columns, self.mapped(function))
+
+    def configurations(self, index: dict[str, int], other_remedy: str = "") -> np.ndarray:
+        """The one that each cell names. `index` has their folded names."""
+        found = self.mapped(lambda text: index.get(fold(text), -1), int)
+        if found.min() < 0:
+            k = int(found.argmin())
+            remedy = other_remedy + suggest(self.texts[k], index)
+            raise InputError(f"{self.quoted(k)}, which names no configuration; {remedy}")
+        return found

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtd_gym import limits
-from mtd_gym.errors import InputError, suggest
+from mtd_gym.errors import InputError
 from mtd_gym.fields import fold
 from mtd_gym.files import headers
 from mtd_gym.files.cells import Table
@@ -55,7 +55,8 @@ class _Log:
     """What does not depend on the configuration is worked out once."""
 
     def __init__(self, tables: Tables, table: Table, keys: Keys, labels: list[str]) -> None:
-        self._tables, self._keys, self._known = tables, keys, {fold(n) for n in tables.names}
+        self._tables, self._keys = tables, keys
+        self._known = {name: k for k, name in enumerate(sorted(map(fold, tables.names)))}
         header = headers.labelled_header(table, labels[0]) if labels else None
         if header is None:
             header = headers.guessed_header(table, self._known)
@@ -72,7 +73,7 @@ class _Log:
         self._named = {key: self._columns.find(label, key) for key, label in keys.labels.items()}
         self._ignored = {records.find(label, "ignore_columns") for label in keys.ignore_columns}
         self._read: dict[int, Times] = {}
-        self._groups: tuple[dict[str, int], np.ndarray] | None = None
+        self._owners: np.ndarray | None = None  # the configuration of each row
 
     def times_of(self, name: str) -> Times:
         records, named = self._records, self._named
@@ -118,19 +119,10 @@ class _Log:
         if "name_column" not in self._named:
             self._columns.refuse_pooling(others)
             return np.arange(self._length(column))
-        if self._groups is None:
+        if self._owners is None:
             cells = self._columns[self._named["name_column"]]
-            index = {known: k for k, known in enumerate(sorted(self._known))}
-            codes = cells.mapped(lambda text: index.get(fold(text), -1), int)
-            if (codes < 0).any():
-                k = int(codes.argmin())
-                raise InputError(
-                    f"{cells.quoted(k)}, which names no configuration; remove the row, or "
-                    + suggest(cells.texts[k], index)
-                )
-            self._groups = index, codes
-        index, codes = self._groups
-        rows = np.flatnonzero(codes == index.get(fold(name), -1))
+            self._owners = cells.configurations(self._known, "remove the row, or ")
+        rows = np.flatnonzero(self._owners == self._known.get(fold(name), -1))
         if not len(rows):
             raise InputError(f"no row names {name!r}; add its attack times")
         return rows

@@ -133,10 +133,8 @@ class Columns:
     def doubt_meaning(self, column: int) -> None:
         """Plain numbers are in the scenario's unit, whatever their header says."""
         cells, unit = self[column], self._tables.unit
-        if (dates := cells.shaped(is_timestamp)).all():
-            raise InputError(
-                f"{cells.quoted(int(dates.argmax()))}, no length of time; {_TIMESTAMPS}"
-            )
+        if all(map(is_timestamp, cells.shapes)):
+            raise InputError(f"{cells.quoted(0)}, no length of time; {_TIMESTAMPS}")
         stated = _UNITS.intersection(words(self.records.labels[column]))
         if (
             unit

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtd_gym.errors import InputError, suggest
+from mtd_gym.errors import InputError
 from mtd_gym.fields import fold
-from mtd_gym.files.cells import Cells, Table
+from mtd_gym.files.cells import Table
 from mtd_gym.files.headers import Records, top_rows
 from mtd_gym.files.kinds import is_amount, words
 from mtd_gym.files.matrix.sides import side
@@ -49,7 +49,7 @@ def find_layout(table: Table, index: dict[str, int]) -> Layout | None:
 def read(tables: Tables, layout: Layout, index: dict[str, int]) -> np.ndarray:
     records, n = layout.records, len(index)
     table, body, column = records.table, records.body, _cost_column(layout)
-    start, end = (_indices(table.cells(body, [k]), index) for k in (layout.start, layout.end))
+    start, end = (table.cells(body, [k]).configurations(index) for k in (layout.start, layout.end))
     pair = start * n + end
     counts = np.bincount(pair, minlength=n * n)
 
@@ -97,13 +97,3 @@ def _cost_column(layout: Layout) -> int:
     if len(numeric or named) != 1:
         raise InputError("ambiguous which column holds the costs; head one, and only one, 'cost'")
     return (numeric or named)[0]
-
-
-def _indices(cells: Cells, index: dict[str, int]) -> np.ndarray:
-    found = cells.mapped(lambda text: index.get(fold(text), -1), int)
-    if found.min() < 0:
-        k = int(found.argmin())
-        raise InputError(
-            f"{cells.quoted(k)}, which names no configuration; {suggest(cells.texts[k], index)}"
-        )
-    return found
