@@ -73,7 +73,7 @@ def test_the_reward_and_the_encoding_each_change_what_is_learned(agent):
     assert len(costs) == 4
 
 
-@pytest.mark.parametrize(("agent", "steps"), [("ppo", 60_000), ("sac", 32_000)])
+@pytest.mark.parametrize(("agent", "steps"), [("ppo", 60_000), ("sac", 16_000)])
 def test_short_runs_learn_whatever_the_units(agent, steps):
     scenario = in_other_units(Scenario.load("paper-10"), 3600, 1e-4)
     assert split_gap(scenario, trained(scenario, agent, steps=steps)).gap < 0.2  # from over 300%
