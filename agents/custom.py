@@ -28,6 +28,12 @@ class Custom(Kind):
         self.module, _, self._attribute = reference.partition(":")
 
     def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        if self.module in sys.modules and _is_this_process_only(sys.modules[self.module]):
+            raise InputError(
+                f"the agent {self.reference!r} exists only in this process, and each run has a "
+                f"process of its own; move the function into a file such as my_agent.py, and write "
+                f"my_agent:{self._attribute}"
+            )
         try:
             function = self._function()
         except Exception as error:  # importing runs the user's code, which may raise anything
@@ -54,18 +60,23 @@ class Custom(Kind):
 
     def play(self, task: Task) -> Played:
         function, keywords = self._function(), dict(task.settings)
-        outcomes = keywords.pop("outcomes")
-        env = gym.make("MTD-v0", scenario=task.scenario, outcomes=outcomes)
-        games_under(env)[0].watch(task.watcher)
-        if keywords.pop("reward") == "relative":
-            env = RelativeCost(env)
-        if keywords.pop("encoding") == "exposure":
-            env = ExposureAction(env)
-        offered, taken = {"report": task.report, "outcomes": outcomes}, inspect.signature(function)
-        keywords |= {key: value for key, value in offered.items() if key in taken.parameters}
+        outcomes, reward, encoding = map(keywords.pop, ("outcomes", "reward", "encoding"))
 
-        env.reset(seed=task.seed)
-        env.action_space.seed(task.seed)
+        def make(seed: int) -> gym.Env:
+            env = gym.make("MTD-v0", scenario=task.scenario, outcomes=outcomes)
+            env = RelativeCost(env) if reward == "relative" else env
+            env = ExposureAction(env) if encoding == "exposure" else env
+            env.reset(seed=seed)
+            env.action_space.seed(seed)
+            return env
+
+        env, taken = make(task.seed), inspect.signature(function).parameters
+        games_under(env)[0].watch(task.watcher)
+        offered = {"report": task.report, "outcomes": outcomes}
+        keywords |= {key: value for key, value in offered.items() if key in taken}
+        if "eval_env" in taken:
+            keywords["eval_env"] = make(task.seed + 2**32)  # no run trains on this seed
+
         generators.seed_all(task.seed)
         if "torch" in sys.modules:
             sys.modules["torch"].set_num_threads(1)
@@ -76,6 +87,11 @@ class Custom(Kind):
     def _function(self) -> Any:
         module = importlib.import_module(self.module)
         return functools.reduce(getattr, self._attribute.split("."), module)
+
+
+def _is_this_process_only(module: Any) -> bool:
+    """A script, a notebook, or a module that was made in memory."""
+    return module is sys.modules["__main__"] or getattr(module, "__spec__", None) is None
 
 
 def look_beside(folder: Path) -> None:

@@ -27,7 +27,7 @@ def rank_patches(scenario: Scenario, best: Solution, grid: bool) -> list[Patch]:
     """The greatest saving first. One within the solver's tolerance counts as none."""
     from tqdm import tqdm  # a plain solve starts faster without
 
-    matters, usual = _ever_worst(scenario), _mean_gains(scenario, best.policy)
+    matters, usual = _may_matter(scenario), _mean_gains(scenario, best.policy)
     patches = []
     for (kind, name), rows in tqdm(
         _candidates(scenario, usual).items(), "patching", leave=False, delay=QUIET_SECONDS
@@ -63,19 +63,22 @@ def _without(scenario: Scenario, rows: list[int]) -> Scenario:
     return scenario.replaced(attacks=dataclasses.replace(scenario.attacks, loss_rates=loss_rates))
 
 
-def _ever_worst(scenario: Scenario) -> np.ndarray:
-    """Whether at some period an attack beats all of its attacker's that reach as far or further."""
+def _may_matter(scenario: Scenario) -> np.ndarray:
+    """False for an attack that provably loses to a rival at every period.
+
+    Its rivals are its attacker's attacks that reach as far or further. No w ever falls, so between
+    two periods it loses if its w at the longer one is below a rival's at the shorter one.
+    """
     attacks = scenario.attacks
     w = attacks.exposure(np.geomspace(scenario.min_period, scenario.max_period, _CHECKED_PERIODS))
-    worst, alike = np.zeros(len(attacks), bool), dict[tuple, list[int]]()
+    matters, alike = np.zeros(len(attacks), bool), dict[tuple, list[int]]()
     for k, (owner, reach) in enumerate(zip(attacks.owners, attacks.reach, strict=True)):
         alike.setdefault((owner, reach.tobytes()), []).append(k)
     for (owner, _), group in alike.items():
         covers = attacks.reach[:, attacks.reach[group[0]]].all(axis=1)
-        rivals = np.flatnonzero(covers & (attacks.owners == owner))
-        leads = w[:, rivals] == w[:, rivals].max(axis=1, keepdims=True)
-        worst[np.intersect1d(rivals[leads[leads.sum(axis=1) == 1].any(axis=0)], group)] = True
-    return worst
+        best = w[:-1, covers & (attacks.owners == owner)].max(axis=1, keepdims=True)
+        matters[group] = ((w[1:, group] >= best) & (w[1:, group] > 0)).any(axis=0)
+    return matters
 
 
 def _mean_gains(scenario: Scenario, policy: Policy) -> np.ndarray:

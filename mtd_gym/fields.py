@@ -150,7 +150,9 @@ def float_array(value: Any, field: str) -> np.ndarray:
         if hasattr(value, "detach"):  # a torch tensor with a gradient, or on another device
             return float_array(value.detach().cpu().tolist(), field)
         raise InputError(f"{field} is not a regular array of numbers: {error}") from None
-    if array.dtype.kind not in "fiu":
+    # Types from outside NumPy, such as JAX's bfloat16, are of another kind but cast safely.
+    kind = array.dtype.kind
+    if kind not in "fiu" and (kind == "b" or not np.can_cast(array.dtype, np.float64)):
         raise InputError(f"{field} must hold real numbers, but is {brief(value)}")
     return np.asarray(array, dtype=np.float64, order="C")
 

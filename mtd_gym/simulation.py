@@ -1,37 +1,31 @@
 """The cost of any agent, with memory or wrappers, by letting it play."""
 
+import functools
+import itertools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from scipy import special
 
-from mtd_gym import fields
+from mtd_gym import fields, generators
+from mtd_gym.env.base import Watcher
 from mtd_gym.errors import InputError, warn
 from mtd_gym.evaluation import Estimate
 from mtd_gym.game.rules import expected_outcomes
 from mtd_gym.policy import acting
 from mtd_gym.scenario import Scenario, ScenarioLike
-from mtd_gym.scoring import layers
+from mtd_gym.scoring import replay
 from mtd_gym.scoring.calling import Caller
-from mtd_gym.scoring.games import Games
+from mtd_gym.scoring.games import Driver, Games
 from mtd_gym.scoring.training import Training
+from mtd_gym.scoring.vetting import require_plain
 
 _GAMES = 20
-
-
-class _Tally:
-    """The expected cost and the time of each game, since it was last cleared."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
-        self.totals: Any = 0.0
-
-    def __call__(self, states: np.ndarray, p: np.ndarray, tau: np.ndarray) -> None:
-        cost = expected_outcomes(self._scenario, states, p, tau)["cost"]
-        self.totals = self.totals + np.column_stack([cost, tau])
+_EPISODE = 200  # that of MTD-v0
+_LONGEST_EPISODE = 10_000
 
 
 def simulate(
@@ -46,96 +40,128 @@ def simulate(
 ) -> Estimate:
     """Estimate the cost of any agent by play, with a 95% interval.
 
-    The agent keeps its ``state`` from step to step. An SB3 model plays through copies of its own
-    wrappers. Otherwise ``wrap`` takes an ``MTD-v0`` and returns it as the agent knows it, as a
-    Gymnasium environment or an SB3 ``VecEnv``. At least 20 games are played, each for
-    ``steps / 20`` periods after a burn-in.
+    An agent whose wrappers or memory depend on episodes is played in whole episodes of its own,
+    and the cost is Σc / Στ over those. For any other agent it is the long-run cost.
+
+    Args:
+        scenario: A built-in name, a path, a dict or a ``Scenario``.
+        agent: Anything that :func:`evaluate` takes. It keeps its ``state`` from step to step, and
+            plays through copies of the wrappers that it carries or is handed over with.
+        steps: The periods to count, spread over at least 20 games.
+        seed: Seeds the games, and meanwhile Python's, NumPy's and PyTorch's generators.
+        deterministic: Is passed to the agent's ``predict``.
+        encoding: As in :func:`evaluate`.
+        wrap: Takes an ``MTD-v0`` and returns it as the agent knows it, as a Gymnasium environment
+            or an SB3 ``VecEnv``. It replaces any wrappers that the agent carries.
+
+    Returns:
+        The cost per unit time, and its interval.
     """
-    scenario = Scenario.load(scenario)
+    return watched(Scenario.load(scenario), agent, steps, seed, deterministic, encoding, wrap)
+
+
+def watched(
+    scenario: Scenario,
+    agent: Any,
+    steps: int,
+    seed: int,
+    deterministic: bool = True,
+    encoding: str | None = None,
+    wrap: Callable | None = None,
+    watcher: Watcher | None = None,
+) -> Estimate:
+    """`simulate`, and `watcher` is shown the decisions that count."""
     length = math.ceil(fields.whole(steps, "steps", _GAMES) / _GAMES)
     burn_in, seed = max(100, length // 5), fields.whole(seed, "seed")
-    training = Training(scenario, *acting(scenario, agent, encoding))
-    env, games = _set_up(scenario, training, wrap)
-    caller = Caller(training.agent, env.action_space.shape, deterministic)
-    width = env.num_envs if layers.is_vec_env(env) else 1
-    totals = []
-    with caller.undisturbed():
-        for first in np.random.default_rng(seed).integers(2**31, size=math.ceil(_GAMES / width)):
-            step = _start(env, caller, int(first))
-            for period in range(burn_in + length):
-                if period == burn_in:
-                    for tally in games.watchers:
-                        tally.totals = 0.0
-                step()
-            totals += [tally.totals for tally in games.watchers]
-    if not all(np.ndim(each) for each in totals):
-        raise InputError("wrap must return the environment that it is given, wrapped")
-    estimate = _ratio(*np.vstack(totals).T)
-    forgets_its_start = (1 - scenario.n * scenario.min_probability) ** burn_in < 0.01
-    if not forgets_its_start and estimate.high > 1.05 * estimate.cost:
-        warn("the games differ widely, and may still depend on where they began; raise steps")
+    training = Training(*acting(scenario, agent, encoding))
+    with generators.preserved(training.agent):
+        generators.seed_all(seed % 2**32)
+        stage = _set_up(scenario, training, wrap, deterministic)
+        firsts = np.random.default_rng(seed).integers(2**31, size=-(-_GAMES // stage.driver.width))
+        early, counted = [], []
+        with stage.caller.undisturbed():
+            for first in firsts.tolist():
+                stage.caller.memory = None
+                stage.driver.reset(first)
+                if not stage.games.episodes:
+                    stage.play(burn_in // 2)
+                    early.append(stage.play(burn_in - burn_in // 2))
+                counted.append(stage.play(length, watcher))
+    estimate = _ratio(*np.hstack(counted))
+    if early:
+        forgets_its_start = (1 - scenario.n * scenario.min_probability) ** burn_in < 0.01
+        if not forgets_its_start and estimate.high > 1.05 * estimate.cost:
+            warn("the games differ widely, and may still depend on where they began; raise steps")
+        if stage.caller.memory is not None and training.env is None and wrap is None:
+            _warn_of_a_clock(_ratio(*np.hstack(early)), estimate)
     return estimate
 
 
-def _set_up(scenario: Scenario, training: Training, wrap: Callable | None) -> tuple[Any, Games]:
-    def tally() -> _Tally:
-        return _Tally(scenario)
+class _Stage(NamedTuple):
+    driver: Driver
+    games: Games
+    caller: Caller
 
-    if wrap is not None:
-        games = Games(scenario, tally, exposure=False)
-        env = wrap(games(None))
-        if training.encoding == "exposure" and not any(map(layers.is_exposure, layers.active(env))):
-            games = Games(scenario, tally, exposure=True)
-            env = wrap(games(None))
-        if not isinstance(env, gym.Env) and not layers.is_vec_env(env):
-            raise InputError("wrap must return a single Gymnasium environment or an SB3 VecEnv")
-        return env, games
-    games = training.games(tally)
-    if training.env is None:
-        training.require_plain()
-        return games(None), games
-    training.require_reachable()
-    try:
-        env = layers.rebuilt(training.env, games)
-        fits = np.shape(env.reset())[1:] == (env.observation_space.shape or ())
-    except Exception as error:  # the wrappers are the user's
-        raise InputError(
-            f"the model's wrappers could not be copied onto {scenario.name} "
-            f"({type(error).__name__}: {error}); check the scenario, or rebuild them with wrap="
-        ) from None
-    spaces = training.agent.observation_space.shape, training.agent.action_space.shape
-    if not fits or spaces != (env.observation_space.shape, env.action_space.shape):
-        raise InputError(
-            f"the model's spaces are not those of its wrappers on {scenario.name}; "
-            "check the scenario, or rebuild the wrappers with wrap="
-        )
-    return env, games
+    def play(self, periods: int, watcher: Watcher | None = None) -> np.ndarray:
+        """The expected cost and the time of each game. A begun episode is played to its end."""
+        driver, games, totals = self.driver, self.games, np.zeros((2, self.driver.width))
+        games.take()
+        for period in itertools.count(1):
+            driver.step(driver.ask(self.caller))
+            done = period >= periods and (not games.episodes or driver.starts.any())
+            if cut_short := not done and period >= periods + _LONGEST_EPISODE:
+                warn(f"only the first {period:,} periods of the agent's episodes were played")
+            if done or cut_short or period % _EPISODE == 0:
+                numbers, *decisions = games.take()
+                if not len(numbers):
+                    raise InputError("wrap must return the environment that it is given, wrapped")
+                costs = expected_outcomes(games.scenario, *decisions)["cost"], decisions[2]
+                totals += [np.bincount(numbers, each, driver.width) for each in costs]
+                if watcher is not None:
+                    watcher(*decisions)
+            if done or cut_short:
+                break
+        return totals
 
 
-def _start(env: Any, caller: Caller, seed: int) -> Callable[[], None]:
-    """Reset the games and the agent's memory. Returns what plays one period."""
-    caller.memory, dtype = None, env.action_space.dtype
+def _set_up(
+    scenario: Scenario, training: Training, wrap: Callable | None, deterministic: bool
+) -> _Stage:
+    new_games = functools.partial(Games, scenario)
+    limits = training.stack.time_limits
 
-    def typed(action: Any) -> Any:
-        return action if dtype is None else action.astype(dtype)[()]
-
-    ended: Any
-    if layers.is_vec_env(env):
-        env.seed(seed)
-        observation, ended = env.reset(), np.ones(env.num_envs, bool)
-    else:
-        observation, ended = env.reset(seed=seed)[0], True
-
-    def step() -> None:
-        nonlocal observation, ended
-        if layers.is_vec_env(env):
-            observation, _, ended, _ = env.step(typed(caller.many(observation, ended)))
+    def stage(episodes: bool) -> _Stage:
+        if wrap is not None:
+            limit = min(limits, default=_EPISODE) if episodes else -1
+            driver, games = replay.wrapped_anew(new_games, training, wrap, limit)
+        elif training.env is not None:
+            driver, games = replay.copied(new_games, training, episodes)
         else:
-            observation, _, *flags, _ = env.step(typed(caller.one(observation, bool(ended))))
-            if ended := any(flags):
-                observation = env.reset()[0]
+            games = new_games(training.lacks_exposure_layer, False)
+            driver = Driver(games(None))
+        return _Stage(
+            driver, games, Caller(training.agent, driver.action_space.shape, deterministic)
+        )
 
-    return step
+    if wrap is None and training.env is None:
+        require_plain(scenario, training)
+    elif wrap is None:
+        training.warn_of_hidden_layers()
+    trial = stage(wrap is not None or bool(limits))
+    if wrap is None and not training.unknown_layers:
+        training.require_its_normaliser(np.eye(scenario.n, dtype=np.float32))
+    with trial.caller.undisturbed():
+        if not trial.games.episodes or replay.depends_on_episodes(*trial):
+            return trial
+    return stage(False)
+
+
+def _warn_of_a_clock(early: Estimate, late: Estimate) -> None:
+    if early.low > 1.05 * late.high or late.low > 1.05 * early.high:
+        warn(
+            f"the agent has memory, and costs {early.cost:.3g} early in a game but {late.cost:.3g} "
+            "later; if it was trained in episodes, pass (agent, env) to play it in those"
+        )
 
 
 def _ratio(costs: np.ndarray, times: np.ndarray) -> Estimate:

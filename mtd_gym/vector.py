@@ -78,6 +78,11 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         self._started = False
 
     @property
+    def episode_steps(self) -> int | None:
+        """Internal: the time limit."""
+        return self._step_limit if self._step_limit < np.iinfo(np.int64).max else None
+
+    @property
     def np_random(self) -> np.random.Generator:
         """Assigning a generator seeds every game's stream from it."""
         return super().np_random

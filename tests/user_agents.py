@@ -7,7 +7,10 @@ import sys
 import time
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
+
+from mtd_gym.agents import solve
 
 
 def steady(env, *, seed, steps, period=0.0):
@@ -48,3 +51,41 @@ def plays(env, *, seed, steps, share=1.0):
 
 def samples(env, *, seed, steps):
     return lambda observation: np.r_[np.zeros(len(observation)), np.random.choice([-1, 1])]
+
+
+def normalised(env, *, seed, steps, hands_over=False):
+    """Plays the optimum, by a linear map of normalised observations."""
+    states = np.eye(env.observation_space.shape[0])
+    best = solve(env.unwrapped.scenario).predict(states)[0]
+    env = gym.wrappers.NormalizeObservation(env)
+    config = env.reset()[1]["config"]
+    for _ in range(steps):
+        config = env.step(best[config])[4]["config"]
+    seen = (states - env.obs_rms.mean) / np.sqrt(env.obs_rms.var + 1e-8)
+    weights = np.linalg.pinv(np.c_[seen, np.ones(len(seen))]) @ best
+
+    def act(observation):
+        return np.r_[observation, 1] @ weights
+
+    return (act, env) if hands_over else act
+
+
+def disguised(env, *, seed, steps):
+    """What it returns takes the longest period, which it never played."""
+    for _ in range(steps):
+        env.step(np.zeros(env.action_space.shape))
+    return lambda observation: np.ones(env.action_space.shape)
+
+
+def reports(env, *, seed, steps, report, eval_env, often=False):
+    rng = np.random.default_rng(seed)
+
+    def act(observation):
+        return rng.uniform(-1, 1, env.action_space.shape)
+
+    for step in range(steps):
+        env.step(act(None))
+        if often and step == 5:
+            report(step, act)
+            eval_env.step(np.zeros(env.action_space.shape))
+    return steady(env, seed=seed, steps=steps)

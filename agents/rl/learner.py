@@ -2,7 +2,7 @@
 
 import dataclasses
 import os
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +46,7 @@ class Learner:
 
     def undisturbed(self) -> AbstractContextManager:
         """Internal: whatever is drawn inside this has no effect on the training that follows."""
-        return generators.preserved(*([] if self._table is None else [self._table.rng]))
+        return generators.preserved(self._table)
 
     def predict(
         self,
@@ -57,14 +57,15 @@ class Learner:
     ) -> tuple[np.ndarray, Any]:
         observed = observed_states(observation, self.scenario.n)
         states = observed.reshape(-1)
-        if self._table is None:
-            one_hot = np.asarray(observation, np.float32).reshape(len(states), -1)
-            batch = self.model.predict(one_hot, deterministic=deterministic)[0].astype(float)
-        else:
-            choices = self._table.choose(states, explore=not deterministic)
-            seen = self._table.observe(states, choices)
-            weights, _ = self.model.predict(seen, deterministic=deterministic)
-            batch = self._table.complete(weights, choices)
+        with nullcontext() if deterministic else generators.LOCK:
+            if self._table is None:
+                one_hot = np.asarray(observation, np.float32).reshape(len(states), -1)
+                batch = self.model.predict(one_hot, deterministic=deterministic)[0].astype(float)
+            else:
+                choices = self._table.choose(states, explore=not deterministic)
+                seen = self._table.observe(states, choices)
+                weights, _ = self.model.predict(seen, deterministic=deterministic)
+                batch = self._table.complete(weights, choices)
         if self.settings.encoding == "exposure":
             batch = actions.from_exposure(self.scenario, batch)
         return batch.reshape(*observed.shape, -1).astype(np.float32), state

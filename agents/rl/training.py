@@ -1,13 +1,14 @@
 """One training run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from tqdm import tqdm
 
-from mtd_gym import Scenario, fields
+from mtd_gym import Scenario, fields, generators
 from mtd_gym.agents.rl.learner import Learner
 from mtd_gym.agents.settings import Settings, load_settings
 from mtd_gym.env.base import Watcher
@@ -44,17 +45,25 @@ def fit(
     report: Callable | None,
     watcher: Watcher | None = None,
 ) -> Learner:
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # faster for networks this small, and sums keep one order
-    try:
+    with _alone():
         learner = Learner(scenario, agent, settings, seed)
         if watcher is not None:
             learner.watch(watcher)
         with tqdm(total=settings.steps, desc=agent, unit="step", disable=not progress_bar) as bar:
             learner.model.learn(settings.steps, _Progress(learner, bar, report))
-    finally:
-        torch.set_num_threads(threads)
     return learner
+
+
+@contextmanager
+def _alone() -> Iterator[None]:
+    """SB3 draws from the process-wide generators, so trainings in several threads take turns."""
+    with generators.LOCK:
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)  # faster for networks this small, and sums keep one order
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)
 
 
 class _Progress(BaseCallback):

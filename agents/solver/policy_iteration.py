@@ -18,8 +18,9 @@ from mtd_gym.game.markov import relative_values
 from mtd_gym.game.rules import policy_outcomes
 
 MAX_ROUNDS = 200
+_MOST_STALLS = 25
 _SETTLED = 1e-11
-_CERTIFIED = 1e-4
+CERTIFIED = 1e-4
 
 
 class Improvement(NamedTuple):
@@ -75,9 +76,9 @@ def iterate(problem: Problem, search: Search, plan: Plan | None = None) -> Plan:
         if plan is not None:
             plan = plan._replace(bound=step.bound)
             # Rounding in h can keep a ratio a little below the cost for ever.
-            certified = plan.cost <= step.bound * (1 + _CERTIFIED / 2)
+            certified = plan.cost <= step.bound * (1 + CERTIFIED / 2)
             settled = step.ratios.min() >= plan.cost * (1 - _SETTLED) or (certified and stalls > 2)
-            if settled or plan.cost <= 0:
+            if settled or plan.cost <= 0 or stalls > _MOST_STALLS:
                 break
         distinct, rows = np.unique(step.periods, return_inverse=True)
         transitions = inner.minimisers(problem.exposure(distinct)[rows])
@@ -95,7 +96,7 @@ def iterate(problem: Problem, search: Search, plan: Plan | None = None) -> Plan:
 def certify(scenario: Scenario, plan: Plan) -> Solution:
     """Score a plan independently, and say so if its bound does not vouch for it."""
     solution = conclude(scenario, plan.transitions, plan.periods, plan.bound, plan.rounds)
-    if solution.cost <= solution.lower_bound * (1 + _CERTIFIED):
+    if solution.cost <= solution.lower_bound * (1 + CERTIFIED):
         return solution
     warnings.warn(
         f"policy iteration stopped after {plan.rounds} rounds without a certificate; the optimum "

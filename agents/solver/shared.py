@@ -106,12 +106,20 @@ class LazyLP:
 
     def _solve(self, w: np.ndarray, pairs: Pairs, pair: int) -> None:
         shared, state = self._shared, pairs.states[pair]
-        x, q, columns, rows = shared.lp.solve(w, self._theta[state])
+        theta = self._theta[state]
+        # The whole optimum can be as small as what the floor on p costs.
+        negligible = 1e-7 * shared.shape.alpha * (np.ptp(theta) + w.max())
+        for refine in (False, True):
+            x, q, columns, rows = shared.lp.solve(w, theta, refine)
+            pairs.lower[pair] = max(pairs.lower[pair], lower_bound(shared.shape, w, theta, q))
+            upper, _ = upper_bound(shared.shape, w, theta, x)
+            if not refine or upper < pairs.upper[pair]:
+                pairs.upper[pair] = upper
+                if len(pairs.p):
+                    pairs.p[pair] = x
+            if upper - pairs.lower[pair] <= negligible:
+                break
+        pairs.solved[pair] = True
         if len(columns) == len(rows):
             shared.bases.add(state, columns, rows)
-        lower = lower_bound(shared.shape, w, self._theta[state], q)
-        pairs.lower[pair], pairs.solved[pair] = max(pairs.lower[pair], lower), True
-        pairs.upper[pair], _ = upper_bound(shared.shape, w, self._theta[state], x)
-        if len(pairs.p):
-            pairs.p[pair] = x
         self._tick()

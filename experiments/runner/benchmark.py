@@ -114,6 +114,8 @@ def _carry_out(
                     failures.append(Failure(run.scenario.name, run.agent.name, run.seed, *outcome))
                 else:
                     store.save_run(folder, run, outcome)
+                    for note in outcome.record.notes:
+                        bar.write(f"{run}: {note}", file=sys.stderr)
                     records[store.run_stem(run)] = outcome.record
                     if options.tensorboard:
                         _log_curve(folder / "tensorboard" / store.run_stem(run), outcome.record)

@@ -2,11 +2,12 @@
 
 import sys
 import tempfile
-from collections.abc import Generator, Mapping, Sequence
-from contextlib import closing
+import time
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
 
-from distributed import Client, as_completed
+from distributed import Client, Future, get_worker
 
 from mtd_gym import InputError
 from mtd_gym.agents import sources
@@ -14,6 +15,8 @@ from mtd_gym.agents.custom import Custom
 from mtd_gym.experiments.runner.execution import Failed, Finished
 from mtd_gym.experiments.runner.suite import Run
 from mtd_gym.experiments.runner.worker import Worker
+
+_POLL_SECONDS = 0.25
 
 
 def run_on_cluster(
@@ -34,7 +37,7 @@ def run_on_cluster(
             ): run
             for run in runs
         }
-        for future in as_completed(futures, loop=client.loop):
+        for future in _as_completed(client, list(futures), address):
             run = futures.pop(future)
             try:
                 outcome = future.result()
@@ -48,13 +51,39 @@ def run_on_cluster(
             yield run, outcome
 
 
+def _as_completed(client: Client, futures: list[Future], address: str) -> Iterator[Future]:
+    """Says so whenever there are no workers. It waits on, since a cluster may be scaling up."""
+    had_workers = True
+    while futures:
+        with suppress(Exception):  # a lost scheduler shows in the futures
+            has_workers = bool(client.nthreads())
+            if had_workers and not has_workers:
+                print(
+                    f"mtd-gym: the scheduler at {address} has no workers; waiting for one. "
+                    f"Start one with 'dask worker {address}', or press Ctrl-C.",
+                    file=sys.stderr,
+                )
+            had_workers = has_workers
+        time.sleep(_POLL_SECONDS)
+        for future in [each for each in futures if each.done()]:
+            futures.remove(future)
+            yield future
+
+
 def _in_new_process(
     run: Run, files: Mapping[str, bytes], timeout: float | None
 ) -> Finished | Failed:
     """A new process has imported nothing, so it runs the files that came with the run."""
+    host = get_worker()
+    task = host.state.tasks[host.get_current_task()]
+
+    def is_cancelled() -> bool:
+        """Dask cannot stop a task whose client has gone; it only marks it."""
+        return task.state == "cancelled"
+
     with tempfile.TemporaryDirectory() as folder:
         for name, content in files.items():
             Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
             Path(folder, name).write_bytes(content)
         with closing(Worker([folder, *sys.path])) as worker:
-            return worker.carry_out(run, timeout, lambda steps: None)
+            return worker.carry_out(run, timeout, lambda steps: None, is_cancelled)

@@ -6,12 +6,9 @@ import traceback
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 import mtd_gym
 from mtd_gym import generators
 from mtd_gym.agents.interface import ATTACK_TIMES, Task, installed_versions
-from mtd_gym.agents.regret import Meter
 from mtd_gym.experiments.results import Point, RunRecord
 from mtd_gym.experiments.runner.scores import Scorer
 from mtd_gym.experiments.runner.suite import Agent, Run
@@ -41,34 +38,22 @@ def execute(run: Run, on_progress: Callable[[int], object]) -> Finished | Failed
         return Failed(f"{type(error).__name__}: {error}", traceback.format_exc())
 
 
-class _SharedWatcher:
-    """Deep copies of the environment report to the one meter."""
-
-    def __init__(self, meter: Meter) -> None:
-        self._meter = meter
-
-    def __call__(self, states: np.ndarray, p: np.ndarray, tau: np.ndarray) -> None:
-        self._meter(states, p, tau)
-
-    def __deepcopy__(self, memo: dict) -> "_SharedWatcher":
-        return self
-
-
 def _execute(run: Run, on_progress: Callable[[int], object]) -> Finished:
     scenario, agent, code = run.scenario, run.agent, versions(run.agent)
-    scorer, meter = Scorer(run), Meter(scenario)
+    scorer = Scorer(run)
+    meter = scorer.meter
     curve: dict[int, Point] = {}
 
     def regret() -> float | None:
         return meter.regret if meter.steps else None
 
     def report(steps: int, actor: Any) -> None:
-        with generators.preserved():
+        with generators.preserved(actor):
             curve[int(steps)] = Point(int(steps), scorer.rough_gap(actor), regret())
         on_progress(int(steps))
 
     started = time.perf_counter()
-    task = Task(scenario, run.seed, agent.settings, report, _SharedWatcher(meter))
+    task = Task(scenario, run.seed, agent.settings, report, scorer)
     actor, model = agent.kind.play(task)
     seconds, steps, final_regret = time.perf_counter() - started, meter.steps, regret()
     scores = scorer.scores(actor)

@@ -3,32 +3,47 @@
 import warnings
 from typing import Any
 
-from mtd_gym import Estimate, InputError, Policy, evaluate, evaluate_sampling, simulate
+import gymnasium as gym
+
+from mtd_gym import Estimate, InputError, Policy, evaluate, evaluate_sampling
 from mtd_gym.agents.custom import Custom
 from mtd_gym.agents.diagnosis import share_of, split_against
-from mtd_gym.agents.regret import optimal_values
-from mtd_gym.errors import DoubtWarning
+from mtd_gym.agents.regret import Meter, optimal_values
+from mtd_gym.errors import DoubtWarning, warn
 from mtd_gym.experiments.results import Simulated
+from mtd_gym.experiments.runner.late_play import Play, disagreement
 from mtd_gym.experiments.runner.suite import Run
 from mtd_gym.policy import acting, tabulate
-from mtd_gym.scoring.training import Training, WrappedAgentError
+from mtd_gym.scoring.actor import MEMORY
+from mtd_gym.scoring.training import Training, WrappedAgentError, parted
+from mtd_gym.simulation import watched
 
-_CURVE_STEPS = 2000
+_CURVE_STEPS, _FINAL_STEPS = 2000, 20_000
 
 
 class Scorer:
+    """Also the watcher of the training. Deep copies of the environment report to the one scorer."""
+
     def __init__(self, run: Run) -> None:
         self._run, self._scenario = run, run.scenario
         self._encoding = run.agent.kind.encoding(run.agent.settings)
         self._optimum, _ = optimal_values(run.scenario)
+        self.meter, self._played = Meter(run.scenario), Play(run.scenario.n)
+
+    def __call__(self, *decisions: Any) -> None:
+        self.meter(*decisions)
+        self._played(*decisions)
+
+    def __deepcopy__(self, memo: dict) -> "Scorer":
+        return self
 
     def rough_gap(self, actor: Any) -> float:
         """For a point of the curve. The final score gives the warnings."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            policy = self._table(actor)
+            policy, actor = self._table(actor)
             if policy is None:
-                return self._simulated(actor, steps=_CURVE_STEPS).gap
+                return self._simulated(actor, _CURVE_STEPS).gap
         return self._gap(evaluate(self._scenario, policy).cost)
 
     def scores(self, actor: Any) -> dict[str, Any]:
@@ -36,20 +51,27 @@ class Scorer:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", DoubtWarning)
-            policy = self._table(actor)
-            scores = self._by_play(actor) if policy is None else self._exact(actor, policy)
+            policy, actor = self._table(actor)
+            scored = Play(self._scenario.n) if policy is None else Play.of(policy)
+            scores = self._by_play(actor, scored) if policy is None else self._exact(actor, policy)
+            if isinstance(self._run.agent.kind, Custom) and (
+                note := disagreement(self._scenario, self._played, scored, scores["gap"])
+            ):
+                warn(note)
         return scores | {"notes": list(dict.fromkeys(str(each.message) for each in caught))}
 
     def finds_exposure(self, actor: Any) -> bool:
-        training = Training(self._scenario, *acting(self._scenario, actor, self._encoding))
-        return training.encoding == "exposure"
+        return Training(*acting(self._scenario, actor, self._encoding)).encoding == "exposure"
 
-    def _table(self, actor: Any) -> Policy | None:
+    def _table(self, actor: Any) -> tuple[Policy | None, Any]:
+        """Its policy if it plays by one, and the actor as it is to be scored."""
         try:
             policy, doubt = tabulate(self._scenario, actor, self._encoding)
         except WrappedAgentError:
-            return None
-        return policy if doubt is None else None
+            return None, actor
+        if doubt == MEMORY and parted(actor)[1] is None:  # its episodes are those that we gave it
+            actor = actor, gym.make("MTD-v0", scenario=self._scenario)
+        return policy if doubt is None else None, actor
 
     def _exact(self, actor: Any, policy: Policy) -> dict[str, Any]:
         return vars(split_against(self._optimum, self._scenario, policy)) | {
@@ -58,8 +80,8 @@ class Scorer:
             "periods": policy.periods.tolist(),
         }
 
-    def _by_play(self, actor: Any) -> dict[str, Any]:
-        simulated = self._simulated(actor)
+    def _by_play(self, actor: Any, watcher: Play) -> dict[str, Any]:
+        simulated = self._simulated(actor, _FINAL_STEPS, watcher=watcher)
         return dict.fromkeys(["where", "when", "sampling", "transitions", "periods"]) | {
             "cost": simulated.cost,
             "optimum": self._optimum,
@@ -67,12 +89,13 @@ class Scorer:
             "simulated": simulated,
         }
 
-    def _simulated(self, actor: Any, **options: Any) -> Simulated:
+    def _simulated(self, actor: Any, steps: int, **options: Any) -> Simulated:
         options.update(seed=self._run.seed, encoding=self._encoding)
-        return self._gaps(simulate(self._scenario, actor, **options))
+        return self._gaps(watched(self._scenario, actor, steps, **options))
 
     def _sampling(self, actor: Any) -> Simulated | None:
-        if not hasattr(actor, "predict") or isinstance(getattr(actor, "policy", actor), Policy):
+        agent, _ = parted(actor)
+        if not hasattr(agent, "predict") or isinstance(getattr(agent, "policy", agent), Policy):
             return None
         try:
             return self._gaps(evaluate_sampling(self._scenario, actor, encoding=self._encoding))

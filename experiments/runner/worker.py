@@ -30,6 +30,7 @@ from {__name__} import serve
 serve(*pipes)
 """
 _POLL_SECONDS = 0.1
+_SUSPENDED_SECONDS = 0.5
 _EXIT_SECONDS = 5
 
 
@@ -55,27 +56,36 @@ class Worker:
         return self._process.poll() is None
 
     def carry_out(
-        self, run: Run, timeout: float | None, on_progress: Callable[[int], object]
+        self,
+        run: Run,
+        timeout: float | None,
+        on_progress: Callable[[int], object],
+        is_cancelled: Callable[[], bool] = lambda: False,
     ) -> Finished | Failed:
-        self._busy, deadline = True, None
+        self._busy, begun, spent, last = True, False, 0.0, time.monotonic()
         with suppress(OSError, ValueError):  # if it has died, the loop finds out
             _send(self._process.stdin, run)
-        while deadline is None or time.monotonic() < deadline:
+        while (timeout is None or spent < timeout) and not is_cancelled():
             was_alive = self.alive
             try:
                 message = self._inbox.get(timeout=_POLL_SECONDS if was_alive else 1)
             except queue.Empty:
-                if was_alive:
-                    continue
-                self.close()
-                return Failed(f"its process died with exit code {self._process.returncode}")
-            if not isinstance(message, int):
+                if not was_alive:
+                    self.close()
+                    return Failed(f"its process died with exit code {self._process.returncode}")
+                message = None
+            # After a long pause we were suspended, and the result may be on its way to us.
+            pause, last = time.monotonic() - last, time.monotonic()
+            spent += pause if begun and pause < _SUSPENDED_SECONDS else 0.0
+            if isinstance(message, int):
+                begun = True
+                on_progress(message)
+            elif message is not None:
                 self._busy = False
                 return message
-            if deadline is None and timeout is not None:  # the first message: the run has begun
-                deadline = time.monotonic() + timeout
-            on_progress(message)
         self.close()
+        if timeout is None or spent < timeout:
+            return Failed("cancelled")
         return Failed(f"stopped at the --timeout of {timeout:g} seconds")
 
     def close(self) -> None:

@@ -51,6 +51,10 @@ class EnvBase:
         self.watch(make(self._dynamics))
         return len(self._watchers) - 1
 
+    def apply(self, function: Callable[["EnvBase"], Any]) -> Any:
+        """Internal: run `function` on this game, in the process where it lives."""
+        return function(self)
+
     @property
     def watchers(self) -> tuple[Watcher, ...]:
         """Internal."""

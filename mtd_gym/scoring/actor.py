@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mtd_gym import generators
 from mtd_gym.errors import located, warn
 from mtd_gym.scenario import Scenario
 from mtd_gym.scoring.calling import Caller
 from mtd_gym.scoring.training import Training, is_from_sb3
+from mtd_gym.scoring.vetting import decoded, require_plain
 
 _ASKS = 400  # enough to notice an agent that explores once in a hundred steps, 49 times in 50
 _CHUNK = 1000
-_MEMORY = (
+MEMORY = (
     "the agent is recurrent, and was scored from a blank memory in each state, which is not how "
     "it plays; score it with mtd_gym.simulate"
 )
@@ -31,8 +33,8 @@ class Table(NamedTuple):
 
 class Actor:
     def __init__(self, scenario: Scenario, agent: Any, encoding: str | None) -> None:
-        self._training = Training(scenario, agent, encoding)
-        self._training.require_plain()
+        self._scenario, self._training = scenario, Training(agent, encoding)
+        require_plain(scenario, self._training)
         self._agent, self._n = self._training.agent, scenario.n
         self._observations = self._training.observe(np.eye(scenario.n, dtype=np.float32))
 
@@ -55,7 +57,7 @@ class Actor:
         with caller.undisturbed():
             first = ask(np.arange(self._n))
             others = (ask(rng.permutation(self._n)) for _ in range(repeats))
-            doubt = _MEMORY if remembers else None
+            doubt = MEMORY if remembers else None
             if not doubt and not all(np.allclose(other, first, 1e-5, 0) for other in others):
                 doubt = _VARIES
         return Table(first[:, :-1], first[:, -1], doubt)
@@ -65,12 +67,12 @@ class Actor:
         caller = Caller(self._agent, (self._n + 1,), deterministic=False)
         sizes = np.diff([*range(0, count, _CHUNK), count])
         for observation in self._observations:
-            with caller.undisturbed():
+            with generators.LOCK, caller.undisturbed():
                 batch = np.concatenate([caller.draws(observation, size) for size in sizes])
             yield self._decode(batch)
         if caller.memory is not None:
-            warn(_MEMORY)
+            warn(MEMORY)
 
     def _decode(self, batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         with located("the agent's output"):
-            return self._training.decode(batch)
+            return decoded(self._scenario, self._training.encoding, batch)

@@ -3,7 +3,7 @@
 import inspect
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,8 +55,10 @@ class Caller:
         with ExitStack() as stack:
             if self._is_module:
                 for part in self._agent.modules():
-                    stack.callback(setattr, part, "training", part.training)
-                self._agent.eval()
+                    if hasattr(part, "training"):  # a frozen module has no modes
+                        stack.callback(setattr, part, "training", part.training)
+                with suppress(NotImplementedError):  # nor has an exported one
+                    self._agent.eval()
                 stack.enter_context(sys.modules["torch"].no_grad())
             if (policy := self._noisy_policy()) is not None:
                 noise = vars(getattr(policy, "actor", policy).action_dist)

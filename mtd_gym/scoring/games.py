@@ -1,36 +1,106 @@
-"""New games for a scorer to watch."""
+"""New games for a scorer to watch, and one way to step whatever wraps them."""
 
-from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from mtd_gym.env import MTDEnv
-from mtd_gym.env.base import EnvBase, Watcher
+from mtd_gym.env.base import EnvBase
 from mtd_gym.scenario import Scenario
+from mtd_gym.scoring import layers
+from mtd_gym.scoring.calling import Caller
 from mtd_gym.vector import MTDVectorEnv
 from mtd_gym.wrappers import ExposureAction, VectorExposureAction
 
 
 class Games:
-    """Makes games with no time limit, each with a watcher of its own."""
+    """Makes games, and sees every decision in them.
 
-    def __init__(self, scenario: Scenario, new_watcher: Callable[[], Watcher], exposure: bool):
-        self._scenario, self._new_watcher, self._exposure = scenario, new_watcher, exposure
-        self.watchers: list[Any] = []
+    With `episodes`, a vector game keeps the time limit of the one that it replaces.
+    """
 
-    def __call__(self, like: EnvBase | None) -> Any:
+    def __init__(self, scenario: Scenario, exposure: bool, episodes: bool) -> None:
+        self.scenario, self._exposure, self.episodes = scenario, exposure, episodes
+        self.made: list[Any] = []
+        self._seen: list[np.ndarray] = []
+        self._rows = 0
+
+    def __call__(self, like: EnvBase | None, time_limit: int | None = None) -> Any:
         options: dict[str, Any] = {}
         if like is not None:  # a wrapper may show the agent its outcomes or its reward
             options["outcomes"] = "sampled" if like.rules.sampled else "expected"
             options["reward"] = "rate" if like.rules.per_time else "cost"
-        game: Any
-        if isinstance(like, gym.vector.VectorEnv):
-            game = MTDVectorEnv(like.num_envs, self._scenario, **options)
-        else:
-            game = MTDEnv(self._scenario, **options)
-        self.watchers.append(self._new_watcher())
-        game.watch(self.watchers[-1])
+        env = self._make(like, time_limit, options)
+        first, self._rows = self._rows, self._rows + getattr(env, "num_envs", 1)
+        env.unwrapped.watch(
+            lambda *decision: self._seen.append(
+                np.column_stack([first + np.arange(len(decision[0])), *decision])
+            )
+        )
+        self.made.append(env.unwrapped)
         if not self._exposure:
-            return game
-        return ExposureAction(game) if isinstance(game, MTDEnv) else VectorExposureAction(game)
+            return env
+        return ExposureAction(env) if isinstance(env, gym.Env) else VectorExposureAction(env)
+
+    def _make(self, like: Any, time_limit: int | None, options: dict[str, Any]) -> Any:
+        if isinstance(like, MTDVectorEnv):
+            limit = like.episode_steps if self.episodes else None
+            return MTDVectorEnv(like.num_envs, self.scenario, max_episode_steps=limit, **options)
+        if time_limit is None:
+            return MTDEnv(self.scenario, **options)
+        options.update(max_episode_steps=time_limit, disable_env_checker=True)
+        return gym.make("MTD-v0", scenario=self.scenario, **options)  # wrappers read its spec
+
+    def take(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The game, the state, p and τ of each decision since the last call."""
+        seen = np.vstack([np.empty((0, self.scenario.n + 3)), *self._seen])
+        self._seen.clear()
+        games, states = seen[:, :2].T.astype(np.int64, order="C")
+        return games, states, seen[:, 2:-1].copy(), seen[:, -1].copy()
+
+
+class Driver:
+    """Steps a single environment, a Gymnasium vector or an SB3 VecEnv, and restarts episodes."""
+
+    def __init__(self, env: Any) -> None:
+        self.env, self.is_vector = env, layers.is_vector(env)
+        self.width = env.num_envs if self.is_vector else 1
+        prefix = "single_" * isinstance(env, gym.vector.VectorEnv)
+        self.observation_space = getattr(env, prefix + "observation_space")
+        self.action_space = getattr(env, prefix + "action_space")
+
+    def reset(self, seed: int | None) -> None:
+        if layers.is_vec_env(self.env):
+            self.env.seed(seed)
+            self.observation = self.env.reset()
+        else:
+            self.observation = self.env.reset(seed=seed)[0]
+        self.starts = np.ones(self.width, bool)
+
+    def rows(self) -> np.ndarray:
+        """What each game shows now, as numbers."""
+
+        def flat(seen: Any) -> np.ndarray:
+            if isinstance(seen, dict | tuple):
+                return np.hstack([*map(flat, seen.values() if isinstance(seen, dict) else seen)])
+            return np.asarray(seen, float).reshape(self.width, -1)
+
+        return flat(self.observation)
+
+    def ask(self, caller: Caller) -> np.ndarray:
+        """The agent's action in each game."""
+        if self.is_vector:
+            return caller.many(self.observation, self.starts)
+        return np.asarray(caller.one(self.observation, bool(self.starts[0])))[None]
+
+    def step(self, actions: np.ndarray) -> None:
+        if self.action_space.dtype is not None:
+            actions = actions.astype(self.action_space.dtype)
+        if layers.is_vec_env(self.env):
+            self.observation, _, self.starts, _ = self.env.step(actions)
+            return
+        self.observation, _, *ended, _ = self.env.step(actions if self.is_vector else actions[0])
+        self.starts = np.zeros(self.width, bool)
+        if np.any(ended):
+            self.reset(None)

@@ -1,27 +1,27 @@
-"""What a model tells us about the observations and actions that it was trained with."""
+"""What an agent tells us about the observations and actions that it was trained with."""
 
 import inspect
-from contextlib import suppress
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from mtd_gym import fields, generators
+from mtd_gym import fields
 from mtd_gym.errors import InputError, warn
 from mtd_gym.game import actions
-from mtd_gym.scenario import Scenario
-from mtd_gym.scoring import layers
+from mtd_gym.scoring import layers, traces
 from mtd_gym.scoring.calling import is_a
-from mtd_gym.scoring.games import Games
 from mtd_gym.wrappers import EXPOSURE_MARK
 
-_PROBE_STEPS = 24
-_OWN_FUNCTION = "or pass a function that takes MTD-v0's observation and returns its action"
+OWN_FUNCTION = "or pass a function that takes the plain observation and returns the plain action"
+_RESTORE = (
+    "load it with env=VecNormalize.load(path, env), score it with mtd_gym.simulate and wrap=, "
+    + OWN_FUNCTION
+)
 
 
 class WrappedAgentError(InputError):
-    """The agent does not act on plain MTD-v0, so it has no exact score as it is."""
+    """The agent does not act on the plain game, so it has no exact score as it is."""
 
 
 def is_model(agent: Any) -> bool:
@@ -32,76 +32,95 @@ def is_from_sb3(agent: Any) -> bool:
     return is_model(agent) or is_a(agent, "stable_baselines3.common.policies", "BasePolicy")
 
 
-class _Latest(list):
-    def __call__(self, states: np.ndarray, p: np.ndarray, tau: np.ndarray) -> None:
-        self.append(np.column_stack([states, p, tau]))
+def parted(agent: Any) -> tuple[Any, Any]:
+    """The agent, and the environment that it was handed over with or carries; else None."""
+    env = None
+    if isinstance(agent, tuple) and len(agent) == 2 and not hasattr(agent, "predict"):
+        agent, env = agent
+        if not isinstance(env, gym.Env) and not layers.is_vector(env):
+            raise InputError("the agent is a pair; give (agent, the environment that it acts in)")
+    # A bound `predict` stands for its owner, also where a compiled module forwards to it.
+    predict = getattr(agent, "predict", agent)
+    if is_from_sb3(owner := getattr(predict, "__self__", None)) and predict.__name__ == "predict":
+        agent = owner
+    return agent, agent.get_env() if env is None and is_model(agent) else env
 
 
 class Training:
-    def __init__(self, scenario: Scenario, agent: Any, encoding: str | None) -> None:
-        self._scenario = scenario
-        owner: Any = getattr(agent, "__self__", None)
-        self.agent: Any = owner if is_from_sb3(owner) and agent.__name__ == "predict" else agent
-        self.env = self.agent.get_env() if is_model(self.agent) else None
-        self._layers = [] if self.env is None else list(layers.active(self.env))
-        self.has_exposure_layer = any(map(layers.is_exposure, self._layers))
+    def __init__(self, agent: Any, encoding: str | None) -> None:
+        self.agent, self.env = parted(agent)
+        self.stack = layers.Stack(self.env)
+        self._has_exposure_layer = any(map(layers.is_exposure, self.stack.layers))
         self.encoding = self._encoding(encoding)
+        self.normalisers = [
+            layer
+            for layer in reversed(self.stack.layers)
+            if layers.is_normaliser(layer) and layer.norm_obs
+        ]
 
-    def observe(self, one_hot: np.ndarray) -> np.ndarray:
+    @property
+    def lacks_exposure_layer(self) -> bool:
+        return self.encoding == "exposure" and not self._has_exposure_layer
+
+    @property
+    def unknown_layers(self) -> list[Any]:
+        """The wrappers, but for normalisers and for one ExposureAction around each game."""
+        once_each = {sum(map(layers.is_exposure, path)) for path in self.stack.active} == {1}
+        return [
+            layer
+            for layer in self.stack.layers
+            if not (layers.is_normaliser(layer) or layers.is_out_of_reach(layer))
+            and not (once_each and layers.is_exposure(layer))
+        ]
+
+    def observe(self, plain: np.ndarray) -> np.ndarray:
         """Observations as the agent knows them."""
-        for layer in filter(layers.is_normaliser, reversed(self._layers)):
-            one_hot = layer.normalize_obs(one_hot)
-        return one_hot
+        for layer in self.normalisers:
+            plain = layer.normalize_obs(plain)
+        return plain
 
-    def decode(self, batch: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        if self.encoding == "exposure":
-            batch = actions.from_exposure(self._scenario, batch)
-        return actions.decode(self._scenario, batch)
+    def declared_space(self, kind: str) -> gym.Space | None:
+        # An adapter that only forwards attributes may well convert, so ask the agent itself.
+        if inspect.getattr_static(self.agent, f"{kind}_space", None) is None:
+            return None
+        space = getattr(self.agent, f"{kind}_space")
+        return space if isinstance(space, gym.Space) else None
 
-    def require_plain(self) -> None:
-        """Fail unless `observe` and `decode` are all that lay between the agent and the game."""
-        n = self._scenario.n
-        self._require_space("observation", n, None)
-        self._require_space("action", n + 1, None)
-        unknown = [layer for layer in self._layers if not layers.is_normaliser(layer)]
-        if self.has_exposure_layer:
-            unknown.remove(next(filter(layers.is_exposure, unknown)))
-        wrappers = [layer for layer in unknown if not layers.is_out_of_reach(layer)]
-        vouched = self._probe() if wrappers else None
-        if not vouched:
-            self._require_space("action", n + 1, (-1, 1))
-            if not self._saw_one_hot():
-                self._require_space("observation", n, (0, 1))
-        names = ", ".join(type(layer).__name__ for layer in wrappers)
-        if vouched is False:
-            raise WrappedAgentError(
-                f"the model's wrappers ({names}) change its observations or actions; score it "
-                f"with mtd_gym.simulate, which plays through them, {_OWN_FUNCTION}"
-            )
-        if wrappers and vouched is None:
+    def warn_of_hidden_layers(self) -> None:
+        for hidden in filter(layers.is_out_of_reach, self.stack.layers[-1:]):
             warn(
-                f"the model's wrappers ({names}) could not be tried out, and the score is wrong if "
-                f"they change observations or actions; use mtd_gym.simulate with wrap=, "
-                + _OWN_FUNCTION
+                f"the wrappers inside the agent's {type(hidden).__name__} cannot be seen, as when "
+                "it is closed, and the score is wrong if they change observations or actions; "
+                f"score it before closing that, or give wrap= to mtd_gym.simulate, {OWN_FUNCTION}"
             )
-        self.require_reachable()
 
-    def require_reachable(self) -> None:
-        """Fail on signs of wrappers that the model no longer has, or has in other processes."""
-        if self._hides_wrappers():
+    def has_young_normaliser(self) -> bool:
+        """Whether one has seen too little to have been there throughout the model's training."""
+        for layer in self.normalisers if is_model(self.agent) else []:
+            moments = layer.obs_rms.values() if isinstance(layer.obs_rms, dict) else [layer.obs_rms]
+            if min(each.count for each in moments) < self.agent.num_timesteps / 2:
+                return True
+        return False
+
+    def require_its_normaliser(self, states: np.ndarray) -> None:
+        """`states` are the plain observations, and no other wrapper may change them."""
+        if not is_model(self.agent):
+            return
+        had_one = traces.had_normaliser(self.agent)
+        if self.normalisers and had_one and not self.has_young_normaliser():
+            return
+        fits = None if self.normalisers else traces.saw_one_hot(self.agent)
+        if fits is None:
+            fits = traces.was_trained_on(self.agent, self.observe(states))
+        if fits is False:
             raise WrappedAgentError(
-                "the model has observation or action wrappers in other processes; score it with "
-                f"mtd_gym.simulate and wrap=, {_OWN_FUNCTION}"
+                "the model was trained on other observations than its environment now gives, as "
+                f"when it has lost its VecNormalize or has a fresh one; {_RESTORE}"
             )
-        explained = any(
-            not layers.is_exposure(layer) and not layers.is_out_of_reach(layer)
-            for layer in self._layers
-        )
-        if not explained and self._saw_one_hot() is False:
-            raise WrappedAgentError(
-                "the model was trained on transformed observations, as under VecNormalize, and no "
-                "longer has that wrapper; load it with env=VecNormalize.load(path, env), score it "
-                f"with mtd_gym.simulate and wrap=, {_OWN_FUNCTION}"
+        if fits is None and had_one:
+            warn(
+                "the model was trained under a VecNormalize that it no longer seems to have, and "
+                f"the score is wrong if that normalised observations; {_RESTORE}"
             )
 
     def _encoding(self, given: str | None) -> str:
@@ -110,7 +129,7 @@ class Training:
         if getattr(self.agent, "acts_plainly", False):
             return "plain"
         marked = is_from_sb3(self.agent) and hasattr(self.agent.action_space, EXPOSURE_MARK)
-        if not marked and not self.has_exposure_layer:
+        if not marked and not self._has_exposure_layer:
             return given or "plain"
         if given == "plain":
             warn(
@@ -118,66 +137,3 @@ class Training:
                 "leave encoding out to score it as it was trained"
             )
         return given or "exposure"
-
-    def _require_space(self, kind: str, size: int, bounds: tuple[int, int] | None) -> None:
-        # An adapter that only forwards attributes may well convert, so ask the agent itself.
-        if inspect.getattr_static(self.agent, f"{kind}_space", None) is None:
-            return
-        space: Any = getattr(self.agent, f"{kind}_space")
-        if not isinstance(space, gym.Space):
-            return
-        fits = space.shape == (size,)
-        if fits and bounds is not None and isinstance(space, gym.spaces.Box):
-            fits = bool((space.low == bounds[0]).all() and (space.high == bounds[1]).all())
-        if not fits:
-            ours = f"Box({'-1' if kind == 'action' else '0'}, 1, ({size},))"
-            raise WrappedAgentError(
-                f"the agent's {kind} space is {space}, but that of {self._scenario.name} is "
-                f"{ours}. If the scenario is the right one, score the agent with "
-                f"mtd_gym.simulate, which plays through its wrappers, {_OWN_FUNCTION}"
-            )
-
-    def _saw_one_hot(self) -> bool | None:
-        """SB3 keeps a model's last observations, also in its file."""
-        last = vars(self.agent).get("_last_obs") if is_model(self.agent) else None
-        if not isinstance(last, np.ndarray):
-            return None
-        return bool(np.isin(last, (0, 1)).all() and (last.sum(axis=-1) == 1).all())
-
-    def _hides_wrappers(self) -> bool:
-        remote = self._layers[-1] if self._layers else None
-        if not layers.is_vec_env(remote) or not layers.is_out_of_reach(remote):
-            return False
-        kinds = [gym.ObservationWrapper] + [gym.ActionWrapper] * (self.encoding == "plain")
-        with suppress(OSError, EOFError):  # its processes have ended
-            return any(any(remote.env_is_wrapped(kind)) for kind in kinds)  # type: ignore[union-attr]
-        return False
-
-    def games(self, new_watcher: Any) -> Games:
-        exposure = self.encoding == "exposure" and not self.has_exposure_layer
-        return Games(self._scenario, new_watcher, exposure)
-
-    def _probe(self) -> bool | None:
-        """Whether copies of the wrappers do what `observe` and `decode` do. None if they fail."""
-        games, rng, n = self.games(_Latest), np.random.default_rng(0), self._scenario.n
-        try:
-            with generators.preserved():
-                env = layers.rebuilt(self.env, games)
-                observations = env.reset()
-                space = env.action_space
-                for _ in range(_PROBE_STEPS):
-                    batch = rng.uniform(space.low, space.high, (env.num_envs, n + 1))
-                    shown, observations = observations, env.step(batch.astype(np.float32))[0]
-                    played = np.vstack([each for watcher in games.watchers for each in watcher])
-                    for watcher in games.watchers:
-                        watcher.clear()
-                    one_hot = np.eye(n, dtype=np.float32)[played[:, 0].astype(int)]
-                    decisions = np.column_stack(self.decode(batch))
-                    if len(played) != len(batch) or not (
-                        np.allclose(shown, self.observe(one_hot), 1e-4, 1e-5)
-                        and np.allclose(played[:, 1:], decisions, 1e-3, 1e-5)
-                    ):
-                        return False
-        except Exception:  # the wrappers are the user's, and may not bear copying
-            return None
-        return True

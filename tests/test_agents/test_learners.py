@@ -2,11 +2,12 @@ import io
 import pickle
 import random
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 import torch
-from oracles import REFERENCE, mixed_scenario
+from oracles import REFERENCE, document, mixed_scenario
 
 from mtd_gym import InputError, Policy, Scenario, evaluate, evaluate_sampling, random_scenario
 from mtd_gym.agents import split_gap
@@ -77,6 +78,27 @@ def test_the_reward_and_the_encoding_each_change_what_is_learned(agent):
 def test_short_runs_learn_whatever_the_units(agent, steps):
     scenario = in_other_units(Scenario.load("paper-10"), 3600, 1e-4)
     assert split_gap(scenario, trained(scenario, agent, steps=steps)).gap < 0.2  # from over 300%
+
+
+@pytest.mark.parametrize(
+    ("agent", "steps"), [("ppo", 10_000), ("sac", 32_000), ("ppo-timing", 20_000)]
+)
+def test_short_runs_learn_where_to_move(agent, steps):
+    """Only the next configuration in a ring is cheap, so no one p serves all states."""
+    times = [{"distribution": "exponential", "mean": 20}] * 4
+    scenario = Scenario.load(document(times, 2 - 1.9 * np.roll(np.eye(4), 1, axis=1)))
+    policy = Policy.from_agent(scenario, trained(scenario, agent, steps=steps))
+    assert np.roll(policy.transitions, -1, axis=1).diagonal().min() > 0.6
+    assert split_gap(scenario, policy).where < split_gap(scenario, lambda _: np.ones(5)).where / 3
+
+
+def test_trainings_in_threads_give_the_result_of_their_seed():
+    def run(_):
+        return actions(trained("paper-5", "ppo", steps=600))
+
+    with ThreadPoolExecutor(2) as threads:
+        for each in threads.map(run, range(2)):
+            np.testing.assert_array_equal(each, run(0))
 
 
 @pytest.mark.parametrize(("time", "money"), [(1, 1), (1e-3, 1e6)])

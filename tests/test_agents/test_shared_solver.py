@@ -109,3 +109,38 @@ def test_a_long_solve_shows_progress(monkeypatch, capsys):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
     solve(random_scenario("stack", n=64, seed=0))
     assert "solving stack-n64-seed0" in capsys.readouterr().err
+
+
+def with_free_moves(seed, alpha):
+    """Some moves cost nothing, so the whole optimum can be as small as the floor."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(3, 7))
+    attacks = [
+        {
+            "name": f"a{k}",
+            "loss_rate": float(rng.integers(3)),
+            "affects": [f"c{j}" for j in rng.choice(n, 2, replace=False)],
+            "attack_time": {"distribution": "deterministic", "value": float(rng.integers(4))},
+        }
+        for k in range(rng.integers(1, 4))
+    ]
+    return {
+        "period": {"min": 0.25, "max": 5, "step": 0.25},
+        "min_probability": alpha,
+        "configurations": [{}] * n,
+        "migration_cost": rng.integers(0, 3, (n, n)),
+        "attackers": [{"share": 1, "attacks": attacks}],
+    }
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_tiny_floor_converges(seed):
+    best = solve(with_free_moves(seed, 1e-10), grid=True)
+    assert best.converged
+    assert best.cost <= solve(with_free_moves(seed, 1e-8), grid=True).cost + 1e-12
+
+
+def test_a_floor_beyond_double_precision_is_refused_where_it_fails():
+    with pytest.raises(InputError, match="min_probability is 1e-13.*1e-08 or more"):
+        for seed in range(20):
+            assert solve(with_free_moves(seed, 1e-13), grid=True).converged

@@ -6,12 +6,17 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from mtd_gym import InputError, Policy, evaluate
+from mtd_gym import InputError, Policy, Scenario, evaluate
 from mtd_gym.agents import solve, split_gap
+from mtd_gym.agents.interface import Task
+from mtd_gym.agents.table import AGENTS
+from mtd_gym.experiments.runner import cluster
+from mtd_gym.experiments.runner.late_play import Play, disagreement
 from mtd_gym.experiments.runner.suite import SUITES, load_suite
 
 BIN = Path(sys.executable).parent
@@ -206,6 +211,71 @@ def test_the_report_says_what_each_agent_did(cli):
     short, long = (evaluate("paper-5", lambda _, end=end: [0] * 5 + [end]).cost for end in (-1, 1))
     assert random["cost"] == pytest.approx((0.1 * short + 5 * long) / 5.1, 0.02)
     assert random["simulated"]["gap_low"] < random["gap"] and random["where"] is None
+
+
+def test_scores_are_held_against_late_play(cli):
+    Path("suite.yaml").write_text(
+        "scenarios: [timing-8]\nseeds: 1\nsteps: 1000\nagents:\n"
+        "- {name: hidden, agent: 'mine:normalised'}\n"
+        "- {name: open, agent: 'mine:normalised', hands_over: true}\n"
+        "- {name: disguised, agent: 'mine:disguised'}\n"
+        "- {name: quiet, agent: 'mine:reports', steps: 20}\n"
+        "- {name: talkative, agent: 'mine:reports', steps: 20, often: true}\n"
+    )
+    done = cli("benchmark", "suite.yaml", "--out", "o", "--jobs", 1)
+    hidden, handed, disguised, quiet, talkative = results("o")["runs"]
+    for run in (hidden, disguised):
+        (note,) = run["notes"]
+        assert "(agent, wrapped_env)" in note and note in done.err and note in done.out
+    assert handed["notes"] == [] and abs(handed["gap"]) < 0.01 < hidden["gap"]
+    assert (talkative["steps"], talkative["regret"]) == (20, quiet["regret"])
+
+
+@pytest.mark.parametrize("agent", ["ppo", "sac", "ppo-timing", "model-based"])
+def test_exploration_is_no_disagreement(agent):
+    scenario, kind, played = Scenario.load("timing-8"), AGENTS[agent], Play(8)
+    task = Task(scenario, 100, kind.settings({"steps": 2000}), lambda *_: None, played)
+    policy = Policy.from_agent(scenario, kind.play(task).actor)
+    assert disagreement(scenario, played, Play.of(policy), split_gap(scenario, policy).gap) is None
+
+
+def test_an_agent_in_the_main_script_is_told_to_move(cli):
+    assert "move the function into a file" in cli("compare", "--agents=__main__:train").err
+
+
+def test_time_spent_suspended_does_not_count_towards_the_timeout():
+    command = [BIN / "mtd-gym", "compare", "--agents=mine:waits", "--seeds=3", "--jobs=1"]
+    with subprocess.Popen([*command, "--timeout=6", "--out=o"]) as process:
+        wait_until(Path("waiting").exists)
+        process.send_signal(signal.SIGSTOP)
+        Path("go").touch()
+        time.sleep(6.5)
+        process.send_signal(signal.SIGCONT)
+    assert process.returncode == 0
+
+
+def test_a_stopped_command_leaves_no_run_on_the_cluster(scheduler):
+    command = [BIN / "mtd-gym", "compare", "--agents=mine:signs_in", "--seeds=1", "--out=o"]
+    Path("mine.py").write_text(
+        "import os, pathlib, time\n"
+        "def signs_in(env, *, seed, steps):\n"
+        f"    pathlib.Path({str(Path('pid').resolve())!r}).write_text(str(os.getpid()))\n"
+        "    time.sleep(600)\n"
+    )
+    with subprocess.Popen(
+        [*command, "--scheduler", scheduler],
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        wait_until(lambda: Path("pid").exists() and Path("pid").read_text())
+        process.send_signal(signal.SIGINT)
+    assert process.returncode == 130
+    wait_until(lambda: not Path("/proc", Path("pid").read_text()).exists())
+
+
+def test_a_cluster_without_workers_is_named(capsys):
+    client = SimpleNamespace(nthreads=dict)
+    assert list(cluster._as_completed(client, [SimpleNamespace(done=lambda: True)], "there"))
+    assert "there has no workers" in capsys.readouterr().err
 
 
 def test_a_report_is_rebuilt_from_the_folder_alone(cli):

@@ -137,6 +137,26 @@ def test_what_if_equals_solving_without_the_attacks(cli):
     assert "saves nothing" in cli("solve", "webapp-cve", "--what-if").out
 
 
+def test_what_if_finds_an_attack_that_leads_only_briefly(cli):
+    def described(*attacks):
+        listed = [
+            {"name": name, "affects": ["c0", "c1"], "loss_rate": rate}
+            | {"attack_time": {"distribution": "deterministic", "value": value}}
+            for name, rate, value in attacks
+        ]
+        return {
+            "period": {"min": 0.1, "max": 8760, "step": 24},
+            "configurations": [{}, {}],
+            "migration_cost": [[10, 10], [10, 10]],
+            "attackers": [{"share": 1, "attacks": listed}],
+        }
+
+    Path("s.json").write_text(json.dumps(described(("early", 5, 24), ("late", 1000, 24.3))))
+    first = json.loads(cli("solve", "s.json", "--what-if", "--json").out)["what_if"][0]
+    assert first["name"] == "early"
+    assert first["saving"] == pytest.approx(10 / 24 - 10 / 24.3, 1e-2)
+
+
 def test_what_if_hardens_the_configurations_of_the_papers_game(cli):
     first = json.loads(cli("solve", "paper-5", "--what-if", "--json").out)["what_if"][0]
     plain = Scenario.load("paper-5").to_dict()

@@ -6,10 +6,21 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from gymnasium.wrappers import FlattenObservation, FrameStackObservation, RescaleAction
+from gymnasium.wrappers import (
+    FlattenObservation,
+    FrameStackObservation,
+    RescaleAction,
+    TimeAwareObservation,
+)
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecCheckNan, VecFrameStack, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import (
+    SubprocVecEnv,
+    VecCheckNan,
+    VecFrameStack,
+    VecMonitor,
+    VecNormalize,
+)
 
 from mtd_gym import InputError, Policy, evaluate, evaluate_sampling, simulate
 from mtd_gym.agents import solve, split_gap
@@ -206,3 +217,115 @@ def test_a_predict_that_cannot_be_called_gets_a_clear_error():
 
     with pytest.raises(InputError, match="pass a function"):
         evaluate(NAME, Odd())
+
+
+class Sometimes(gym.Wrapper):
+    """Takes the longest period whenever `acts(self)` says so."""
+
+    def __init__(self, env, acts):
+        super().__init__(env)
+        self.acts, self.count, self.rng = acts, 0, np.random.default_rng(0)
+
+    def step(self, action):
+        self.count += 1
+        return self.env.step(np.r_[action[:-1], 1] if self.acts(self) else action)
+
+
+def test_a_wrapper_that_acts_rarely_is_caught_every_time():
+    model = trained(wrapped(lambda env: Sometimes(env, lambda self: self.count % 700 == 0)))
+    with pytest.raises(InputError, match="Sometimes"):
+        evaluate(NAME, model)
+
+
+@pytest.mark.parametrize(
+    "draw", [lambda w: w.rng.random(), lambda w: w.np_random.random(), lambda w: np.random.rand()]
+)
+def test_a_wrapper_that_might_act_is_not_passed_in_silence(draw):
+    env = Sometimes(gym.make("MTD-v0", scenario=NAME), lambda self: draw(self) < 1e-9)
+    with pytest.warns(UserWarning, match="Sometimes.*random numbers.*simulate"):
+        evaluate(NAME, trained(env))
+
+
+def test_a_wrapper_that_only_counts_stays_silent():
+    model = trained(wrapped(lambda env: Sometimes(env, lambda self: False)))
+    assert evaluate(NAME, model).cost == by_hand(lambda o: model.predict(o, deterministic=True)[0])
+
+
+def test_wrappers_in_other_processes_are_seen():
+    def make(longest):
+        env = gym.make("MTD-v0", scenario=NAME)
+        return Sometimes(env, lambda self: True) if longest else env
+
+    env = SubprocVecEnv([lambda: make(False), lambda: make(True)], "fork")
+    model = trained(env)
+    with pytest.raises(InputError, match="Sometimes"):
+        evaluate(NAME, model)
+    assert simulate(NAME, model, steps=2000).cost == pytest.approx(played(model), 0.04)
+    env.close()
+    with pytest.warns(UserWarning, match="SubprocVecEnv cannot be seen"):
+        evaluate(NAME, model)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, SAC])
+@pytest.mark.parametrize("norm_obs", [True, False])
+def test_a_lost_normaliser_matters_if_it_changed_observations(algorithm, norm_obs):
+    options = {"n_steps": 16, "n_epochs": 1} if algorithm is PPO else {"learning_starts": 8}
+    env, file = VecNormalize(native(), norm_obs=norm_obs), io.BytesIO()
+    model = algorithm("MlpPolicy", env, batch_size=16, seed=0, **options).learn(64)
+    model.save(file)
+    for other in (native(), VecNormalize(native())):
+        loaded = algorithm.load(io.BytesIO(file.getvalue()), env=other)
+        if norm_obs:
+            for score in (evaluate, simulate):
+                with pytest.raises(InputError, match=r"VecNormalize\.load"):
+                    score(NAME, loaded)
+        else:
+            assert evaluate(NAME, loaded).cost == pytest.approx(evaluate(NAME, model).cost, 1e-3)
+
+
+@pytest.mark.parametrize("limit", [200, 30])
+def test_an_agent_with_a_clock_is_played_in_its_own_episodes(limit):
+    def agent(observation):  # the longest period at first, and later the shortest
+        return np.r_[np.zeros(N), 1 if observation[-1] < 10 else -1]
+
+    def wrap(env):
+        return TimeAwareObservation(env if limit == 200 else gym.wrappers.TimeLimit(env, limit))
+
+    short, long = (by_hand(lambda _, end=end: np.r_[np.zeros(N), end]) for end in (-1, 1))
+    right = np.average([long, short], weights=[10 * 5, (limit - 10) * 0.1])
+    env = TimeAwareObservation(gym.make("MTD-v0", scenario=NAME, max_episode_steps=limit))
+    assert simulate(NAME, (agent, env), steps=2000).cost == pytest.approx(right, 0.02)
+    assert simulate(NAME, agent, steps=2000, wrap=wrap).cost == pytest.approx(right, 0.02)
+
+
+def test_a_clock_in_the_memory_is_noticed():
+    class Clocked:
+        def predict(self, observation, state=None, episode_start=None, deterministic=False):
+            state = 0 if state is None or episode_start[0] else state + 1
+            return np.r_[np.zeros(N), 1 if state < 200 else -1], state
+
+    with pytest.warns(UserWarning, match=r"\(agent, env\)"):
+        simulate(NAME, Clocked())
+    handed = Clocked(), gym.make("MTD-v0", scenario=NAME)
+    right = by_hand(lambda _: np.r_[np.zeros(N), 1])
+    assert simulate(NAME, handed, steps=2000).cost == pytest.approx(right, 0.01)
+
+
+def test_a_gymnasium_vector_can_be_handed_over():
+    env = gym.wrappers.vector.RescaleAction(
+        gym.make_vec("MTD-v0", 4, scenario=NAME), *np.float32([0, 1])
+    )
+    estimate = simulate(NAME, (lambda _: np.full(N + 1, 0.5), env), steps=2000)
+    assert estimate.cost == pytest.approx(by_hand(lambda _: np.zeros(N + 1)), 0.02)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+def test_compiled_exported_and_frozen_networks():
+    policy = trained(wrapped(ExposureAction)).policy
+    assert evaluate(NAME, torch.compile(policy, backend="eager")) == evaluate(NAME, policy)
+    net = torch.nn.Linear(N, N + 1).eval()
+    right = evaluate(NAME, net).cost
+    exported = torch.export.export(net, (torch.eye(N)[:1],)).module()
+    for other in (exported, torch.jit.freeze(torch.jit.script(net))):
+        assert evaluate(NAME, other).cost == pytest.approx(right, 1e-6)
+    assert evaluate(NAME, net.bfloat16()).cost == pytest.approx(right, 0.02)
