@@ -2,6 +2,7 @@
 
 from mtd_gym.agents.baselines import best_single_period, proportional_sampling, random_sampling
 from mtd_gym.agents.diagnosis import Gap, split_gap
+from mtd_gym.agents.hedging import hedge, likely_cost
 from mtd_gym.agents.online.defender import ModelBased
 from mtd_gym.agents.regret import RecordRegret
 from mtd_gym.agents.solution import Solution
@@ -13,6 +14,8 @@ __all__ = [
     "RecordRegret",
     "Solution",
     "best_single_period",
+    "hedge",
+    "likely_cost",
     "proportional_sampling",
     "random_sampling",
     "solve",

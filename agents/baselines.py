@@ -1,4 +1,6 @@
-"""Policies with one period for all configurations, the best on the scenario's grid."""
+"""Policies with one period for all configurations."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -56,3 +58,38 @@ def best_single_period(scenario: ScenarioLike) -> Solution:
             ranges.append((first, middle - 1, cost_before))
             ranges.append((middle + 1, last, plan.cost * grid[middle]))
     return certify(scenario, best)
+
+
+class Stay(NamedTuple):
+    config: int
+    period: float
+    cost: float
+
+
+def never_move(scenario: Scenario, grid: bool) -> Stay:
+    """The best configuration to rebuild in place for ever. The floor on p forbids this."""
+    low, high, rebuild = (
+        scenario.min_period,
+        scenario.max_period,
+        scenario.migration_cost.diagonal(),
+    )
+    periods = scenario.period_grid if grid else np.geomspace(low, high, 129).clip(low, high)
+    paid = scenario.exposure(periods) + rebuild
+    rates = paid / periods[:, None]
+    k, j = np.unravel_index(rates.argmin(), rates.shape)
+    best = Stay(int(j), float(periods[k]), float(rates[k, j]))
+    if grid:
+        return best
+    # What a period costs never falls as it grows, and its cost rate has one minimum.
+    bounds = (paid[:-1] / periods[1:, None]).min(axis=0)
+    for config in np.argsort(bounds, kind="stable").tolist():
+        if bounds[config] >= best.cost:
+            break
+        near, own = periods, rates[:, config]
+        for _ in range(6):
+            around = near[np.clip(own.argmin() + np.array([-1, 1]), 0, len(near) - 1)]
+            near = np.linspace(*around, 17)
+            own = (scenario.exposure(near)[:, config] + rebuild[config]) / near
+        if own.min() < best.cost:
+            best = Stay(config, float(near[own.argmin()]), float(own.min()))
+    return best

@@ -1,13 +1,13 @@
 """What patching each attack, or all attacks on a component, would save."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from mtd_gym import Policy, Scenario, fields
 from mtd_gym.agents.solution import Solution
-from mtd_gym.agents.solver import solve
 from mtd_gym.agents.solver.progress import QUIET_SECONDS
 from mtd_gym.game.markov import stationary
 from mtd_gym.game.rules import responses
@@ -23,8 +23,10 @@ class Patch(NamedTuple):
     next_attack: str | None  # the one that its attackers would rely on instead
 
 
-def rank_patches(scenario: Scenario, best: Solution, grid: bool) -> list[Patch]:
-    """The greatest saving first. One within the solver's tolerance counts as none."""
+def rank_patches(
+    scenario: Scenario, best: Solution, plan: Callable[[Scenario], Solution]
+) -> list[Patch]:
+    """The greatest saving first. One within the tolerance of `plan` counts as none."""
     from tqdm import tqdm  # a plain solve starts faster without
 
     matters, usual = _may_matter(scenario), _mean_gains(scenario, best.policy)
@@ -35,7 +37,7 @@ def rank_patches(scenario: Scenario, best: Solution, grid: bool) -> list[Patch]:
         cost, gains = best.cost, usual
         if matters[rows].any() or kind == "component":
             patched = _without(scenario, rows)
-            after = solve(patched, grid=grid)
+            after = plan(patched)
             cost = after.cost if after.cost < best.lower_bound else best.cost
             gains = _mean_gains(patched, after.policy)
         patches.append(Patch(kind, name, cost, best.cost - cost, _next(scenario, rows, gains)))

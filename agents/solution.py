@@ -39,8 +39,8 @@ def warn_beyond_the_logs(scenario: Scenario, periods: np.ndarray) -> None:
     """A period that stops right at the last observation also rests on what we assume there."""
     attacks, doubtful = scenario.attacks, []
     for name, time, loss_rate in zip(attacks.names, attacks.times, attacks.loss_rates, strict=True):
-        if getattr(time, "unseen", 0) > 1e-3 and loss_rate:
-            last = time.measured.values.max()  # type: ignore[attr-defined]
+        if time.measured and time.unseen > 1e-3 and loss_rate:
+            last = time.measured.values.max()
             if last < scenario.max_period and periods.max() >= last * (1 - 1e-4):
                 doubtful.append(f"{name} ({last:.4g})")
     if doubtful:

@@ -4,6 +4,7 @@ Run it on an idle machine. It exits with 1 if a target is missed.
 """
 
 import argparse
+import json
 import pickle
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
+from calibration import system
 
 from mtd_gym import InputError, Scenario, random_scenario
 from mtd_gym.agents import ModelBased, solve
@@ -149,6 +151,23 @@ def shared() -> Iterator[Row]:
     yield alone("certified solve, n = 27 with 1,000 attacks", many, False)
 
 
+def hedging(n: int = 30) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "logged.json")
+        path.write_text(json.dumps(system("smooth", n, 10, seed=0)[1].to_dict()))
+        command = process(
+            str(Path(sys.executable).with_name("mtd-gym")), "solve", str(path), "--hedge"
+        )
+        took = fastest(command, repeats=2)[0] if n == 30 else seconds(command)
+    yield Row(
+        f"`mtd-gym solve --hedge`, n = {n}", "ten attacks each", took, "≤" * (n == 30), 5, "s"
+    )
+
+
+def slow_hedging() -> Iterator[Row]:
+    yield from hedging(300)
+
+
 def slow_lp() -> Iterator[Row]:
     yield against_lp("stack-27", 400)
 
@@ -215,16 +234,13 @@ def readers() -> Iterator[Row]:
 
 
 def main() -> int:
-    parts = {
-        part.__name__: part for part in (solver, shared, environment, defender, readers, slow_lp)
-    }
+    quick = solver, shared, hedging, environment, defender, readers
+    parts: dict[str, Callable] = {part.__name__: part for part in (*quick, slow_hedging, slow_lp)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "parts", nargs="*", help=f"of {', '.join(parts)} (default: all but the last)"
-    )
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)} (default: all but slow_*)")
     missed = False
     print("| what | measured | result | target |\n| --- | --- | ---: | ---: |")
-    for name in parser.parse_args().parts or list(parts)[:-1]:
+    for name in parser.parse_args().parts or list(parts)[: len(quick)]:
         for row in parts[name]():
             print(row, flush=True)
             missed |= not row.met

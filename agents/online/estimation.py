@@ -5,12 +5,12 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from mtd_gym import Scenario
-from mtd_gym.agents.online.hazards import Hazards
+from mtd_gym.agents.online.choices import Choices, WithChoices
 from mtd_gym.agents.online.history import UNSEEN, History, Period
-from mtd_gym.agents.online.posterior import Choices, Posterior, Times
+from mtd_gym.agents.survival.hazards import Hazards
+from mtd_gym.agents.survival.posterior import deviations
 from mtd_gym.errors import warn
 
 _TRIFLE = 0.003  # of a period's mean cost
@@ -59,13 +59,14 @@ def updated(
     factors = np.ones_like(belief.factors)
     if known.any():
         place = np.cumsum(known) - 1  # of each attack among the known ones
-        times = _times(hazards, Period(*(column[hits] for column in seen)), place)
+        took, finished = (seen.tau - seen.compromised)[hits], seen.compromised[hits] > 0
+        times = hazards.count(place[seen.target[hits]], took, finished, known.sum())
         chosen = seen if use_choices else Period(*(column[:0] for column in seen))
         choices = _choices(frame, hazards, chosen, known, loss_rates)
         # Choices are trusted more as the fit improves.
         sharpness = min(3 + 0.7 * math.sqrt(history.steps), 300)
-        factors[known] = hazards.corrections(theta[known], *times)
-        posterior = Posterior(hazards.corrected(factors[known]), times, choices, sharpness)
+        factors[known] = hazards.corrections(theta[known], *times[:2])
+        posterior = WithChoices(hazards.corrected(factors[known]), times, choices, sharpness)
         theta[known], cholesky = posterior.mode(theta[known])
         if history.steps >= _ENOUGH_TO_JUDGE and not posterior.choices_make_sense(theta[known]):
             warn(
@@ -74,8 +75,7 @@ def updated(
             )
         theta[~known] = theta[known].mean(axis=0)
         if rng is not None:
-            noise = linalg.solve_triangular(cholesky, rng.standard_normal((len(cholesky), draws)))
-            doubts[:, known] = noise.T.reshape(draws, -1, hazards.size)
+            doubts[:, known] = deviations(cholesky, hazards.size, draws, rng)
     # An attack that never shows seems ever weaker, until our moves tempt the attacker to it.
     loss_rates[~known] /= 1 + history.steps / len(attacks)
     return Belief(theta, factors, loss_rates, known, visits / visits.sum(), doubts)
@@ -103,18 +103,6 @@ def _loss_rates(frame: Scenario, history: History) -> np.ndarray:
     guess = (history.usual_migration_cost or 1.0) / math.sqrt(frame.min_period * frame.max_period)
     rates[~measured] = rates[measured].mean() if rates.any() else guess
     return rates
-
-
-def _times(hazards: Hazards, hits: Period, place: np.ndarray) -> Times:
-    """An attack that did not finish is censored at τ."""
-    cells, inside = hazards.cells(hits.tau - hits.compromised)
-    shape = place[-1] + 1, len(hazards.basis)
-    flat = np.ravel_multi_index((place[hits.target], cells), shape)
-    ends, finished, partial = (
-        np.bincount(flat, weights, math.prod(shape)).reshape(shape)
-        for weights in (None, hits.compromised > 0, inside)
-    )
-    return Times(finished, hazards.time_at_risk(ends, partial))
 
 
 def _choices(

@@ -14,12 +14,26 @@ _SAFE_FLOOR = 1e-8
 
 
 def solve(scenario: ScenarioLike, *, grid: bool = False) -> Solution:
-    """The best policy over continuous periods, or with ``grid=True`` over the scenario's grid.
+    """Find the best policy for the scenario as given, and prove it.
 
-    No such policy costs less than ``lower_bound``, and ``cost <= lower_bound * (1 + 1e-4)``.
     After three seconds it shows its progress on standard error.
+
+    Args:
+        scenario: A built-in name, a path, a dict or a ``Scenario``.
+        grid: Allow only the periods on the scenario's grid, and not all between its bounds.
+
+    Returns:
+        The policy and its cost. No allowed policy costs less than ``lower_bound``, and
+        ``cost <= lower_bound * (1 + 1e-4)``.
     """
     scenario = Scenario.load(scenario)
+    best = optimum(scenario, grid)
+    warn_beyond_the_logs(scenario, best.policy.periods)
+    return best
+
+
+def optimum(scenario: Scenario, grid: bool) -> Solution:
+    """`solve`, without its remark on where the attack times come from."""
     periods = scenario.period_grid
     if not grid and len(periods) > _WARM_START_PERIODS:
         periods = periods[np.linspace(0, len(periods) - 1, _WARM_START_PERIODS).astype(int)]
@@ -34,5 +48,4 @@ def solve(scenario: ScenarioLike, *, grid: bool = False) -> Solution:
             f"min_probability is {alpha:g}, and the best policy of {scenario.name} rests on moves "
             f"so rare that double precision cannot prove it; use {_SAFE_FLOOR:g} or more"
         )
-    warn_beyond_the_logs(scenario, plan.periods)
     return certify(scenario, plan)

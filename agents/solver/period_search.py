@@ -13,7 +13,7 @@ special care, since nothing is differentiated.
 
 import numpy as np
 
-from mtd_gym.agents.solver.policy_iteration import Improvement, Plan, Search
+from mtd_gym.agents.solver.policy_iteration import Improvement, Plan, Search, above
 from mtd_gym.agents.solver.problem import Inner, Problem
 
 _SLACK = 2e-5  # of the cost; an interval that cannot gain more is dropped
@@ -34,14 +34,14 @@ def continuous(problem: Problem) -> Search:
         periods = plan.periods.copy()
         ratios = inner.values(problem.exposure(periods), states, states) / periods
         w = problem.exposure(edges[-1:])
-        longest = inner.values(w, states, 0 * states, _above(ratios) * edges[-1]) / edges[-1]
+        longest = inner.values(w, states, 0 * states, above(ratios) * edges[-1]) / edges[-1]
         periods[longest < ratios], ratios = edges[-1], np.minimum(ratios, longest)
 
         bound = np.inf
         owner = np.repeat(states, _FIRST_PIECES)
         start, end = np.tile(edges[:-1], scenario.n), np.tile(edges[1:], scenario.n)
         while len(owner):
-            ceilings = _above(ratios)[owner]
+            ceilings = above(ratios)[owner]
             at_start, least = _bound_intervals(problem, inner, owner, start, end, ceilings)
             np.minimum.at(ratios, owner, at_start)
             winners = at_start == ratios[owner]
@@ -60,11 +60,6 @@ def continuous(problem: Problem) -> Search:
         return Improvement(periods, ratios, min(bound, ratios.min()))
 
     return search
-
-
-def _above(ratios: np.ndarray) -> np.ndarray:
-    """Clear of rounding, so that a mere bound never passes for the best ratio."""
-    return ratios + 1e-14 * abs(ratios)
 
 
 def _bound_intervals(

@@ -54,14 +54,24 @@ def among(problem: Problem, periods: np.ndarray) -> Search:
 
 
 def fixed(problem: Problem, periods: np.ndarray) -> Search:
-    """State i must take periods[i]."""
-    w, states = problem.exposure(periods), np.arange(len(periods))
+    """State i must take periods[i], or one of that row."""
+    options = periods.reshape(len(periods), -1)
+    states = np.arange(len(options))
+    w = [problem.exposure(column) for column in options.T]
 
     def search(inner: Inner, _: Plan | None) -> Improvement:
-        ratios = inner.values(w, states, states) / periods
-        return Improvement(periods, ratios, ratios.min())
+        best, least = options[:, 0].copy(), np.full(len(states), np.inf)
+        for column, exposures in zip(options.T, w, strict=True):
+            ratios = inner.values(exposures, states, states, above(least) * column) / column
+            best[ratios < least], least = column[ratios < least], np.minimum(ratios, least)
+        return Improvement(best, least, least.min())
 
     return search
+
+
+def above(ratios: np.ndarray) -> np.ndarray:
+    """Clear of rounding, so that a mere bound never passes for the best ratio."""
+    return ratios + 1e-14 * abs(ratios)
 
 
 def iterate(problem: Problem, search: Search, plan: Plan | None = None) -> Plan:

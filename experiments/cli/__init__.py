@@ -19,6 +19,7 @@ from mtd_gym.game.dynamics import OUTCOMES
 from mtd_gym.scenario import DEFAULT
 
 _SCENARIO = "a built-in name (see 'mtd-gym scenarios'), or a YAML or JSON file"
+_SEED = "for the draws behind the likely cost (default: 0)"
 
 
 def script() -> int:
@@ -81,6 +82,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("scenario", help=_SCENARIO)
     add("--grid", action="store_true", help="allow only the periods on the scenario's grid")
+    add("--hedge", action="store_true", help="allow for short logs and for within_factor")
+    add("--seed", default=0, metavar="N", help=_SEED)
     add("--what-if", action="store_true", help="rank the attacks and components to fix first")
     add("--json", action="store_true", help="print a policy file, with cost and lower_bound")
     add("--plot", type=Path, metavar="FILE", help="save a picture (.png, .pdf, .svg or .jpg)")
@@ -102,6 +105,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("scenario", help=_SCENARIO)
     add("policy", type=Path, help="a policy (.json), or a model that mtd-gym saved (.npz)")
+    add("--seed", default=0, metavar="N", help=_SEED)
     add("--json", action="store_true", help="print the scores as JSON")
 
     add = command(

@@ -1,12 +1,17 @@
 """An optimal policy, described for a defender."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mtd_gym import Scenario, evaluate
 from mtd_gym.agents import Solution, best_single_period, proportional_sampling, random_sampling
+from mtd_gym.agents.baselines import Stay, never_move
+from mtd_gym.agents.hedging import Hedge, costs_in, summary
 from mtd_gym.agents.patching import Patch
+from mtd_gym.agents.worlds import Worlds, is_uncertain
+from mtd_gym.experiments.cli.sureness import rounded
 from mtd_gym.experiments.formatting import percent, plain_table
 from mtd_gym.game.markov import stationary
 from mtd_gym.game.rules import responses
@@ -14,18 +19,35 @@ from mtd_gym.game.rules import responses
 _MOST_USELESS = 10
 
 
-def describe(scenario: Scenario, best: Solution, grid: bool) -> str:
+class Advice(NamedTuple):
+    scenario: Scenario
+    best: Solution  # the policy that is advised, with its cost in the scenario as given
+    grid: bool
+    hedge: Hedge | None  # if that policy is hedged
+    worlds: Worlds | None  # if the attack times are uncertain
+
+
+def describe(advice: Advice, doubts: list[str]) -> str:
+    scenario, best = advice[:2]
     split = evaluate(scenario, best)
-    kind = "policy on the period grid" if grid else "policy"
+    kind = "policy on the period grid" if advice.grid else "policy"
+    heading = [
+        f"{scenario.name}: the hedged {kind} costs {best.cost:.6g} per unit time"
+        if advice.hedge
+        else f"{scenario.name}: the best {kind} costs {best.cost:.6g} per unit time "
+        f"(lower bound {best.lower_bound:.6g})",
+        f"  attack loss {split.attack_loss:.6g} + migration cost {split.migration_cost:.6g}"
+        + ", if the attack times are exactly as given" * is_uncertain(scenario),
+    ]
+    stay = never_move(advice.hedge.draws if advice.hedge else scenario, advice.grid)
     sections = [
-        f"{scenario.name}: the best {kind} costs {best.cost:.6g} per unit time "
-        f"(lower bound {best.lower_bound:.6g})\n"
-        f"  attack loss {split.attack_loss:.6g} + migration cost {split.migration_cost:.6g}",
+        "\n".join(heading),
+        "\n".join(doubts),
         "After each configuration, draw the next one and run it for the period shown.",
         _moves(scenario, best),
         _attackers(scenario, best),
-        _savings(scenario, best),
-        _remarks(scenario, best.policy.periods),
+        _savings(advice, stay),
+        "\n".join([*_about_periods(scenario, best.policy.periods), *_about_moves(advice, stay)]),
     ]
     return "\n\n".join(filter(None, sections))
 
@@ -98,7 +120,7 @@ def _attackers(scenario: Scenario, best: Solution) -> str:
     return plain_table(rows, range(1, 3))
 
 
-def describe_patches(patches: list[Patch], cost: float) -> str:
+def describe_patches(patches: list[Patch], cost: float, premise: str) -> str:
     rows = [["fix", "kind", "saving per unit time", "of the cost", "the attacker's next"]]
     useless = [patch for patch in patches if not patch.saving]
     for patch in [patch for patch in patches if patch.saving] + useless[:_MOST_USELESS]:
@@ -110,7 +132,8 @@ def describe_patches(patches: list[Patch], cost: float) -> str:
         rows.append([patch.name, patch.kind, *saving, patch.next_attack or "none is left"])
     lines = [
         "What to fix first. Each row fixes one thing, and then finds the best policy again.\n"
-        "Only listed attacks can take over, so a list without the runners-up overstates savings.",
+        "Only listed attacks can take over, so a list without the runners-up overstates savings."
+        + premise,
         plain_table(rows, range(2, 4)),
     ]
     if useless:
@@ -122,31 +145,71 @@ def describe_patches(patches: list[Patch], cost: float) -> str:
     return "\n\n".join(lines)
 
 
-def _savings(scenario: Scenario, best: Solution) -> str:
-    rows = [["compared with", "period", "cost", "saving"]]
+def _savings(advice: Advice, stay: Stay) -> str:
+    """Where the attack times are uncertain, savings are of the likely costs."""
+    scenario, best, worlds = advice.scenario, advice.best, advice.worlds
+    moves, period = np.eye(scenario.n)[[stay.config] * scenario.n], stay.period
+    paid = (
+        scenario.exposure(period)[stay.config] + scenario.migration_cost[stay.config, stay.config]
+    )
+    others = [(f"never move from {scenario.names[stay.config]}", moves, period, paid / period)]
     for label, planner in (
         ("random sampling", random_sampling),
         ("proportional sampling", proportional_sampling),
         ("best single period", best_single_period),
     ):
         other = planner(scenario)
-        saving = 1 - best.cost / other.cost if other.cost else 0.0
-        rows.append([label, f"{other.policy.periods[0]:.4g}", f"{other.cost:.6g}", percent(saving)])
-    return plain_table(rows, range(1, 4))
+        others.append((label, other.policy.transitions, other.policy.periods[0], other.cost))
+
+    def saving(ours: float, theirs: float, digits: int) -> str:
+        return percent(1 - ours / theirs if theirs else 0.0, digits)
+
+    rows = [["compared with", "period", "cost", "saving"]]
+    rows += [[name, f"{t:.4g}", f"{c:.6g}", saving(best.cost, c, 2)] for name, _, t, c in others]
+    if worlds is not None:
+        ours = summary(costs_in(worlds, best.policy)).cost
+        rows[0] += ["likely cost", "likely saving"]
+        for row, (_, p, period, _) in zip(rows[1:], others, strict=True):
+            visits = p[0] if p is moves else stationary(p)
+            likely = summary(worlds.costs(p, np.full(scenario.n, period), visits))
+            row += [rounded(likely.cost, likely), saving(ours, likely.cost, 0)]
+    return plain_table(rows, range(1, 6))
 
 
-def _remarks(scenario: Scenario, periods: np.ndarray) -> str:
+def _about_periods(scenario: Scenario, periods: np.ndarray) -> Iterator[str]:
     if scenario.min_period == scenario.max_period:
-        return "Note: period.min equals period.max, so every period is fixed at that bound."
-    remarks = []
+        yield "Note: period.min equals period.max, so every period is fixed at that bound."
+        return
     for bound, side, key, change in (
         (scenario.min_period, "lower", "min", "lowering"),
         (scenario.max_period, "upper", "max", "raising"),
     ):
         at_bound = np.flatnonzero(np.isclose(periods, bound, rtol=1e-6, atol=0))
         if len(at_bound):
-            remarks.append(
+            yield (
                 f"Note: after {_few([scenario.names[i] for i in at_bound])} the period is at its "
                 f"{side} bound ({bound:g}); {change} period.{key} may cost less."
             )
-    return "\n".join(remarks)
+
+
+def _about_moves(advice: Advice, stay: Stay) -> Iterator[str]:
+    scenario, planned = advice.scenario, advice.hedge.best if advice.hedge else advice.best
+    if stay.cost < planned.lower_bound * (1 - 1e-6):
+        yield (
+            f"Note: never moving from {scenario.names[stay.config]} is cheaper than this policy "
+            f"{'on average' if advice.hedge else 'for the times as given'}, only because "
+            f"min_probability ({scenario.min_probability:g}) forces some moves."
+        )
+    if remark := immunity(scenario):
+        yield f"Note: {remark}."
+
+
+def immunity(scenario: Scenario) -> str | None:
+    spared = np.flatnonzero(~scenario.attacks.reach.any(axis=0))
+    if not len(spared):
+        return None
+    return (
+        f"no listed attack affects {_few([scenario.names[j] for j in spared])}, so "
+        f"{'each' if len(spared) > 1 else 'it'} counts as immune. To allow for an unknown flaw, "
+        "add an attack that affects it, with a guessed attack time, and set within_factor"
+    )

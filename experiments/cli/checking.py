@@ -1,9 +1,6 @@
 """What was understood of a scenario and its tables."""
 
 from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
 
 from mtd_gym import Scenario
 from mtd_gym.experiments.formatting import plain_table
@@ -47,9 +44,9 @@ def describe_times(scenario: Scenario) -> str:
     rows = [["attack time of", "distribution", "count", "unfinished", "median"]]
     for label, time in zip(attack_labels(scenario), attacks.times, strict=True):
         counts = ["", ""]
-        if measured := getattr(time, "measured", None):
+        if measured := time.measured:
             counts = [f"{len(measured.values):,}", f"{measured.unfinished.sum():,}"]
-        rows.append([label, _distribution(time), *counts, _median(time)])
+        rows.append([label, time.label, *counts, time.median])
     return plain_table(rows, range(2, 5))
 
 
@@ -59,23 +56,6 @@ def attack_labels(scenario: Scenario) -> list[str]:
         return list(attacks.names)
     described = zip(attacks.names, attacks.owners, attacks.affects, strict=True)
     return [f"{attacks.attackers[y]}: {name} on {', '.join(on)}" for name, y, on in described]
-
-
-def _distribution(time: Any) -> str:
-    if hasattr(time, "family"):
-        parameters = ", ".join(f"{value:.4g}" for value in time.parameters)
-        return f"{'fitted ' * hasattr(time, 'measured')}{time.family}({parameters})"
-    if hasattr(time, "measured"):
-        return "Kaplan-Meier" if hasattr(time, "unseen") else "empirical"
-    return "scipy"
-
-
-def _median(time: Any) -> str:
-    if hasattr(time, "measured") and not hasattr(time, "unseen"):
-        return f"{np.median(time.measured.values):.6g}"
-    median = time.quantile(np.array([0.5 - 1e-12]))[0]
-    not_reached = not hasattr(time, "family") and getattr(time, "unseen", 0) > 0.5
-    return f"{'over ' * not_reached}{median:.6g}"
 
 
 def describe_matrix(scenario: Scenario) -> str:

@@ -10,11 +10,14 @@ from typing import Any
 from mtd_gym import InputError, Policy, Scenario, evaluate, evaluate_sampling, fields
 from mtd_gym.agents import ModelBased, solve, split_gap
 from mtd_gym.agents.diagnosis import share_of
+from mtd_gym.agents.hedging import best_on_draws, costs_in, hedged, summary
 from mtd_gym.agents.online import defender
 from mtd_gym.agents.patching import rank_patches
+from mtd_gym.agents.solver import optimum
 from mtd_gym.agents.table import COMPARED
-from mtd_gym.errors import located
-from mtd_gym.experiments.cli import advice, checking
+from mtd_gym.agents.worlds import is_uncertain
+from mtd_gym.errors import located, warn
+from mtd_gym.experiments.cli import advice, checking, sureness
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
 from mtd_gym.files.archives import opened
 from mtd_gym.files.tables import SEE_CHECK, Reading
@@ -23,35 +26,61 @@ from mtd_gym.scenario import BUILT_IN, built_in_path, read_file
 
 
 def run_solve(args: Namespace) -> int:
-    scenario = Scenario.load(args.scenario)
-    best = solve(scenario, grid=args.grid)
+    scenario, seed = Scenario.load(args.scenario), fields.whole(args.seed, "--seed")
     if args.plot is not None:
         from mtd_gym.experiments import plotting
 
         plotting.require_picture_name(args.plot)
-    patches = []
-    if args.what_if:
-        patches = rank_patches(scenario, best, args.grid)
+    worlds, hedge = sureness.worlds_of(scenario, seed), None
+    if args.hedge and worlds is not None:
+        plain, hedge = optimum(scenario, args.grid), hedged(scenario, seed, args.grid)
+        best = hedge.as_given(scenario, plain)
+    else:
+        best = plain = solve(scenario, grid=args.grid)
+        if args.hedge:
+            why = "" if is_uncertain(scenario) else ", since there is no log and no within_factor"
+            warn(f"the policy is not hedged{why}")
+    planned, planner = (hedge, best_on_draws) if hedge else ((scenario, best), optimum)
+    patches = rank_patches(*planned, lambda each: planner(each, args.grid)) if args.what_if else []
+    likely = worlds and summary(costs_in(worlds, best.policy))
+
     if args.plot is not None:
-        title = (
-            f"{plotting.shorten(scenario.name)}: optimal policy, cost {best.cost:.4g} per unit time"
+        cost = (
+            f"likely cost {sureness.rounded(likely.cost, likely)}"
+            if likely
+            else f"cost {best.cost:.4g}"
         )
+        kind = "hedged" if hedge else "optimal"
+        title = f"{plotting.shorten(scenario.name)}: {kind} policy, {cost} per unit time"
         if patches:
             plotting.save_patches(patches, title, args.plot)
         else:
             plotting.save_policy(scenario, best.policy, title, args.plot)
     if args.json:
         scores = {**vars(evaluate(scenario, best)), "lower_bound": best.lower_bound}
-        listed = {
+        optional = {
+            "likely_cost": likely and vars(likely),
             "attackers": advice.attacker_scores(scenario, best),
             "what_if": [patch._asdict() for patch in patches],
         }
-        scores |= {key: entries for key, entries in listed.items() if entries}
+        scores |= {key: entries for key, entries in optional.items() if entries}
         sys.stdout.write(to_json(best.policy.to_dict() | scores))
-    else:
-        print(advice.describe(scenario, best, args.grid))
-        if patches:
-            print(f"\n{advice.describe_patches(patches, best.cost)}")
+        if remark := advice.immunity(scenario):
+            print(f"mtd-gym: note: {remark}", file=sys.stderr)
+        return 0 if best.converged else 1
+
+    doubts, premise = [], ""
+    if worlds and likely:
+        policies = plain.policy, hedge and best.policy
+        doubts = [
+            sureness.describe_likely(scenario, likely),
+            sureness.describe_hedging(scenario, worlds, *policies, seed, args.grid),
+        ]
+        premise = "are means over the attack times that the data allow."
+        premise = f"\nSavings {premise if hedge else 'take the attack times as given.'}"
+    print(advice.describe(advice.Advice(scenario, best, args.grid, hedge, worlds), doubts))
+    if patches:
+        print(f"\n{advice.describe_patches(patches, planned[1].cost, premise)}")
     return 0 if best.converged else 1
 
 
@@ -67,7 +96,7 @@ def run_check(args: Namespace) -> int:
     if args.plot is not None:
         from mtd_gym.experiments.plotting import save_survival
 
-        save_survival(scenario, args.plot)
+        save_survival(scenario, sureness.worlds_of(scenario, seed=0), args.plot)
     print(
         f"{scenario.name}: {scenario.n} configurations, "
         f"periods from {scenario.min_period:g} to {scenario.max_period:g}",
@@ -94,6 +123,11 @@ def run_evaluate(args: Namespace) -> int:
         f"  optimum  {gap.optimum:.6g}",
         f"  gap      {percent(gap.gap)} = where {percent(gap.where)} + when {percent(gap.when)}",
     ]
+    if worlds := sureness.worlds_of(scenario, fields.whole(args.seed, "--seed")):
+        likely = summary(costs_in(worlds, policy))
+        scores["likely_cost"] = vars(likely)
+        lines[0] += " for the attack times as given"
+        lines.append(sureness.describe_likely(scenario, likely))
     if learner is not None:
         estimate = vars(evaluate_sampling(scenario, learner))
         scores["sampling"] = estimate

@@ -4,9 +4,10 @@ A parametric family takes K periods and parameter arrays of length m, and return
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -110,16 +111,34 @@ FAMILIES = {
 FITS = ("exponential", "weibull", "lognormal", "gamma")
 
 
-class AttackTime(Protocol):
-    """One from a log also has `measured`, and `unseen` if it reaches past the last observation."""
+class AttackTime(ABC):
+    """How long one attack takes."""
 
+    measured: Times | None = None  # the log behind it, unless it was typed
+    unseen: float = 0.0  # the probability that it assumes beyond the log's last observation
+    is_estimated = False  # from a log with unfinished attacks, or by a fit
+
+    @abstractmethod
     def overshoot(self, periods: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
     def quantile(self, u: np.ndarray) -> np.ndarray: ...
-    def to_field(self) -> Any: ...
+
+    def to_field(self) -> Any:
+        raise TypeError("this attack time was computed, and has no form in a file")
+
+    @property
+    def label(self) -> str:
+        """What `mtd-gym check` calls it."""
+        return type(self).__name__.lower()
+
+    @property
+    def median(self) -> str:
+        return f"{self.quantile(np.array([0.5 - 1e-12]))[0]:.6g}"
 
 
 @dataclass(frozen=True)
-class Parametric:
+class Parametric(AttackTime):
     family: str
     parameters: tuple[float, ...]
 
@@ -133,8 +152,13 @@ class Parametric:
         named = zip(FAMILIES[self.family].checks, self.parameters, strict=True)
         return {"distribution": self.family, **dict(named)}
 
+    @property
+    def label(self) -> str:
+        parameters = ", ".join(f"{value:.4g}" for value in self.parameters)
+        return f"{'fitted ' * self.is_estimated}{self.family}({parameters})"
 
-class Steps:
+
+class Steps(AttackTime):
     """A distribution whose CDF steps up to `levels` at the sorted `atoms`."""
 
     def __init__(self, atoms: np.ndarray, levels: np.ndarray) -> None:
@@ -154,6 +178,8 @@ class Steps:
 class Empirical(Steps):
     """Measured attack times, each equally likely."""
 
+    measured: Times
+
     def __init__(self, samples: np.ndarray) -> None:
         super().__init__(np.sort(samples), np.arange(1, len(samples) + 1) / len(samples))
         self.measured = Times(samples, np.zeros(len(samples), bool))
@@ -166,6 +192,10 @@ class Empirical(Steps):
 
     def to_field(self) -> dict[str, Any]:
         return {"distribution": "empirical", "samples": self.measured.values.tolist()}
+
+    @property
+    def median(self) -> str:
+        return f"{np.median(self.measured.values):.6g}"
 
 
 class OvershootTable:

@@ -39,6 +39,9 @@ def _field(times: Times) -> dict[str, Any]:
 class KaplanMeier(Steps):
     """What survives the last observation is taken to finish right then, which is cautious."""
 
+    measured: Times
+    is_estimated, label = True, "Kaplan-Meier"
+
     def __init__(self, times: Times) -> None:
         cdf = stats.ecdf(_censored(times)).cdf
         super().__init__(cdf.quantiles, np.append(cdf.probabilities[:-1], 1.0))
@@ -47,11 +50,16 @@ class KaplanMeier(Steps):
     def to_field(self) -> dict[str, Any]:
         return _field(self.measured)
 
+    @property
+    def median(self) -> str:
+        return "over " * (self.unseen > 0.5) + super().median
+
 
 @dataclass(frozen=True, eq=False)
 class Fitted(Parametric):
     measured: Times
-    unseen: float  # the probability beyond the last observation
+    unseen: float
+    is_estimated = True
 
     @classmethod
     def to(cls, times: Times, family: str) -> "Fitted":

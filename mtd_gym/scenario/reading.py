@@ -17,13 +17,14 @@ from mtd_gym.scenario.attacks import Attacks
 from mtd_gym.scenario.record import MAX_PERIOD, MIN_PERIOD, default_floor, default_step
 from mtd_gym.scenario.time_fields import TimeReader
 
-VERSION = 2
+VERSION = 3
 _OPTIONAL = (
     "version",
     "name",
     "description",
     "period",
     "min_probability",
+    "within_factor",
     "attackers",
     "time_unit",
     "csv",
@@ -74,6 +75,7 @@ def read_parts(
         "max_period": high,
         "period_step": step,
         "min_probability": _min_probability(document, n),
+        "within_factor": _within_factor(document.get("within_factor", 1)),
         "migration_cost": _migration_cost(document["migration_cost"], tables),
         "attacks": attacks,
     }
@@ -153,6 +155,15 @@ def _min_probability(document: Mapping, n: int) -> float:
             f"use at most 1/{n}, or leave it out"
         )
     return alpha
+
+
+def _within_factor(field: Any) -> float:
+    factor = fields.number(field, "within_factor")
+    if not 1 <= factor <= 1000:
+        raise InputError(
+            f"within_factor is {factor:g}; give 1 to 1,000, such as 2 for half to twice the time"
+        )
+    return factor
 
 
 def _migration_cost(field: Any, tables: Tables) -> np.ndarray:

@@ -34,6 +34,7 @@ class Record:
     min_period: float = MIN_PERIOD
     max_period: float = MAX_PERIOD
     period_step: float = default_step(MIN_PERIOD, MAX_PERIOD)
+    within_factor: float = 1.0  # how far off each typed attack time may be
 
     def __post_init__(self) -> None:
         fields.read_only(self.migration_cost)

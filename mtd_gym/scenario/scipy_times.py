@@ -9,18 +9,20 @@ from scipy import stats
 
 from mtd_gym import fields, limits
 from mtd_gym.errors import InputError, brief, located
-from mtd_gym.scenario.attack_times import Steps
+from mtd_gym.scenario.attack_times import AttackTime, Steps
 
 _KINDS = (stats.rv_continuous, stats.rv_discrete)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _MAX_KNOTS = 200_000
 
 
-class Frozen:
+class Frozen(AttackTime):
     """E[(τ − a)⁺] = ∫₀^τ F(t) dt, tabulated at knots between which F is smooth.
 
     A discrete law is read from its atoms, since SciPy's `cdf` need not be flat between them.
     """
+
+    label = "scipy"
 
     def __init__(self, distribution: Any) -> None:
         self._distribution = distribution

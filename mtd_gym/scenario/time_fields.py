@@ -30,7 +30,7 @@ class TimeReader:
                     raise InputError(
                         "its expected loss is not finite for these periods; check its parameters"
                     )
-        self._samples += len(attack_time.measured.values) if hasattr(attack_time, "measured") else 0
+        self._samples += len(attack_time.measured.values) if attack_time.measured else 0
         if self._samples > limits.VALUES:
             raise InputError(f"over the limit of {limits.VALUES:,} samples in all; thin them")
         return attack_time

@@ -22,9 +22,11 @@ def to_document(scenario: Record) -> dict[str, Any]:
     ]
     for entry, affects, owner in zip(described, attacks.affects, attacks.owners, strict=False):
         attackers[owner]["attacks"].append(entry | {"affects": list(affects)})
-    is_estimated = any(hasattr(time, "unseen") for time in attacks.times)
+    is_estimated = any(time.is_estimated for time in attacks.times)
+    version = 2 if attackers or scenario.components or is_estimated else 1
+    doubt = {"within_factor": scenario.within_factor} if scenario.within_factor > 1 else {}
     return {
-        "version": 2 if attackers or scenario.components or is_estimated else 1,
+        "version": 3 if doubt else version,
         "name": scenario.name,
         "description": scenario.description,
         "period": {
@@ -33,6 +35,7 @@ def to_document(scenario: Record) -> dict[str, Any]:
             "step": scenario.period_step,
         },
         "min_probability": scenario.min_probability,
+        **doubt,
         "configurations": configurations,
         **({"attackers": attackers} if attackers else {}),
         "migration_cost": scenario.migration_cost.tolist(),

@@ -141,6 +141,6 @@ def test_a_tiny_floor_converges(seed):
 
 
 def test_a_floor_beyond_double_precision_is_refused_where_it_fails():
-    with pytest.raises(InputError, match="min_probability is 1e-13.*1e-08 or more"):
+    with pytest.raises(InputError, match=r"min_probability is 1e-13.*1e-08 or more"):
         for seed in range(20):
             assert solve(with_free_moves(seed, 1e-13), grid=True).converged

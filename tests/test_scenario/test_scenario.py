@@ -86,7 +86,7 @@ def test_anchors_and_merges(load):
         ("min_probability", "min_probabilty", "did you mean 'min_probability'"),
         ("mean: 1.5", "maen: 1.5", r"configurations\[0\].*did you mean 'mean'"),
         ("exponential", "exponental", "did you mean 'exponential'"),
-        ("version: 1", "version: 3\nfuture: 1", "newer.*upgrade"),
+        ("version: 1", "version: 4\nfuture: 1", "newer.*upgrade"),
         ("version: 1", "period: {}", "line 2: duplicate key 'period'"),
         ("name: 3.10", "name: NO", "duplicate name"),
         ("name: no", 'name: "a\\e[2J"', "control character"),

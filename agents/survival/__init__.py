@@ -1,0 +1,1 @@
+"""Attack times from observations that may be unfinished, for logs and for the live defender."""
