@@ -2,6 +2,7 @@
 
 from mtd_gym.agents.baselines import best_single_period, proportional_sampling, random_sampling
 from mtd_gym.agents.diagnosis import Gap, split_gap
+from mtd_gym.agents.exploitability import AttackerGap, attacker_gap, optimal_attacker
 from mtd_gym.agents.hedging import hedge, likely_cost
 from mtd_gym.agents.online.defender import ModelBased
 from mtd_gym.agents.regret import RecordRegret
@@ -9,13 +10,16 @@ from mtd_gym.agents.solution import Solution
 from mtd_gym.agents.solver import solve
 
 __all__ = [
+    "AttackerGap",
     "Gap",
     "ModelBased",
     "RecordRegret",
     "Solution",
+    "attacker_gap",
     "best_single_period",
     "hedge",
     "likely_cost",
+    "optimal_attacker",
     "proportional_sampling",
     "random_sampling",
     "solve",

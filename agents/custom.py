@@ -1,7 +1,5 @@
 """Users' own agents, named as ``module:callable``."""
 
-import functools
-import importlib
 import inspect
 import sys
 from collections.abc import Mapping
@@ -12,16 +10,18 @@ import gymnasium as gym
 
 from mtd_gym import InputError, fields, generators
 from mtd_gym.agents import sources
-from mtd_gym.agents.interface import Kind, Played, Task, installed_versions
+from mtd_gym.agents.interface import Kind, Played, Task, installed_versions, with_attacker
 from mtd_gym.agents.settings import REWARDS
 from mtd_gym.files.documents import typed
 from mtd_gym.game.actions import ENCODINGS
+from mtd_gym.game.attackers import BEST_RESPONSE
 from mtd_gym.game.dynamics import OUTCOMES
+from mtd_gym.game.own_attacker import imported
 from mtd_gym.wrappers import ExposureAction, RelativeCost, games_under
 
 
 class Custom(Kind):
-    shared = ("steps", "reward", "encoding", "outcomes")
+    shared = ("steps", "reward", "encoding", "outcomes", "attacker")
 
     def __init__(self, reference: str) -> None:
         self.reference = reference
@@ -34,16 +34,9 @@ class Custom(Kind):
                 f"process of its own; move the function into a file such as my_agent.py, and write "
                 f"my_agent:{self._attribute}"
             )
-        try:
-            function = self._function()
-        except Exception as error:  # importing runs the user's code, which may raise anything
-            raise InputError(
-                f"cannot load the agent {self.reference!r} ({type(error).__name__}: {error}); "
-                "write module:callable, with the module installed or in the working folder"
-            ) from None
-        if not callable(function):
+        if not callable(imported(self.reference, "agent")):
             raise InputError(f"the agent {self.reference!r} is not callable; name a function")
-        return typed(dict(given)) | {
+        return with_attacker(typed(dict(given)), given.get("attacker")) | {
             "steps": fields.whole(given.get("steps", 100_000), "steps", least=1),
             "reward": fields.choice(given.get("reward", "rate"), "reward", REWARDS),
             "encoding": fields.choice(given.get("encoding", "plain"), "encoding", ENCODINGS),
@@ -59,11 +52,12 @@ class Custom(Kind):
         return "exposure" if settings["encoding"] == "exposure" else None
 
     def play(self, task: Task) -> Played:
-        function, keywords = self._function(), dict(task.settings)
+        function, keywords = imported(self.reference, "agent"), dict(task.settings)
         outcomes, reward, encoding = map(keywords.pop, ("outcomes", "reward", "encoding"))
+        attacker = keywords.pop("attacker", BEST_RESPONSE)
 
         def make(seed: int) -> gym.Env:
-            env = gym.make("MTD-v0", scenario=task.scenario, outcomes=outcomes)
+            env = gym.make("MTD-v0", scenario=task.scenario, outcomes=outcomes, attacker=attacker)
             env = RelativeCost(env) if reward == "relative" else env
             env = ExposureAction(env) if encoding == "exposure" else env
             env.reset(seed=seed)
@@ -83,10 +77,6 @@ class Custom(Kind):
         with env:
             actor = function(env, seed=task.seed, **keywords)
         return Played(actor)
-
-    def _function(self) -> Any:
-        module = importlib.import_module(self.module)
-        return functools.reduce(getattr, self._attribute.split("."), module)
 
 
 def _is_this_process_only(module: Any) -> bool:

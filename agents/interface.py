@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from mtd_gym import Scenario
 from mtd_gym.env.base import Watcher
+from mtd_gym.game.attackers import BEST_RESPONSE, described
+from mtd_gym.game.own_attacker import imported
 
 # What an agent can be told of the scenario.
 EVERYTHING, BOUNDS, ATTACK_TIMES = "everything", "n and the bounds", "the attack times"
@@ -69,3 +71,12 @@ def installed_versions(*packages: str) -> dict[str, str]:
         except importlib.metadata.PackageNotFoundError:
             continue
     return found
+
+
+def with_attacker(settings: Mapping[str, Any], given: Any) -> dict[str, Any]:
+    """The settings, with a checked `attacker`. The default is left out, as it always was."""
+    attacker = described(BEST_RESPONSE if given is None else given)
+    if isinstance(attacker, str):
+        imported(attacker, "attacker")
+    others = {key: value for key, value in settings.items() if key != "attacker"}
+    return others if attacker == described(BEST_RESPONSE) else others | {"attacker": attacker}

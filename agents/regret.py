@@ -12,7 +12,7 @@ from mtd_gym.agents.diagnosis import share_of
 from mtd_gym.agents.solver import solve
 from mtd_gym.game.dynamics import Dynamics
 from mtd_gym.game.markov import relative_values
-from mtd_gym.game.rules import expected_outcomes, policy_outcomes
+from mtd_gym.game.rules import expected_outcomes, policy_outcomes, uniformized_share
 from mtd_gym.wrappers import games_under
 
 
@@ -36,8 +36,8 @@ class Meter:
         cost = expected_outcomes(self._scenario, states, p, tau)["cost"]
         least = self._rate * tau
         excess = cost + p @ self._values - self._values[states] - least
-        if self._uniformized:  # such a step stands for γ of time, whatever τ is
-            share = self._scenario.min_period / tau
+        if self._uniformized:
+            share = uniformized_share(tau, self._scenario.min_period)
             excess, least = excess * share, least * share
         self.steps += len(tau)
         self.given_up += float(excess.sum())

@@ -10,6 +10,7 @@ from typing import Any
 from mtd_gym import InputError, fields
 from mtd_gym.files.documents import read_document
 from mtd_gym.game.actions import ENCODINGS
+from mtd_gym.game.attackers import BEST_RESPONSE, described, label
 from mtd_gym.game.dynamics import OUTCOMES
 
 REWARDS = ("relative", "rate")
@@ -44,6 +45,19 @@ class Settings:
         kw_only=True,
         metadata={"check": functools.partial(fields.choice, choices=OUTCOMES)},
     )
+    attacker: Any = dataclasses.field(
+        default=BEST_RESPONSE, kw_only=True, metadata={"check": lambda value, _: described(value)}
+    )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data. An attacker that is an object is known only by its name."""
+        values = dict(vars(self))
+        attacker = described(values.pop("attacker"))
+        if attacker != described(BEST_RESPONSE):
+            values["attacker"] = (
+                attacker if isinstance(attacker, dict | str) else f":{label(attacker)}"
+            )
+        return values
 
     @property
     def used_envs(self) -> int:

@@ -1,13 +1,12 @@
 """Every agent that a suite can name."""
 
-import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from mtd_gym import fields
 from mtd_gym.agents.baselines import proportional_sampling, random_sampling
 from mtd_gym.agents.custom import Custom
-from mtd_gym.agents.interface import Kind, Played, Task, installed_versions
+from mtd_gym.agents.interface import Kind, Played, Task, installed_versions, with_attacker
 from mtd_gym.agents.online.runs import ModelBasedKind
 from mtd_gym.agents.settings import load_settings
 from mtd_gym.agents.solution import Solution
@@ -33,13 +32,13 @@ class Planner(Kind):
 
 
 class SB3Learner(Kind):
-    shared = ("steps", "reward", "encoding", "outcomes")
+    shared = ("steps", "reward", "encoding", "outcomes", "attacker")
 
     def __init__(self, name: str) -> None:
         self._name = name
 
     def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        return dataclasses.asdict(load_settings(self._name, given))
+        return with_attacker(load_settings(self._name, given).to_dict(), given.get("attacker"))
 
     def require(self) -> None:
         require_extra("stable_baselines3", "rl", f"the agent {self._name}")

@@ -14,6 +14,7 @@ from mtd_gym.agents.solver.minmax import MinMax
 from mtd_gym.agents.solver.problem import Problem
 from mtd_gym.jit import jit
 from mtd_gym.scenario import ScenarioLike
+from mtd_gym.scenario.record import require_feasible_floor
 
 __all__ = ["solve_minmax", "value_iteration"]
 
@@ -83,9 +84,7 @@ def solve_minmax(
     costs = fields.float_array(theta, "theta")
     if not exposures.size or costs.shape != exposures.shape or not np.isfinite(costs).all():
         raise InputError("theta must have one finite entry for each of one or more entries of w")
-    alpha = fields.non_negative(alpha, "alpha")
-    if alpha * len(costs) > 1 + 1e-12:
-        raise InputError(f"alpha is {alpha:g}; it can be at most 1/n = 1/{len(costs)}")
+    alpha = require_feasible_floor(fields.non_negative(alpha, "alpha"), len(costs), "alpha")
     return inner_problem(costs[None] - costs.min(), alpha).minimisers(exposures[None])[0]
 
 

@@ -54,7 +54,7 @@ class Stretched:
 class _Copies(Attacks):
     """Its `times` has one entry for each original attack, with all the draws of it."""
 
-    def overshoot(self, periods: np.ndarray) -> np.ndarray:  # type: ignore[override]
+    def overshoot(self, periods: np.ndarray) -> np.ndarray:
         table = np.stack([time.overshoot(periods) for time in self.times], axis=-1)
         return table.reshape(len(periods), len(self))
 

@@ -4,6 +4,7 @@ Run it on an idle machine. It exits with 1 if a target is missed.
 """
 
 import argparse
+import itertools
 import json
 import pickle
 import subprocess
@@ -178,6 +179,24 @@ def environment() -> Iterator[Row]:
     vectors = (gym.make_vec(name, 1024) for name in ("CartPole-v1", "MTD-v0"))
     times = fastest(*(stepping(env, 2000) for env in vectors))
     yield ratio("2,000 steps of 1,024 environments, `CartPole-v1` over `MTD-v0`", *times, "≥", 0.5)
+    mixed = gym.make_vec("MTD-v0", 1024, scenario=random_scenario("mixed", seed=1))
+    times = fastest(*(stepping(env, 400) for env in (gym.make_vec("CartPole-v1", 1024), mixed)))
+    yield ratio("400 such steps, `CartPole-v1` over a `mixed` scenario", *times, "", 0)
+
+
+def variants() -> Iterator[Row]:
+    """Other outcomes and attackers. A ratio is their speed over that of the default."""
+    others: list[tuple[str, dict, float]] = [("sampled outcomes", {"outcomes": "sampled"}, 0.7)]
+    others += [
+        (f"`{kind}`", {"attacker": kind}, 0.5) for kind in ("quantal", "mistaken", "observer")
+    ]
+    for name, count in itertools.product(("paper-10", "webapp-cve"), (1, 1024)):
+        make = partial(gym.make_vec, num_envs=count) if count > 1 else gym.make
+        envs = [make("MTD-v0", scenario=name, **each) for each in [{}, *(o[1] for o in others)]]
+        usual, *times = fastest(*(stepping(env, 400 if count > 1 else 4000) for env in envs))
+        for (what, _, target), took in zip(others, times, strict=True):
+            where = f"`{name}`, {count:,} environment{'s' * (count > 1)}"
+            yield ratio(f"the default over {what}, {where}", usual, took, "≥", target)
 
 
 def defender() -> Iterator[Row]:
@@ -234,7 +253,7 @@ def readers() -> Iterator[Row]:
 
 
 def main() -> int:
-    quick = solver, shared, hedging, environment, defender, readers
+    quick = solver, shared, hedging, environment, variants, defender, readers
     parts: dict[str, Callable] = {part.__name__: part for part in (*quick, slow_hedging, slow_lp)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)} (default: all but slow_*)")

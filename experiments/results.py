@@ -15,7 +15,7 @@ from mtd_gym import InputError, fields
 from mtd_gym.experiments import legacy
 from mtd_gym.files.writing import write_json
 
-VERSION = 2
+VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,16 @@ class Simulated:
     gap_high: float
 
 
+@dataclass(frozen=True)
+class Against:
+    """The cost against the attacker of the training, with an interval if it is simulated."""
+
+    attacker: str
+    cost: float
+    low: float | None = None
+    high: float | None = None
+
+
 @dataclass(frozen=True, kw_only=True)
 class RunRecord:
     """docs/reference.md describes the fields."""
@@ -65,6 +75,7 @@ class RunRecord:
     simulated: Simulated | None = None
     sampling: Simulated | None
     regret: float | None = None
+    against: Against | None = None
     transitions: list[list[float]] | None
     periods: list[float] | None
     curve: list[Point]

@@ -14,7 +14,7 @@ from mtd_gym import fields, generators
 from mtd_gym.env.base import Watcher
 from mtd_gym.errors import InputError, warn
 from mtd_gym.evaluation import Estimate
-from mtd_gym.game.rules import expected_outcomes
+from mtd_gym.game.attackers import BEST_RESPONSE, described
 from mtd_gym.policy import acting
 from mtd_gym.scenario import Scenario, ScenarioLike
 from mtd_gym.scoring import replay
@@ -37,6 +37,7 @@ def simulate(
     deterministic: bool = True,
     encoding: str | None = None,
     wrap: Callable[[gym.Env], Any] | None = None,
+    attacker: Any = BEST_RESPONSE,
 ) -> Estimate:
     """Estimate the cost of any agent by play, with a 95% interval.
 
@@ -53,11 +54,14 @@ def simulate(
         encoding: As in :func:`evaluate`.
         wrap: Takes an ``MTD-v0`` and returns it as the agent knows it, as a Gymnasium environment
             or an SB3 ``VecEnv``. It replaces any wrappers that the agent carries.
+        attacker: Whom it plays against, as in ``MTD-v0``, whichever attacker it was trained with.
 
     Returns:
         The cost per unit time, and its interval.
     """
-    return watched(Scenario.load(scenario), agent, steps, seed, deterministic, encoding, wrap)
+    return watched(
+        Scenario.load(scenario), agent, steps, seed, deterministic, encoding, wrap, attacker
+    )
 
 
 def watched(
@@ -68,15 +72,18 @@ def watched(
     deterministic: bool = True,
     encoding: str | None = None,
     wrap: Callable | None = None,
+    attacker: Any = BEST_RESPONSE,
     watcher: Watcher | None = None,
 ) -> Estimate:
     """`simulate`, and `watcher` is shown the decisions that count."""
     length = math.ceil(fields.whole(steps, "steps", _GAMES) / _GAMES)
     burn_in, seed = max(100, length // 5), fields.whole(seed, "seed")
+    if isinstance(attacker := described(attacker), dict):  # an observer's memory must fill first
+        burn_in += min(attacker.get("memory", 0) * scenario.n, 5 * length)
     training = Training(*acting(scenario, agent, encoding))
     with generators.preserved(training.agent):
         generators.seed_all(seed % 2**32)
-        stage = _set_up(scenario, training, wrap, deterministic)
+        stage = _set_up(scenario, training, wrap, deterministic, attacker)
         firsts = np.random.default_rng(seed).integers(2**31, size=-(-_GAMES // stage.driver.width))
         early, counted = [], []
         with stage.caller.undisturbed():
@@ -112,22 +119,25 @@ class _Stage(NamedTuple):
             if cut_short := not done and period >= periods + _LONGEST_EPISODE:
                 warn(f"only the first {period:,} periods of the agent's episodes were played")
             if done or cut_short or period % _EPISODE == 0:
-                numbers, *decisions = games.take()
+                numbers, states, p, tau, costs = games.take()
                 if not len(numbers):
                     raise InputError("wrap must return the environment that it is given, wrapped")
-                costs = expected_outcomes(games.scenario, *decisions)["cost"], decisions[2]
-                totals += [np.bincount(numbers, each, driver.width) for each in costs]
+                totals += [np.bincount(numbers, each, driver.width) for each in (costs, tau)]
                 if watcher is not None:
-                    watcher(*decisions)
+                    watcher(states, p, tau)
             if done or cut_short:
                 break
         return totals
 
 
 def _set_up(
-    scenario: Scenario, training: Training, wrap: Callable | None, deterministic: bool
+    scenario: Scenario,
+    training: Training,
+    wrap: Callable | None,
+    deterministic: bool,
+    attacker: Any,
 ) -> _Stage:
-    new_games = functools.partial(Games, scenario)
+    new_games = functools.partial(Games, scenario, attacker=attacker)
     limits = training.stack.time_limits
 
     def stage(episodes: bool) -> _Stage:

@@ -17,6 +17,7 @@ from mtd_gym.env.display import Display
 from mtd_gym.env.streams import Streams
 from mtd_gym.errors import InputError
 from mtd_gym.game import actions as codec
+from mtd_gym.game.attackers import BEST_RESPONSE
 from mtd_gym.game.rules import OUTCOME
 from mtd_gym.scenario import DEFAULT, ScenarioLike
 
@@ -49,12 +50,13 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         outcomes: str = "expected",
         dynamics: str = "semi-markov",
         reward: str = "rate",
+        attacker: Any = BEST_RESPONSE,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
         autoreset_mode: Any = "NextStep",
     ) -> None:
         self.num_envs = fields.whole(num_envs, "num_envs", least=1)
-        spaces = self._set_up(scenario, outcomes, dynamics, reward)
+        spaces = self._set_up(scenario, outcomes, dynamics, reward, attacker, self.num_envs)
         self.single_observation_space, self.single_action_space = spaces
         self.observation_space, self.action_space = (batch_space(s, self.num_envs) for s in spaces)
         mode = getattr(autoreset_mode, "value", autoreset_mode)
@@ -102,7 +104,9 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         mask = self._reset_mask(options)
         config = self._dynamics.requested_start(options)
         rows = np.flatnonzero(mask)
-        self._streams.seed(rows, self._seeds(seed))
+        seeds = self._seeds(seed)
+        self._streams.seed(rows, seeds)
+        self._dynamics.attacker.forget(rows[[seeds[row] is not None for row in rows.tolist()]])
         if isinstance(seed, int):
             super().reset(seed=seed)
         outcomes = np.zeros(self.num_envs, OUTCOME)
@@ -115,7 +119,8 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
         batch = codec.as_batch(actions, (self.num_envs, self.scenario.n + 1))
-        ended = np.flatnonzero(self._steps >= self._step_limit)
+        playing = self._steps < self._step_limit
+        ended = np.flatnonzero(~playing)
         if len(ended):
             if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise gym.error.ResetNeeded(
@@ -126,11 +131,10 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
             batch[ended] = 0.0  # these games only restart, so their actions are not read
         p, tau = codec.decode(self.scenario, batch)
         for watcher in self._watchers:
-            playing = self._steps < self._step_limit
             watcher(self._states[playing], p[playing], tau[playing])
 
         draws = self._streams.draw(self._rows)
-        outcomes = self._dynamics.step(self._states, p, tau, draws)
+        outcomes = self._dynamics.step(self._states, p, tau, draws, playing)
         self._states[:] = outcomes["config"]
         self._steps += 1
         if len(ended):

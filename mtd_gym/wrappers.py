@@ -10,6 +10,7 @@ from mtd_gym import fields
 from mtd_gym.env.base import EnvBase
 from mtd_gym.errors import InputError
 from mtd_gym.game import actions as codec
+from mtd_gym.game.rules import uniformized_share
 from mtd_gym.scenario import Scenario
 
 __all__ = ["ExposureAction", "RelativeCost", "VectorExposureAction", "VectorRelativeCost"]
@@ -50,8 +51,8 @@ class _RunningRate:
         return self._cost / self._time if self._time else 0.0
 
     def pay(self, cost: Any, tau: Any) -> Any:
-        if self._tick is not None:  # a uniformized step stands for γ of time, whatever τ is
-            share = self._tick / np.maximum(tau, self._tick)
+        if self._tick is not None:
+            share = uniformized_share(tau, self._tick)
             cost, tau = cost * share, tau * share
         self._cost = self._keep * self._cost + float(np.sum(cost))
         self._time = self._keep * self._time + float(np.sum(tau))

@@ -6,7 +6,7 @@ import numpy as np
 
 from mtd_gym import InputError, Scenario, fields, limits
 from mtd_gym.scenario.attacks import Attacks
-from mtd_gym.scenario.record import default_floor
+from mtd_gym.scenario.record import default_floor, require_feasible_floor
 
 MOST_CONFIGURATIONS = 300  # a fit takes time in proportion to the cube of this
 
@@ -19,9 +19,7 @@ def frame_of(
     if low > high:
         raise InputError(f"min_period ({low:g}) is above max_period ({high:g}); swap them")
     given = default_floor(n) if min_probability is None else min_probability
-    alpha = fields.positive(given, "min_probability")
-    if n * alpha > 1 + 1e-12:
-        raise InputError(f"min_probability is {alpha:g}; it can be at most 1/n = 1/{n}")
+    alpha = require_feasible_floor(fields.positive(given, "min_probability"), n)
     reach = np.eye(n, dtype=bool) if affects is None else _reach(affects, n)
     owners = np.zeros(len(reach), int) if attackers is None else _owners(attackers, len(reach))
     names, shares = (

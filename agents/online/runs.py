@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 
 from mtd_gym import InputError, Scenario, fields
-from mtd_gym.agents.interface import BOUNDS, CHOICES, REACH, Kind, Played, Task
+from mtd_gym.agents.interface import BOUNDS, CHOICES, REACH, Kind, Played, Task, with_attacker
 from mtd_gym.agents.online.defender import ModelBased
 from mtd_gym.env import MTDEnv
 from mtd_gym.errors import brief
 from mtd_gym.files.documents import typed
+from mtd_gym.game.attackers import BEST_RESPONSE
 from mtd_gym.game.dynamics import OUTCOMES
 
 
 class ModelBasedKind(Kind):
     in_compare = False
-    shared = ("steps", "outcomes")
+    shared = ("steps", "outcomes", "attacker")
 
     def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        fields.mapping(given, [], ["steps", "outcomes", "attacker_choices"])
+        fields.mapping(given, [], ["steps", "outcomes", "attacker_choices", "attacker"])
         if fields.choice(given.get("outcomes", "sampled"), "outcomes", OUTCOMES) != "sampled":
             raise InputError(
                 "outcomes is 'expected', but model-based learns from what happened; "
@@ -30,14 +31,16 @@ class ModelBasedKind(Kind):
         if not isinstance(choices, bool):
             raise InputError(f"attacker_choices is {brief(choices)}; give true or false")
         steps = fields.whole(given.get("steps", 10_000), "steps", least=1)
-        return {"steps": steps, "outcomes": "sampled", "attacker_choices": choices}
+        chosen = {"steps": steps, "outcomes": "sampled", "attacker_choices": choices}
+        return with_attacker(chosen, given.get("attacker"))
 
     def told(self, settings: Mapping[str, Any], shared_attacks: bool = False) -> list[str]:
         return [BOUNDS] + [REACH] * shared_attacks + [CHOICES] * settings["attacker_choices"]
 
     def play(self, task: Task) -> Played:
         defender = _told_of(task.scenario, task.seed, task.settings["attacker_choices"])
-        env = MTDEnv(task.scenario, outcomes="sampled")
+        attacker = task.settings.get("attacker", BEST_RESPONSE)
+        env = MTDEnv(task.scenario, outcomes="sampled", attacker=attacker)
         env.watch(task.watcher)
         config = env.reset(seed=task.seed + 2**32)[1]["config"]  # not the defender's stream
         reports = (round(m * 10**e) for e in itertools.count(1) for m in (1, 1.5, 2, 3, 5, 7))

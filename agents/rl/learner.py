@@ -18,9 +18,10 @@ from mtd_gym.env.base import Watcher
 from mtd_gym.files.archives import opened, pack
 from mtd_gym.files.writing import write_atomically
 from mtd_gym.game import actions
+from mtd_gym.game.attackers import BEST_RESPONSE
 from mtd_gym.policy import observed_states
 
-VERSION = 2  # version 1 lacks the setting `outcomes`, whose default it used
+VERSION = 3  # version 1 lacks the setting `outcomes` and 2 lacks `attacker`; they used the defaults
 
 
 class Learner:
@@ -98,7 +99,7 @@ class Learner:
             "agent": self.agent,
             "seed": self.seed,
             "steps": self.steps,
-            "settings": dataclasses.asdict(self.settings),
+            "settings": self.settings.to_dict(),
             "scenario": self.scenario.to_dict(),
         }
         weights = self.model.policy.state_dict()
@@ -113,10 +114,12 @@ class Learner:
         if header["agent"] == defender.AGENT:
             raise InputError("this is a model-based defender; read it with ModelBased.load")
         settings = load_settings(header["agent"], header["settings"])
+        harmless = dataclasses.replace(settings, attacker=BEST_RESPONSE)  # a file runs no code
         with generators.preserved():  # SB3 seeds them when it builds a model
             Learner.__init__(
-                self, Scenario(header["scenario"]), header["agent"], settings, header["seed"]
+                self, Scenario(header["scenario"]), header["agent"], harmless, header["seed"]
             )
+        self.settings = settings
         policy = self.model.policy
         policy.load_state_dict(
             {key: torch.from_numpy(arrays[f"policy.{key}"]) for key in policy.state_dict()}

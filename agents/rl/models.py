@@ -45,7 +45,7 @@ def build(
 ) -> tuple[PPO | SAC, PeriodTable | None]:
     # The game has no end, so training runs on one unbroken episode.
     env: gym.vector.VectorEnv = MTDVectorEnv(
-        settings.used_envs, scenario, outcomes=settings.outcomes
+        settings.used_envs, scenario, outcomes=settings.outcomes, attacker=settings.attacker
     )
     table = None
     if isinstance(settings, TimingSettings):

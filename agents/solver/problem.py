@@ -32,7 +32,7 @@ class Problem:
         self.scenario, self.progress = scenario, Progress()
         self.shared: Any = None
         attacks = scenario.attacks
-        if not attacks.is_identity and (len(attacks.shares) > 1 or attacks.reach.sum(1).max() > 1):
+        if not attacks.is_separate:
             from mtd_gym.agents.solver.shared import SharedAttacks  # loads HiGHS
 
             self.shared = SharedAttacks(attacks, scenario.min_probability)

@@ -37,6 +37,13 @@ class SharedAttacks:
         upper_bound(self.shape, w, theta, p)
         return p
 
+    def mixed_attack(self, theta: np.ndarray, w: np.ndarray) -> np.ndarray:
+        """The optimal odds of each attack, given each attack's w. A group's worst stands for it."""
+        odds, groups = np.zeros(len(w)), np.split(self._order, self._starts[1:])
+        q = self.lp.solve(self.weights(w), theta).q
+        odds[[group[w[group].argmax()] for group in groups]] = np.maximum(q, 0.0)
+        return odds
+
 
 class LazyLP:
     """The inner problems of several states, as MinMax offers them.

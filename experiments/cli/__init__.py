@@ -15,6 +15,7 @@ from mtd_gym.agents.table import AGENTS, COMPARED
 from mtd_gym.errors import MissingExtraError
 from mtd_gym.experiments.cli import commands
 from mtd_gym.game.actions import ENCODINGS
+from mtd_gym.game.attackers import KINDS
 from mtd_gym.game.dynamics import OUTCOMES
 from mtd_gym.scenario import DEFAULT
 
@@ -127,7 +128,8 @@ def _parser() -> argparse.ArgumentParser:
         "suite",
         nargs="?",
         default="standard",
-        help="a YAML file, or standard (the default), online, stacks, ablation, fresh or fresh-30",
+        help="a YAML file, or standard (the default), online, stacks, attackers, families, "
+        "ablation, fresh or fresh-30",
     )
     _add_run_options(add, agents="the suite's", seeds="the suite's")
 
@@ -194,6 +196,12 @@ def _add_run_options(add: Callable, agents: str, seeds: str) -> None:
         "--outcomes",
         choices=OUTCOMES,
         help="what learners are charged: the expected cost (the default), or what happened",
+    )
+    add(
+        "--attacker",
+        metavar="KIND",
+        help=f"whom learners train against: {', '.join(KINDS)} or module:callable; with settings, "
+        "as in 'quantal,sharpness=2' (default: best-response)",
     )
     add("--timeout", metavar="SECONDS", help="fail any run that takes longer (default: no limit)")
     add("--jobs", metavar="N", help="parallel runs on this machine (default: one for each core)")

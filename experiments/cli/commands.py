@@ -22,6 +22,7 @@ from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
 from mtd_gym.files.archives import opened
 from mtd_gym.files.tables import SEE_CHECK, Reading
 from mtd_gym.files.writing import to_json, write_atomically
+from mtd_gym.game.attackers import described
 from mtd_gym.scenario import BUILT_IN, built_in_path, read_file
 
 
@@ -173,7 +174,12 @@ def _load_policy(path: Path, scenario: Scenario) -> tuple[Policy, Any]:
 
 def _flags(args: Namespace) -> dict[str, Any]:
     keys = ("agents", "seeds", "steps", "reward", "encoding", "outcomes")
-    return {key: getattr(args, key) for key in keys if getattr(args, key) is not None}
+    flags = {key: getattr(args, key) for key in keys if getattr(args, key) is not None}
+    if args.attacker is not None:
+        kind, *settings = (part.strip() for part in args.attacker.split(","))
+        pairs = dict(setting.partition("=")[::2] for setting in settings)
+        flags["attacker"] = described({"kind": kind, **pairs} if pairs else kind)
+    return flags
 
 
 def _run(suite: Any, args: Namespace) -> int:

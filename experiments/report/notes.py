@@ -23,6 +23,12 @@ def all_notes(results: Results) -> list[str]:
     ]
     if any(run.regret is not None for run in runs):
         lines.append("Regret: the exact gap of all that was played in training, exploration too.")
+    if against := [run.against for run in runs if run.against]:
+        simulated = dict.fromkeys(each.attacker for each in against if each.low is not None)
+        lines.append(
+            "Cost, gap and regret are against the best response, which no attacker can exceed."
+            + f" The cost against {', '.join(simulated)} is simulated." * bool(simulated)
+        )
     if outcomes := _by_answer(runs, lambda run: run.settings.get("outcomes")):
         lines.append(f"Outcomes in training: {outcomes}.")
     if told := _by_answer(runs, lambda run: ", ".join(run.told)):

@@ -25,6 +25,8 @@ class Summary(NamedTuple):
     regret: float | None
     score: str  # "exact", or "simulated" if any run's is
     outcomes: str | None
+    attacker: str | None  # whom it trained against, unless that is the best response
+    cost_against_it: float | None
 
 
 def grouped(runs: Sequence[RunRecord], key: str) -> dict[str, list[RunRecord]]:
@@ -81,6 +83,7 @@ def _summary(scenario: str | None, agent: str, runs: list[RunRecord], repeats: i
         low, high = runs[0].simulated.gap_low, runs[0].simulated.gap_high
     regrets = [run.regret for run in runs]
     sampling = [run.sampling.gap for run in runs if run.sampling]
+    against = [run.against.cost for run in middle if run.against]
     return Summary(
         scenario=scenario,
         agent=agent,
@@ -97,4 +100,6 @@ def _summary(scenario: str | None, agent: str, runs: list[RunRecord], repeats: i
         regret=None if None in regrets else float(interquartile_mean(regrets)),
         score="simulated" if simulated else "exact",
         outcomes=runs[0].settings.get("outcomes"),
+        attacker=runs[0].against.attacker if runs[0].against else None,
+        cost_against_it=float(np.mean(against)) if against and scenario is not None else None,
     )

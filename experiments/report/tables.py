@@ -6,7 +6,8 @@ from mtd_gym.experiments.formatting import percent
 from mtd_gym.experiments.report.statistics import Summary
 from mtd_gym.experiments.results import RunRecord
 
-NUMERIC = range(2, 11)
+NUMERIC = range(2, 13)
+_ALWAYS = 10  # later columns of the summary are left out when they are empty
 ALL = "all scenarios"
 
 
@@ -21,7 +22,9 @@ def _span(low: float | None, high: float | None) -> str:
 def summary_rows(summaries: list[Summary]) -> list[list[str]]:
     gap = "exact gap" if all(s.score == "exact" for s in summaries) else "gap"
     header = ["scenario", "agent", "runs", "steps", "cost", gap, "95% interval"]
-    rows = [[*header, "where", "when", "sampling gap", "regret"]] + [
+    rows = [
+        [*header, "where", "when", "sampling gap", "regret", "trained against", "cost against it"]
+    ] + [
         [
             s.scenario or ALL,
             s.agent,
@@ -31,10 +34,13 @@ def summary_rows(summaries: list[Summary]) -> list[list[str]]:
             ("" if s.score == "exact" else "simulated ") + percent(s.gap),
             _span(s.gap_low, s.gap_high),
             *map(_share, (s.where, s.when, s.sampling_gap, s.regret)),
+            s.attacker or "",
+            "" if s.cost_against_it is None else f"{s.cost_against_it:#.4g}",
         ]
         for s in summaries
     ]
-    return rows if any(row[-1] for row in rows[1:]) else [row[:-1] for row in rows]
+    kept = [k for k in range(len(rows[0])) if k < _ALWAYS or any(row[k] for row in rows[1:])]
+    return [[row[k] for k in kept] for row in rows]
 
 
 def summary_values(summaries: list[Summary]) -> list[Any]:
@@ -64,11 +70,23 @@ def run_values(runs: list[RunRecord]) -> list[list[Any]]:
     keys = ["scenario", "agent", "seed", "steps", "cost", "optimum", "gap", "where", "when"]
     settings, sampled = ["reward", "encoding"], ["gap", "gap_low", "gap_high"]
     header = [*keys, *settings, *(f"sampling_{key}" for key in sampled)]
-    return [[*header, "regret", "outcomes", "score", "gap_low", "gap_high"]] + [
+    return [
+        [
+            *header,
+            "regret",
+            "outcomes",
+            "score",
+            "gap_low",
+            "gap_high",
+            "attacker",
+            "cost_against_it",
+        ]
+    ] + [
         [getattr(run, key) for key in keys]
         + [run.settings.get(key) for key in settings]
         + [getattr(run.sampling, key, None) for key in sampled]
         + [run.regret, run.settings.get("outcomes"), "simulated" if run.simulated else "exact"]
         + [getattr(run.simulated, key, None) for key in sampled[1:]]
+        + [getattr(run.against, key, None) for key in ("attacker", "cost")]
         for run in runs
     ]

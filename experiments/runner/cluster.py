@@ -1,5 +1,6 @@
 """Runs on a Dask cluster. Inputs and results travel as messages, so no disk is shared."""
 
+import functools
 import sys
 import tempfile
 import time
@@ -13,7 +14,7 @@ from mtd_gym import InputError
 from mtd_gym.agents import sources
 from mtd_gym.agents.custom import Custom
 from mtd_gym.experiments.runner.execution import Failed, Finished
-from mtd_gym.experiments.runner.suite import Run
+from mtd_gym.experiments.runner.suite import Run, own_modules
 from mtd_gym.experiments.runner.worker import Worker
 
 _POLL_SECONDS = 0.25
@@ -24,7 +25,9 @@ def run_on_cluster(
 ) -> Generator[tuple[Run, Finished | Failed], None, None]:
     kinds = {run.agent.algorithm: run.agent.kind for run in runs}
     own = {name: kind.module for name, kind in kinds.items() if isinstance(kind, Custom)}
-    files = {name: sources.collect(module) for name, module in own.items()}
+    needs = [own_modules(run.agent.algorithm, run.agent.settings) for run in runs]
+    collect = functools.cache(sources.collect)
+    files = [{k: v for module in each for k, v in collect(module).items()} for each in needs]
     hashes = {name: sources.fingerprint(module) for name, module in own.items()}
     try:
         client = Client(address, timeout=15, set_as_default=False)
@@ -32,10 +35,8 @@ def run_on_cluster(
         raise InputError(f"--scheduler: no Dask scheduler at {address} ({error})") from None
     with client:
         futures = {
-            client.submit(
-                _in_new_process, run, files.get(run.agent.algorithm, {}), timeout, pure=False
-            ): run
-            for run in runs
+            client.submit(_in_new_process, run, sent, timeout, pure=False): run
+            for run, sent in zip(runs, files, strict=True)
         }
         for future in _as_completed(client, list(futures), address):
             run = futures.pop(future)

@@ -4,15 +4,20 @@ import warnings
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from mtd_gym import Estimate, InputError, Policy, evaluate, evaluate_sampling
 from mtd_gym.agents.custom import Custom
 from mtd_gym.agents.diagnosis import share_of, split_against
 from mtd_gym.agents.regret import Meter, optimal_values
 from mtd_gym.errors import DoubtWarning, warn
-from mtd_gym.experiments.results import Simulated
+from mtd_gym.experiments.results import Against, Simulated
 from mtd_gym.experiments.runner.late_play import Play, disagreement
 from mtd_gym.experiments.runner.suite import Run
+from mtd_gym.game.attackers import label
+from mtd_gym.game.dynamics import Dynamics
+from mtd_gym.game.markov import stationary
+from mtd_gym.game.rules import writable
 from mtd_gym.policy import acting, tabulate
 from mtd_gym.scoring.actor import MEMORY
 from mtd_gym.scoring.training import Training, WrappedAgentError, parted
@@ -58,6 +63,7 @@ class Scorer:
                 note := disagreement(self._scenario, self._played, scored, scores["gap"])
             ):
                 warn(note)
+            scores["against"] = self._against(actor, policy)
         return scores | {"notes": list(dict.fromkeys(str(each.message) for each in caught))}
 
     def finds_exposure(self, actor: Any) -> bool:
@@ -79,6 +85,20 @@ class Scorer:
             "transitions": policy.transitions.tolist(),
             "periods": policy.periods.tolist(),
         }
+
+    def _against(self, actor: Any, policy: Policy | None) -> Against | None:
+        if (attacker := self._run.agent.settings.get("attacker")) is None:
+            return None
+        scenario = self._scenario
+        rules = Dynamics(scenario, "expected", "semi-markov", "cost", attacker, scenario.n)
+        if policy is None or not rules.attacker.is_exact:
+            options = {"encoding": self._encoding, "attacker": attacker}
+            estimate = watched(scenario, policy or actor, _FINAL_STEPS, self._run.seed, **options)
+            return Against(label(attacker), **vars(estimate))
+        p, tau = writable(policy.transitions, policy.periods)
+        costs = rules.step(np.arange(scenario.n), p, tau, np.zeros((scenario.n, 1)))["cost"]
+        visits = stationary(p)
+        return Against(label(attacker), float(visits @ costs / (visits @ tau)))
 
     def _by_play(self, actor: Any, watcher: Play) -> dict[str, Any]:
         simulated = self._simulated(actor, _FINAL_STEPS, watcher=watcher)

@@ -13,11 +13,12 @@ from mtd_gym.errors import located, suggest
 from mtd_gym.experiments.legacy import FORMER_SETTINGS
 from mtd_gym.experiments.results import Slot
 from mtd_gym.files.documents import read_document
+from mtd_gym.game.attackers import described
 from mtd_gym.game.dynamics import OUTCOMES
 from mtd_gym.scenario import BUILT_IN
 
-VERSION = 1
-SUITES = ("standard", "online", "stacks", "ablation", "fresh", "fresh-30")
+VERSION = 2
+SUITES = ("standard", "online", "stacks", "attackers", "ablation", "fresh", "fresh-30")
 _MOST_SEEDS = 10_000
 
 
@@ -75,9 +76,10 @@ def load_suite(source: str, flags: Mapping[str, Any]) -> Suite:
     with located(path):
         document = read_document(path)
         fields.version(document, VERSION)
-        optional = ["version", "name", "seeds", "steps", "outcomes"]
+        optional = ["version", "name", "seeds", "steps", "outcomes", "attacker"]
         fields.mapping(document, ["scenarios", "agents"], optional)
         fields.choice(document.get("outcomes", "expected"), "outcomes", OUTCOMES)
+        described(document.get("attacker"))
         scenarios = []
         for k, entry in enumerate(fields.sequence(document["scenarios"], "scenarios")):
             with located(f"scenarios[{k}]"):
@@ -121,13 +123,19 @@ def _agent(entry: Any, document: Mapping, flags: Mapping, folder: Path) -> Agent
     algorithm = fields.name(given.pop("agent"), "agent")
     name = fields.name(given.pop("name", algorithm), "name")
     kind = find(algorithm)
-    if isinstance(kind, custom.Custom):
-        custom.look_beside(folder)
     defaults, forced = (
         {k: each[k] for k in kind.shared if k in each} for each in (document, flags)
     )
     chosen, former = {**defaults, **given, **forced}, FORMER_SETTINGS.get(algorithm)
+    if own_modules(algorithm, chosen):
+        custom.look_beside(folder)
     return Agent(name, algorithm, kind.settings(chosen), former and kind.settings(former | chosen))
+
+
+def own_modules(algorithm: str, settings: Mapping[str, Any]) -> list[str]:
+    """The user's modules that a run needs: its agent's and its attacker's."""
+    names = algorithm, settings.get("attacker")
+    return [name.partition(":")[0] for name in names if isinstance(name, str) and ":" in name]
 
 
 def _seeds(field: Any) -> list[int]:

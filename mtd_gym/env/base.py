@@ -25,11 +25,9 @@ class EnvBase:
     _spec: EnvSpec | None = None
     _watchers: tuple[Watcher, ...] = ()
 
-    def _set_up(
-        self, scenario: ScenarioLike, outcomes: str, dynamics: str, reward: str
-    ) -> tuple[Box, Box]:
-        """Returns the observation space and the action space of one game."""
-        self._dynamics = Dynamics(Scenario.load(scenario), outcomes, dynamics, reward)
+    def _set_up(self, scenario: ScenarioLike, *options: Any) -> tuple[Any, Box]:
+        """Returns the observation and action spaces of one game. Options go to Dynamics."""
+        self._dynamics = Dynamics(Scenario.load(scenario), *options)
         n = self.scenario.n
         return Box(0.0, 1.0, (n,), np.float32), Box(-1.0, 1.0, (n + 1,), np.float32)
 

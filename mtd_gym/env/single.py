@@ -10,6 +10,7 @@ from mtd_gym import fields
 from mtd_gym.env.base import EnvBase
 from mtd_gym.env.display import Display
 from mtd_gym.game import actions
+from mtd_gym.game.attackers import BEST_RESPONSE
 from mtd_gym.scenario import DEFAULT, ScenarioLike
 
 
@@ -35,6 +36,8 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
     - ``outcomes``: ``"expected"``, or ``"sampled"`` to charge what happened.
     - ``dynamics``: ``"semi-markov"``, or ``"uniformized"`` for the paper's p̃.
     - ``reward``: ``"rate"`` for −c / τ, or ``"cost"`` for −c.
+    - ``attacker``: ``"best-response"``, ``"quantal"``, ``"mistaken"`` or ``"observer"``; a dict
+      with that as ``kind`` and its settings; or your own, as docs/attackers.md describes.
     - ``render_mode``: ``"ansi"``, ``"rgb_array"`` or ``"human"``.
     """
 
@@ -47,10 +50,11 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
         outcomes: str = "expected",
         dynamics: str = "semi-markov",
         reward: str = "rate",
+        attacker: Any = BEST_RESPONSE,
         render_mode: str | None = None,
     ) -> None:
         self.observation_space, self.action_space = self._set_up(
-            scenario, outcomes, dynamics, reward
+            scenario, outcomes, dynamics, reward, attacker
         )
         self.render_mode = render_mode
         self._timeline = None
@@ -66,6 +70,8 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
         """Start in a uniformly drawn configuration, or in ``options["config"]``."""
         config = self._dynamics.requested_start(options)
         super().reset(seed=seed)
+        if seed is not None:
+            self._dynamics.attacker.forget(np.arange(1))
         draws = self.np_random.random((1, self._dynamics.draws))
         observation, _, info = self._enter(self._dynamics.start(draws, config))
         return observation, info

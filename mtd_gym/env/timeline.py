@@ -4,6 +4,7 @@ from collections import deque
 from typing import NamedTuple
 
 from mtd_gym.game.dynamics import Dynamics
+from mtd_gym.game.rules import uniformized_share
 
 SHOWN = 12
 
@@ -36,8 +37,9 @@ class Timeline:
             self._time = self._cost = self._weight = 0.0
             self.start = config
         else:
-            # Uniformized steps already visit each state in proportion to its time.
-            share = 1 / tau if self._uniformized else 1.0
+            # With γ as the unit of weight, since stored timelines have their sums in it.
+            gamma = self.scenario.min_period
+            share = float(uniformized_share(tau, gamma)) / gamma if self._uniformized else 1.0
             self._time += tau
             self._cost += share * cost
             self._weight += share * tau

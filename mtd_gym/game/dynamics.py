@@ -1,46 +1,123 @@
 """One period of play: the move, and what happened or is expected to."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from mtd_gym import fields
-from mtd_gym.game.rules import OUTCOME, expected_outcomes, responses
+from mtd_gym.game.attackers import BEST_RESPONSE, BestResponse
+from mtd_gym.game.own_attacker import make_attacker
+from mtd_gym.game.rules import OUTCOME, Choice, pay, stakes_of
 from mtd_gym.jit import jit
 from mtd_gym.scenario import Scenario
+from mtd_gym.scenario.board import Board
 
 OUTCOMES = ("expected", "sampled")
 
 
 @jit
-def _migrate(p: np.ndarray, draws: np.ndarray, outcomes: np.ndarray) -> None:
+def _reward(outcome: Any, per_time: bool) -> None:
+    outcome["reward"] = -outcome["cost"] / outcome["tau"] if per_time else -outcome["cost"]
+
+
+@jit
+def _migrate(
+    p: np.ndarray, tau: np.ndarray, draws: np.ndarray, per_time: bool, outcomes: np.ndarray
+) -> None:
     """The next configuration is j with probability p_j."""
     for k in range(len(p)):
         chosen, cumulative = 0, 0.0
         for j in range(p.shape[1] - 1):
             cumulative += p[k, j]
             chosen += cumulative <= draws[k, 0]
-        outcomes[k]["config"] = chosen
+        outcomes[k]["config"], outcomes[k]["tau"] = chosen, tau[k]
+        _reward(outcomes[k], per_time)
 
 
 @jit
-def _reward(tau: np.ndarray, per_time: bool, outcomes: np.ndarray) -> None:
-    for k in range(len(tau)):
-        cost = outcomes[k]["cost"]
-        outcomes[k]["tau"] = tau[k]
-        outcomes[k]["reward"] = -cost / tau[k] if per_time else -cost
+def _strike(
+    states: np.ndarray,
+    attacks: np.ndarray,
+    chances: np.ndarray,
+    draws: np.ndarray,
+    reach: np.ndarray,
+    migration_cost: np.ndarray,
+    per_time: bool,
+    outcomes: np.ndarray,
+    met: np.ndarray,
+    u: np.ndarray,
+) -> int:
+    """Draw the attack, and charge the drawn move. Returns how many attacks met the system.
+
+    `met` receives their games and those attacks, and `u` the draws for their times.
+    """
+    count = 0
+    for game in range(len(outcomes)):
+        outcome, place, own = outcomes[game], 0, game * (len(reach) > 1)
+        if attacks.shape[1] > 1:
+            row, total, cumulative = game * (len(chances) > 1), 0.0, 0.0
+            for each in range(attacks.shape[1]):
+                total += chances[row, each]
+            for each in range(attacks.shape[1] - 1):
+                cumulative += chances[row, each]
+                place += cumulative <= draws[game, 2] * total
+        outcome["target"] = k = attacks[game, place]
+        outcome["compromised"] = outcome["attack_loss"] = 0.0
+        outcome["migration_cost"] = migration_cost[own, states[game], outcome["config"]]
+        outcome["cost"] = outcome["migration_cost"]
+        _reward(outcome, per_time)
+        met[0, count], met[1, count], u[count] = game, k, draws[game, 1]
+        count += reach[own, k, outcome["config"]]
+    return count
+
+
+@jit
+def _compromise(
+    games: np.ndarray, took: np.ndarray, rates: np.ndarray, per_time: bool, outcomes: np.ndarray
+) -> None:
+    """What happened: c = L_k (τ − a_k)⁺ + m_ij, for the drawn j and a_k."""
+    for place, game in enumerate(games):
+        outcome = outcomes[game]
+        outcome["compromised"] = max(outcome["tau"] - took[place], 0.0)
+        rate = rates[game * (len(rates) > 1), outcome["target"]]
+        outcome["attack_loss"] = rate * outcome["compromised"]
+        outcome["cost"] = outcome["attack_loss"] + outcome["migration_cost"]
+        _reward(outcome, per_time)
 
 
 class Dynamics:
-    """Plays one period in each of a batch of games. Randomness comes in as uniform draws."""
+    """Plays one period in each of a batch of games. Randomness comes in as uniform draws.
 
-    def __init__(self, scenario: Scenario, outcomes: str, dynamics: str, reward: str) -> None:
-        self.scenario = scenario
+    With a `bank` each game has a scenario of its own, and `scenario` gives only the bounds.
+    """
+
+    # What environments that were pickled without these had.
+    attacker = BestResponse.__new__(BestResponse)
+    bank: Board | None = None
+    on_costs: Callable[[np.ndarray], None] | None = None  # is shown the expected cost of each step
+    _everyone: Any = None
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        outcomes: str,
+        dynamics: str,
+        reward: str,
+        attacker: Any = BEST_RESPONSE,
+        games: int = 1,
+        bank: Board | None = None,
+    ) -> None:
+        self.scenario, self.bank, self._everyone = scenario, bank, np.ones(games, bool)
         self.sampled = fields.choice(outcomes, "outcomes", OUTCOMES) == "sampled"
         self.uniformized = (
             fields.choice(dynamics, "dynamics", ("semi-markov", "uniformized")) == "uniformized"
         )
         self.per_time = fields.choice(reward, "reward", ("rate", "cost")) == "rate"
-        # Every step and every reset draws for the move, the attack time, the attacker and the stay.
-        several = len(scenario.attacks.shares) > 1
+        board = bank or scenario.board
+        self.attacker = make_attacker(attacker, board, games)
+        # Every step and every reset draws for the move, the attack time, the attack and the stay.
+        several = board.shares.shape[1] > 1 or self.attacker.mixes
         self.draws = 1 + self.sampled + (self.sampled and several) + self.uniformized
 
     def requested_start(self, options: dict | None) -> int | None:
@@ -56,40 +133,37 @@ class Dynamics:
         return outcomes
 
     def step(
-        self, states: np.ndarray, p: np.ndarray, tau: np.ndarray, draws: np.ndarray
+        self,
+        states: np.ndarray,
+        p: np.ndarray,
+        tau: np.ndarray,
+        draws: np.ndarray,
+        playing: np.ndarray | None = None,
+        choice: Choice | None = None,
     ) -> np.ndarray:
-        """An OUTCOME for each game."""
-        outcomes = expected_outcomes(self.scenario, states, p, tau)
-        _migrate(p, draws, outcomes)
+        """An OUTCOME for each game. The attacker sees only those that are `playing`.
+
+        A `choice` stands in for the attacker's.
+        """
+        board, outcomes = self.bank or self.scenario.board, np.empty(len(tau), OUTCOME)
+        period = states, p, tau, self._everyone if playing is None else playing
+        stakes = stakes_of(board, p, tau)
+        choice = choice or self.attacker.choose(board, period, stakes)
+        if not self.sampled or self.on_costs is not None:
+            pay(states, p, board.migration_cost, *stakes, *choice, outcomes)
+            if self.on_costs is not None:
+                self.on_costs(outcomes["cost"][period[3]])
+        _migrate(p, tau, draws, self.per_time, outcomes)
         if self.sampled:
-            if len(self.scenario.attacks.shares) > 1:
-                outcomes["target"] = self._drawn_attackers_choice(p, tau, draws[:, 2])
-            self._sample(states, tau, draws[:, 1], outcomes)
+            met, u = np.empty((2, len(tau)), np.int64), np.empty(len(tau))
+            tables = board.reach, board.migration_cost, self.per_time
+            if count := _strike(states, *choice, draws, *tables, outcomes, met, u):
+                games = met[0, :count]
+                took = board.attack_times(games, met[1, :count], u[:count])
+                _compromise(games, took, board.loss_rates, self.per_time, outcomes)
+        if not self.attacker.is_exact:
+            self.attacker.observe(period, outcomes["config"])
         if self.uniformized:  # p̃ = γ (p − δ) / τ + δ: the move happens with probability γ / τ
             stays = draws[:, -1] * tau >= self.scenario.min_period
             outcomes["config"][stays] = states[stays]
-        _reward(tau, self.per_time, outcomes)
         return outcomes
-
-    def _drawn_attackers_choice(
-        self, p: np.ndarray, tau: np.ndarray, draws: np.ndarray
-    ) -> np.ndarray:
-        """Attacker y comes with probability s_y."""
-        bounds = np.cumsum(self.scenario.attacks.shares)
-        attackers = np.searchsorted(bounds[:-1], draws * bounds[-1], side="right")
-        choices, _ = responses(self.scenario, p, tau)
-        return choices[np.arange(len(tau)), attackers]
-
-    def _sample(
-        self, states: np.ndarray, tau: np.ndarray, draws: np.ndarray, outcomes: np.ndarray
-    ) -> None:
-        """What happened: c = A_kj L_k (τ − a_k)⁺ + m_ij, for the drawn j and a_k."""
-        attacks, configs, targets = self.scenario.attacks, outcomes["config"], outcomes["target"]
-        met, compromised = attacks.reach[targets, configs], np.zeros(len(tau))
-        for k in set(targets[met].tolist()):
-            hit = met & (targets == k)
-            compromised[hit] = np.maximum(tau[hit] - attacks.times[k].quantile(draws[hit]), 0.0)
-        outcomes["compromised"] = compromised
-        outcomes["attack_loss"] = loss = attacks.loss_rates[targets] * compromised
-        outcomes["migration_cost"] = migration = self.scenario.migration_cost[states, configs]
-        outcomes["cost"] = loss + migration

@@ -4,12 +4,13 @@ Attacker y comes with probability s_y. Attack k affects configuration j where A_
 w_k(τ) = L_k E[(τ − a_k)⁺]. The paper's game has one attacker, and A = I.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mtd_gym.jit import jit
 from mtd_gym.scenario import Scenario
+from mtd_gym.scenario.board import Board
 
 # One period of one game. All fields but the last are the environment's info.
 OUTCOME = np.dtype(
@@ -22,84 +23,95 @@ OUTCOME = np.dtype(
 )
 
 
-@jit
-def _hits(p: np.ndarray, offsets: np.ndarray, members: np.ndarray) -> np.ndarray:
-    """Σ_j A_kj p_j: the chance that attack k meets the configuration that runs."""
-    hits = np.empty((len(p), len(offsets) - 1))
-    for row in range(len(p)):
-        for k in range(len(offsets) - 1):
-            total = 0.0
-            for place in range(offsets[k], offsets[k + 1]):
-                total += p[row, members[place]]
-            hits[row, k] = total
-    return hits
+class Stakes(NamedTuple):
+    """For each decision and attack k."""
+
+    hits: np.ndarray  # Σ_j A_kj p_j
+    overshoot: np.ndarray  # E[(τ − a_k)⁺]
+    gains: np.ndarray  # the expected loss that it would cause
+
+
+# For each decision some attacks, and the chance of each. One row of chances may serve for all.
+Choice = tuple[np.ndarray, np.ndarray]
 
 
 @jit
-def _respond(
+def gains_of(hits: np.ndarray, overshoot: np.ndarray, loss_rates: np.ndarray) -> np.ndarray:
+    """w_k(τ) Σ_j A_kj p_j."""
+    gains, own = np.empty(hits.shape), len(loss_rates) > 1
+    for row in range(len(hits)):
+        for k in range(hits.shape[1]):
+            gains[row, k] = hits[row, k] * loss_rates[row * own, k] * overshoot[row, k]
+    return gains
+
+
+@jit
+def best_attacks(gains: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """The choice: each attacker picks its attack with the greatest gain, or the first in a tie."""
+    choices, own = np.empty((len(gains), starts.shape[1] - 1), np.int64), len(starts) > 1
+    choice: Any  # unsigned, as `k` is, which saves the check for a negative index
+    for row in range(len(gains)):
+        for y in range(choices.shape[1]):
+            choice, best = np.uint64(0), -1.0
+            for k in range(np.uint64(starts[row * own, y]), np.uint64(starts[row * own, y + 1])):
+                if gains[row, k] > best:
+                    choice, best = k, gains[row, k]
+            choices[row, y] = choice
+    return choices
+
+
+@jit
+def pay(
+    states: np.ndarray,
+    p: np.ndarray,
+    migration_cost: np.ndarray,
     hits: np.ndarray,
     overshoot: np.ndarray,
-    loss_rates: np.ndarray,
-    shares: np.ndarray,
-    starts: np.ndarray,
+    gains: np.ndarray,
+    attacks: np.ndarray,
+    chances: np.ndarray,
     outcomes: np.ndarray,
-    choices: np.ndarray | None,
-    gains: np.ndarray | None,
 ) -> None:
-    """Attacker y picks the k that makes w_k(τ) Σ_j A_kj p_j greatest, or the first in a tie.
+    """The payoff: c = Σ_k P(k is made) w_k(τ) Σ_j A_kj p_j + Σ_j p_j m_ij.
 
-    The attack loss is the sum of those maxima, weighted by s_y. The target is the choice that
-    adds most to it.
+    The target is the attack that adds most to it.
     """
-    choice: Any  # unsigned, as `k` is
-    for row in range(len(hits)):
-        loss, compromised, target, largest = 0.0, 0.0, np.uint64(0), -1.0
-        for y in range(len(shares)):
-            choice, best = np.uint64(0), -1.0
-            for k in range(np.uint64(starts[y]), np.uint64(starts[y + 1])):  # no wrap-around check
-                gain = hits[row, k] * loss_rates[k] * overshoot[row, k]
-                if gain > best:
-                    choice, best = k, gain
-                if gains is not None:
-                    gains[row, k] = gain
-            if choices is not None:
-                choices[row, y] = choice
-            loss += shares[y] * best
-            compromised += shares[y] * hits[row, choice] * overshoot[row, choice]
-            if shares[y] * best > largest:
-                target, largest = choice, shares[y] * best
-        outcomes[row]["target"] = target
-        outcomes[row]["attack_loss"] = loss
-        outcomes[row]["compromised"] = compromised
-
-
-@jit
-def _pay(rows: np.ndarray, p: np.ndarray, migration_cost: np.ndarray, outcomes: np.ndarray) -> None:
-    """c = attack loss + Σ_j p_j m_ij."""
+    own_chances, own_costs = len(chances) > 1, len(migration_cost) > 1
     for row in range(len(p)):
-        migration = 0.0
+        loss, compromised, migration, target, largest = 0.0, 0.0, 0.0, 0, -1.0
+        for place in range(attacks.shape[1]):
+            k, chance = attacks[row, place], chances[row * own_chances, place]
+            loss += chance * gains[row, k]
+            compromised += chance * hits[row, k] * overshoot[row, k]
+            if chance * gains[row, k] > largest:
+                target, largest = k, chance * gains[row, k]
+        costs = migration_cost[row * own_costs, states[row]]
         for j in range(p.shape[1]):
-            migration += p[row, j] * migration_cost[rows[row], j]
-        outcomes[row]["migration_cost"] = migration
-        outcomes[row]["cost"] = outcomes[row]["attack_loss"] + migration
+            migration += p[row, j] * costs[j]
+        outcome = outcomes[row]
+        outcome["target"], outcome["compromised"] = target, compromised
+        outcome["attack_loss"], outcome["migration_cost"] = loss, migration
+        outcome["cost"] = loss + migration
 
 
-def _attacked(
-    scenario: Scenario,
-    p: np.ndarray,
-    tau: np.ndarray,
-    choices: np.ndarray | None = None,
-    gains: np.ndarray | None = None,
+def stakes_of(board: Board, p: np.ndarray, tau: np.ndarray) -> Stakes:
+    hits, overshoot = board.hits(p), board.overshoot(tau)
+    return Stakes(hits, overshoot, gains_of(hits, overshoot, board.loss_rates))
+
+
+def best_response(board: Board, gains: np.ndarray) -> Choice:
+    return best_attacks(gains, board.starts), board.shares
+
+
+def _against_the_best(
+    board: Board, states: np.ndarray, p: np.ndarray, tau: np.ndarray, migration_cost: np.ndarray
 ) -> np.ndarray:
-    attacks, outcomes = scenario.attacks, np.empty(len(tau), OUTCOME)
-    shares, starts, offsets, members = attacks.layout
-    hits = p if attacks.is_identity else _hits(p, offsets, members)
-    overshoot = attacks.overshoot(tau)
-    _respond(hits, overshoot, attacks.loss_rates, shares, starts, outcomes, choices, gains)
+    stakes, outcomes = stakes_of(board, p, tau), np.empty(len(tau), OUTCOME)
+    pay(states, p, migration_cost, *stakes, *best_response(board, stakes.gains), outcomes)
     return outcomes
 
 
-def _writable(*arrays: np.ndarray) -> list[np.ndarray]:
+def writable(*arrays: np.ndarray) -> list[np.ndarray]:
     """Numba would compile a second version for read-only arrays."""
     return [np.require(array, requirements=["C", "W"]) for array in arrays]
 
@@ -111,27 +123,26 @@ def expected_outcomes(
 
     c = Σ_y s_y max over y's attacks k of w_k(τ) Σ_j A_kj p_j + Σ_j p_j m_ij.
     """
-    outcomes = _attacked(scenario, p, tau)
-    _pay(states, p, scenario.migration_cost, outcomes)
-    return outcomes
+    return _against_the_best(scenario.board, states, p, tau, scenario.board.migration_cost)
 
 
 def policy_outcomes(scenario: Scenario, transitions: np.ndarray, periods: np.ndarray) -> np.ndarray:
     """The expected outcome of a policy's decision in each state."""
-    return expected_outcomes(scenario, np.arange(scenario.n), *_writable(transitions, periods))
+    return expected_outcomes(scenario, np.arange(scenario.n), *writable(transitions, periods))
 
 
 def repeated_costs(scenario: Scenario, p: np.ndarray, tau: np.ndarray) -> np.ndarray:
     """The mean c of each decision if every state takes it, so that i too is drawn from p."""
-    outcomes = _attacked(scenario, *_writable(p, tau))
-    _pay(np.arange(len(p)), p, p @ scenario.migration_cost, outcomes)
-    return outcomes["cost"]
+    (p, tau), from_p = writable(p, tau), (p @ scenario.migration_cost)[None]
+    return _against_the_best(scenario.board, np.arange(len(p)), p, tau, from_p)["cost"]
 
 
 def responses(scenario: Scenario, p: np.ndarray, tau: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each decision: every attacker's choice, and the loss that every attack would cause."""
-    choices = np.empty((len(p), len(scenario.attacks.shares)), np.int64)
-    gains = np.empty((len(p), len(scenario.attacks)))
-    p, tau = _writable(p, tau)
-    _attacked(scenario, p, tau, choices, gains)
-    return choices, gains
+    gains = stakes_of(scenario.board, *writable(p, tau)).gains
+    return best_attacks(gains, scenario.board.starts), gains
+
+
+def uniformized_share(tau: Any, gamma: float) -> Any:
+    """A uniformized step stands for γ of time, whatever τ is: for this share of its period."""
+    return gamma / np.maximum(tau, gamma)

@@ -103,7 +103,7 @@ FAMILIES = {
     "deterministic": Family(
         {"value": fields.non_negative},
         lambda periods, value: np.maximum(periods[:, None] - value, 0.0),
-        lambda u, value: np.full_like(u, value),
+        lambda u, value: np.zeros_like(u) + value,
     ),
 }
 
@@ -198,8 +198,8 @@ class Empirical(Steps):
         return f"{np.median(self.measured.values):.6g}"
 
 
-class OvershootTable:
-    """E[(τ − a_j)⁺] for all configurations, with one call for each parametric family."""
+class TimeTable:
+    """Many attack times at once, with one call for each parametric family."""
 
     def __init__(self, attack_times: Sequence[AttackTime]) -> None:
         self._n = len(attack_times)
@@ -214,8 +214,12 @@ class OvershootTable:
             (family, list(group), tuple(np.array(list(group.values())).T.copy()))
             for family, group in members.items()
         ]
+        self._group_of, self._place = np.full(self._n, -1), np.zeros(self._n, int)
+        for number, (_, columns, _) in enumerate(self._groups):
+            self._group_of[columns], self._place[columns] = number, range(len(columns))
 
-    def __call__(self, periods: np.ndarray) -> np.ndarray:
+    def overshoot(self, periods: np.ndarray) -> np.ndarray:
+        """E[(τ − a_k)⁺], one row for each period."""
         if len(self._groups) == 1 and not self._others:
             family, _, parameters = self._groups[0]
             return FAMILIES[family].overshoot(periods, *parameters)
@@ -225,3 +229,17 @@ class OvershootTable:
         for j, attack_time in self._others.items():
             table[:, j] = attack_time.overshoot(periods)
         return table
+
+    def quantile(self, attacks: np.ndarray, u: np.ndarray) -> np.ndarray:
+        """For each of these attacks, its quantile at the matching u."""
+        if len(self._groups) == 1 and not self._others:
+            family, _, parameters = self._groups[0]
+            return FAMILIES[family].quantile(u, *[each[attacks] for each in parameters])
+        times, groups = np.empty(len(u)), self._group_of[attacks]
+        for number, (family, _, parameters) in enumerate(self._groups):
+            if (own := groups == number).any():
+                places = self._place[attacks[own]]
+                times[own] = FAMILIES[family].quantile(u[own], *[p[places] for p in parameters])
+        for k in set(attacks[groups < 0].tolist()):
+            times[attacks == k] = self._others[k].quantile(u[attacks == k])
+        return times

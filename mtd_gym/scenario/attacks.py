@@ -9,7 +9,7 @@ import numpy as np
 
 from mtd_gym import fields
 from mtd_gym.jit import jit
-from mtd_gym.scenario.attack_times import AttackTime, OvershootTable
+from mtd_gym.scenario.attack_times import AttackTime, TimeTable
 
 
 class Layout(NamedTuple):
@@ -61,20 +61,30 @@ class Attacks:
         return len(self.names)
 
     @cached_property
+    def is_separate(self) -> bool:
+        """Whether the paper's game can stand for this one: one attacker, and no shared attack."""
+        return len(self.shares) == 1 and bool(self.reach.sum(axis=1).max() == 1)
+
+    @cached_property
     def is_identity(self) -> bool:
-        """Whether this is the paper's game: one attacker, whose attack j affects j alone."""
-        count, n = self.reach.shape
-        one_each = count == n == self.reach.sum() == self.reach.trace()
-        return bool(one_each) and len(self.shares) == 1
+        """Whether this is the paper's game as it stands, with attack j on configuration j."""
+        return self.is_separate and len(self) == self.reach.shape[1] == self.reach.trace()
 
     @cached_property
     def layout(self) -> Layout:
         return Layout.of(self.reach, self.owners, self.shares)
 
     @cached_property
-    def overshoot(self) -> OvershootTable:
-        """Call it with periods for E[(τ − a_k)⁺], one row for each period."""
-        return OvershootTable(self.times)
+    def table(self) -> TimeTable:
+        return TimeTable(self.times)
+
+    def overshoot(self, periods: np.ndarray) -> np.ndarray:
+        """E[(τ − a_k)⁺], one row for each period."""
+        return self.table.overshoot(periods)
+
+    def hits(self, p: np.ndarray) -> np.ndarray:
+        """Σ_j A_kj p_j for each row of p: the chance that attack k meets the running system."""
+        return p if self.is_identity else _hits(p, *self.layout[2:])
 
     def exposure(self, periods: np.ndarray) -> np.ndarray:
         """w_k(τ) = L_k E[(τ − a_k)⁺], with k on a new last axis."""
@@ -88,6 +98,18 @@ class Attacks:
             return w
         table = _if_known(w.reshape(-1, len(self)), self.reach.shape[1], *self.layout)
         return table.reshape(*w.shape[:-1], self.reach.shape[1])
+
+
+@jit
+def _hits(p: np.ndarray, offsets: np.ndarray, members: np.ndarray) -> np.ndarray:
+    hits = np.empty((len(p), len(offsets) - 1))
+    for row in range(len(p)):
+        for k in range(len(offsets) - 1):
+            total = 0.0
+            for place in range(offsets[k], offsets[k + 1]):
+                total += p[row, members[place]]
+            hits[row, k] = total
+    return hits
 
 
 @jit

@@ -14,7 +14,13 @@ from mtd_gym.files.tables import Options, Reading, Source, Tables
 from mtd_gym.scenario.attack_table import tabled_attackers
 from mtd_gym.scenario.attackers import Surface, assemble, listed_attackers
 from mtd_gym.scenario.attacks import Attacks
-from mtd_gym.scenario.record import MAX_PERIOD, MIN_PERIOD, default_floor, default_step
+from mtd_gym.scenario.record import (
+    MAX_PERIOD,
+    MIN_PERIOD,
+    default_floor,
+    default_step,
+    require_feasible_floor,
+)
 from mtd_gym.scenario.time_fields import TimeReader
 
 VERSION = 3
@@ -149,12 +155,7 @@ def _require_short_grid(low: float, high: float, step: float, width: int) -> Non
 
 def _min_probability(document: Mapping, n: int) -> float:
     alpha = fields.positive(document.get("min_probability", default_floor(n)), "min_probability")
-    if n * alpha > 1 + 1e-12:
-        raise InputError(
-            f"min_probability is {alpha:g}, but {n} configurations x {alpha:g} is above 1; "
-            f"use at most 1/{n}, or leave it out"
-        )
-    return alpha
+    return require_feasible_floor(alpha, n)
 
 
 def _within_factor(field: Any) -> float:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from mtd_gym import fields
 from mtd_gym.errors import InputError
 from mtd_gym.scenario.attacks import Attacks
+from mtd_gym.scenario.board import Board
 
 MIN_PERIOD, MAX_PERIOD = 0.1, 5.0  # the paper's
 
@@ -20,6 +21,15 @@ def default_step(min_period: float, max_period: float) -> float:
 
 def default_floor(n: int) -> float:
     return min(0.01, 0.3 / n)
+
+
+def require_feasible_floor(alpha: float, n: int, field: str = "min_probability") -> float:
+    if n * alpha > 1 + 1e-12:
+        raise InputError(
+            f"{field} is {alpha:g}, but {n} configurations x {alpha:g} is above 1; "
+            f"it can be at most 1/n = 1/{n}"
+        )
+    return alpha
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -48,6 +58,11 @@ class Record:
     def loss_rates(self) -> np.ndarray:
         """L, for each attack. The paper's game has one attack for each configuration."""
         return self.attacks.loss_rates
+
+    @cached_property
+    def board(self) -> Board:
+        """Internal."""
+        return Board(self.attacks, self.migration_cost)
 
     @cached_property
     def period_grid(self) -> np.ndarray:

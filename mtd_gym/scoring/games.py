@@ -1,17 +1,26 @@
 """New games for a scorer to watch, and one way to step whatever wraps them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
 from mtd_gym.env import MTDEnv
 from mtd_gym.env.base import EnvBase
+from mtd_gym.game.attackers import BEST_RESPONSE
 from mtd_gym.scenario import Scenario
 from mtd_gym.scoring import layers
 from mtd_gym.scoring.calling import Caller
 from mtd_gym.vector import MTDVectorEnv
 from mtd_gym.wrappers import ExposureAction, VectorExposureAction
+
+
+class Decisions(NamedTuple):
+    games: np.ndarray
+    states: np.ndarray
+    p: np.ndarray
+    tau: np.ndarray
+    costs: np.ndarray  # expected, against the game's attacker
 
 
 class Games:
@@ -20,14 +29,18 @@ class Games:
     With `episodes`, a vector game keeps the time limit of the one that it replaces.
     """
 
-    def __init__(self, scenario: Scenario, exposure: bool, episodes: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, exposure: bool, episodes: bool, attacker: Any = BEST_RESPONSE
+    ) -> None:
+        self._attacker = attacker
         self.scenario, self._exposure, self.episodes = scenario, exposure, episodes
         self.made: list[Any] = []
         self._seen: list[np.ndarray] = []
+        self._costs: list[np.ndarray] = []
         self._rows = 0
 
     def __call__(self, like: EnvBase | None, time_limit: int | None = None) -> Any:
-        options: dict[str, Any] = {}
+        options = {"attacker": self._attacker}
         if like is not None:  # a wrapper may show the agent its outcomes or its reward
             options["outcomes"] = "sampled" if like.rules.sampled else "expected"
             options["reward"] = "rate" if like.rules.per_time else "cost"
@@ -38,6 +51,7 @@ class Games:
                 np.column_stack([first + np.arange(len(decision[0])), *decision])
             )
         )
+        env.unwrapped.rules.on_costs = self._costs.append
         self.made.append(env.unwrapped)
         if not self._exposure:
             return env
@@ -52,12 +66,14 @@ class Games:
         options.update(max_episode_steps=time_limit, disable_env_checker=True)
         return gym.make("MTD-v0", scenario=self.scenario, **options)  # wrappers read its spec
 
-    def take(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The game, the state, p and τ of each decision since the last call."""
+    def take(self) -> Decisions:
+        """All decisions since the last call."""
         seen = np.vstack([np.empty((0, self.scenario.n + 3)), *self._seen])
+        costs = np.concatenate([[], *self._costs])
         self._seen.clear()
+        self._costs.clear()
         games, states = seen[:, :2].T.astype(np.int64, order="C")
-        return games, states, seen[:, 2:-1].copy(), seen[:, -1].copy()
+        return Decisions(games, states, seen[:, 2:-1].copy(), seen[:, -1].copy(), costs)
 
 
 class Driver:

@@ -65,7 +65,7 @@ def depends_on_episodes(driver: Driver, games: Games, caller: Caller) -> bool:
     for _ in range(_LONGEST_TRIAL if caller.memory is None else 0):
         rows = driver.rows()
         driver.step(action)
-        numbers, states, p, tau = games.take()
+        numbers, states, p, tau, _ = games.take()
         if len(states) != len(rows):
             return True
         for key, now in zip(zip(numbers, states, strict=True), np.c_[rows, p, tau], strict=True):

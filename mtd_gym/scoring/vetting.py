@@ -96,7 +96,7 @@ def _changes(scenario: Scenario, training: Training, games: Games, driver: Drive
             if left < _OWN_ACTIONS:
                 batch = driver.ask(caller)
             driver.step(batch)
-            _, states, *played = games.take()
+            _, states, *played, _ = games.take()
             meant = np.column_stack(decoded(scenario, training.encoding, batch))
             if len(states) != len(batch) or not (
                 np.allclose(shown, known[states], 1e-4, 1e-5)

@@ -314,7 +314,7 @@ def test_random_scenarios_are_named_after_their_arguments():
         ("scenarios: [paper-5]\nagents: []", "agents is empty"),
         ("scenarios: [paper-5]\nagents: [{agent: ppo, step: 1}]", r"agents\[0\].*'steps'"),
         ("scenarios: [{random: x, seed: 1}]\nagents: [vi]", r"scenarios\[0\]: family"),
-        ("version: 2", "newer"),
+        ("version: 3", "newer"),
     ],
 )
 def test_bad_suites(text, message):

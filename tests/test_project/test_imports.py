@@ -9,7 +9,18 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 # Each may import from those before it. What is not listed is a helper that all may use.
-LAYERS = ["files", "scenario", "game", "env", "vector", "wrappers", "sb3", "scoring", "policy"]
+LAYERS = [
+    "files",
+    "scenario",
+    "game",
+    "env",
+    "vector",
+    "wrappers",
+    "sb3",
+    "two_player",
+    "scoring",
+    "policy",
+]
 LAYERS += ["evaluation", "simulation", "legacy", "agents", "experiments"]
 
 

@@ -1,0 +1,138 @@
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from oracles import TIGHT, mixed_scenario, shared_scenario
+from pettingzoo.test import api_test, seed_test
+from scipy.optimize import linprog
+
+from mtd_gym import InputError, Policy, Scenario, simulate, two_player
+from mtd_gym.agents import attacker_gap, optimal_attacker, solve, split_gap
+
+
+def uniform(seen):
+    return seen["action_mask"] / seen["action_mask"].sum()
+
+
+def reply_lp(scenario, attacker):
+    """The least cost, over how often each state takes each period and each corner of p."""
+    attacks, n, alpha = scenario.attacks, scenario.n, scenario.min_probability
+    costs, columns = [], []
+    for i, tau in ((i, tau) for i in range(n) for tau in scenario.period_grid):
+        made = 0
+        for y, share in enumerate(attacks.shares):
+            seen = np.r_[np.eye(n)[i], tau, np.eye(len(attacks.shares))[y]].astype(np.float32)
+            made += share * attacker(
+                {"observation": seen, "action_mask": 1 * (attacks.owners == y)}
+            )
+        prices = made * attacks.exposure(np.array(tau)) @ attacks.reach + scenario.migration_cost[i]
+        for p in alpha + max(1 - n * alpha, 0) * np.eye(n):
+            costs.append(p @ prices)
+            columns.append(np.r_[np.eye(n)[i] - p, tau])
+    return linprog(costs, A_eq=np.transpose(columns), b_eq=np.eye(n + 1)[n], options=TIGHT).fun
+
+
+@pytest.mark.parametrize("make", [mixed_scenario, shared_scenario])
+@pytest.mark.parametrize("seed", range(6))
+def test_gaps_against_an_lp(make, seed):
+    scenario = make(seed)
+
+    def quirky(seen):
+        odds = seen["action_mask"] * (
+            1.1 + np.sin(np.arange(len(seen["action_mask"])) * seen["observation"].sum())
+        )
+        return odds / odds.sum()
+
+    assert attacker_gap(scenario, quirky).cost == pytest.approx(
+        reply_lp(scenario, quirky), 1e-6, 1e-10
+    )
+    best = pickle.loads(pickle.dumps(optimal_attacker(scenario)))
+    assert attacker_gap(scenario, best).gap < 1e-7
+    assert reply_lp(scenario, best) == pytest.approx(solve(scenario, grid=True).cost, 1e-6, 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("name", "cost", "gap", "own"),
+    [("paper-5", 0.158557, 0.419, 0.97), ("paper-10", 0.096279, 0.551, 2.14)],
+)
+def test_the_uniform_attacker(name, cost, gap, own):
+    found = attacker_gap(name, uniform)
+    assert (found.cost, found.gap) == (pytest.approx(cost, abs=1e-6), pytest.approx(gap, abs=1e-3))
+    assert split_gap(name, found.reply).gap == pytest.approx(own, abs=0.01)
+    assert simulate(name, found.reply, steps=2000, attacker=uniform).cost == pytest.approx(
+        cost, 0.05
+    )
+
+
+def test_no_exact_gap_in_silence():
+    rng = np.random.default_rng(0)
+    with pytest.warns(UserWarning, match="return its probabilities"):
+        attacker_gap("paper-5", lambda seen: rng.integers(5) * (rng.random() < 0.03))
+
+    class Recurrent:
+        def predict(self, seen):
+            return 0, "state"
+
+    with pytest.warns(UserWarning, match="memory"):
+        attacker_gap("paper-5", Recurrent())
+    with pytest.raises(InputError, match="see p"):
+        attacker_gap("paper-5", "quantal")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # advice on names, and on spaces that differ
+@pytest.mark.parametrize("options", [{}, {"scenario": "webapp-cve", "outcomes": "sampled"}])
+def test_pettingzoos_own_tests(options):
+    api_test(two_player.env(render_mode="ansi", **options), num_cycles=500)
+    seed_test(lambda: two_player.env(**options))
+
+
+@pytest.mark.parametrize("outcomes", ["expected", "sampled"])
+def test_the_game_is_zero_sum_and_has_the_optimum_as_its_value(outcomes):
+    best, attacker = solve("webapp-cve", grid=True), optimal_attacker("webapp-cve")
+    game = two_player.env("webapp-cve", outcomes=outcomes, reward="cost", max_cycles=3000)
+    game.reset(seed=0)
+    rng, paid, time = np.random.default_rng(0), {"defender": 0, "attacker": 0}, 0
+    for agent in game.agent_iter():
+        seen, reward, _, truncated, info = game.last()
+        paid[agent], time = paid[agent] + reward, time + info["tau"] * (agent == "defender")
+        if truncated:
+            game.step(None)
+        else:
+            game.step(
+                best.predict(seen)[0] if agent == "defender" else rng.choice(9, p=attacker(seen))
+            )
+    assert paid["attacker"] == -paid["defender"]
+    assert paid["attacker"] / time == pytest.approx(best.cost, 0.06)
+
+
+def test_the_attacker_sees_neither_p_nor_a_masked_attack():
+    seen = []
+    for weights in ([1, -1, -1, -1], [-1, -1, 0, 1]):
+        game = two_player.env("webapp-cve")
+        game.reset(seed=0)
+        game.step(np.array([*weights, 0.5]))
+        seen.append(game.last())
+    np.testing.assert_equal(*seen)
+    with pytest.raises(InputError, match="action_mask"):
+        game.step(seen[0][0]["action_mask"].argmin())
+
+
+def test_a_report_names_the_attacker_and_the_cost_against_it(cli):
+    Path("foe.py").write_text("def first(seen):\n    return 0\n")
+    Path("suite.yaml").write_text(
+        "scenarios: [paper-5]\nseeds: 1\nsteps: 300\nattacker: {kind: quantal, sharpness: 0}\n"
+        "agents: [ppo, {agent: model-based, attacker: 'foe:first'}]"
+    )
+    done = cli("benchmark", "suite.yaml", "--out", "o")
+    assert "quantal (sharpness 0)" in done.out and "foe:first is simulated" in done.out
+    scenario = Scenario.load("paper-5")
+    for run, attacker in zip(
+        json.loads(Path("o/results.json").read_text())["runs"], [uniform, lambda _: 0], strict=True
+    ):
+        policy = Policy(run["transitions"], run["periods"])
+        right = simulate(scenario, policy, steps=4000, attacker=attacker).cost
+        assert run["against"]["cost"] == pytest.approx(right, 0.04) and right < run["cost"]
+    assert cli("evaluate", "paper-5", "o/models/paper-5_ppo_seed0.npz").code == 0
+    assert "sharpness is 'x'" in cli("compare", "--attacker", "quantal,sharpness=x").err
