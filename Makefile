@@ -35,7 +35,7 @@ lint: .venv/ready
 
 .venv/ready: pyproject.toml constraints/main.txt
 	$(PYTHON) -m venv .venv
-	.venv/bin/pip install -c constraints/main.txt -e ".[rl,pettingzoo,dask,tensorboard,video,test,lint]"
+	.venv/bin/pip install -c constraints/main.txt -e ".[rl,recurrent,pettingzoo,dask,tensorboard,video,test,lint]"
 	touch $@
 
 .venv-oldest/ready: pyproject.toml constraints/oldest.txt

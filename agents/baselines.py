@@ -31,6 +31,12 @@ def proportional_sampling(scenario: ScenarioLike) -> Solution:
     return _best_independent(scenario, fill_to_floor(weights, scenario.min_probability))
 
 
+def blind_moves(scenario: Scenario) -> Solution:
+    """Uniform moves at the longest period, which takes no knowledge of the scenario."""
+    n = scenario.n
+    return conclude(scenario, np.full((n, n), 1 / n), np.full(n, scenario.max_period))
+
+
 def _best_independent(scenario: Scenario, p: np.ndarray) -> Solution:
     """The best of the policies that use p[k] and grid period k in every state."""
     grid = scenario.period_grid
@@ -88,7 +94,7 @@ def never_move(scenario: Scenario, grid: bool) -> Stay:
         near, own = periods, rates[:, config]
         for _ in range(6):
             around = near[np.clip(own.argmin() + np.array([-1, 1]), 0, len(near) - 1)]
-            near = np.linspace(*around, 17)
+            near = np.linspace(around[0], around[1], 17)
             own = (scenario.exposure(near)[:, config] + rebuild[config]) / near
         if own.min() < best.cost:
             best = Stay(config, float(near[own.argmin()]), float(own.min()))

@@ -12,11 +12,11 @@ from mtd_gym import InputError, fields, generators
 from mtd_gym.agents import sources
 from mtd_gym.agents.interface import Kind, Played, Task, installed_versions, with_attacker
 from mtd_gym.agents.settings import REWARDS
+from mtd_gym.family.definition import Family
 from mtd_gym.files.documents import typed
 from mtd_gym.game.actions import ENCODINGS
 from mtd_gym.game.attackers import BEST_RESPONSE
 from mtd_gym.game.dynamics import OUTCOMES
-from mtd_gym.game.own_attacker import imported
 from mtd_gym.wrappers import ExposureAction, RelativeCost, games_under
 
 
@@ -34,7 +34,7 @@ class Custom(Kind):
                 f"process of its own; move the function into a file such as my_agent.py, and write "
                 f"my_agent:{self._attribute}"
             )
-        if not callable(imported(self.reference, "agent")):
+        if not callable(fields.imported(self.reference, "agent")):
             raise InputError(f"the agent {self.reference!r} is not callable; name a function")
         return with_attacker(typed(dict(given)), given.get("attacker")) | {
             "steps": fields.whole(given.get("steps", 100_000), "steps", least=1),
@@ -52,12 +52,16 @@ class Custom(Kind):
         return "exposure" if settings["encoding"] == "exposure" else None
 
     def play(self, task: Task) -> Played:
-        function, keywords = imported(self.reference, "agent"), dict(task.settings)
+        function, keywords = fields.imported(self.reference, "agent"), dict(task.settings)
         outcomes, reward, encoding = map(keywords.pop, ("outcomes", "reward", "encoding"))
         attacker = keywords.pop("attacker", BEST_RESPONSE)
 
         def make(seed: int) -> gym.Env:
-            env = gym.make("MTD-v0", scenario=task.scenario, outcomes=outcomes, attacker=attacker)
+            target, options = task.scenario, {"outcomes": outcomes, "attacker": attacker}
+            if isinstance(target, Family):
+                env = gym.make("MTDFamily-v0", **options, **target.to_dict())
+            else:
+                env = gym.make("MTD-v0", scenario=target, **options)
             env = RelativeCost(env) if reward == "relative" else env
             env = ExposureAction(env) if encoding == "exposure" else env
             env.reset(seed=seed)

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from mtd_gym import Scenario
+from mtd_gym import Scenario, fields
 from mtd_gym.env.base import Watcher
+from mtd_gym.family.definition import Family
 from mtd_gym.game.attackers import BEST_RESPONSE, described
-from mtd_gym.game.own_attacker import imported
 
 # What an agent can be told of the scenario.
 EVERYTHING, BOUNDS, ATTACK_TIMES = "everything", "n and the bounds", "the attack times"
@@ -15,7 +15,7 @@ REACH, CHOICES = "what each attack affects and whose it is", "each attacker's ch
 
 
 class Task(NamedTuple):
-    scenario: Scenario
+    scenario: Any  # a Scenario or a Family
     seed: int
     settings: Mapping[str, Any]
     report: Callable[[int, Any], None]  # takes the steps so far, and what would act now
@@ -25,6 +25,8 @@ class Task(NamedTuple):
 class Played(NamedTuple):
     actor: Any  # anything that `evaluate` takes
     model: bytes | None = None  # the content of its model file
+    steps: int | None = None  # if the watcher did not see them
+    notes: tuple[str, ...] = ()  # what the report should say of its training
 
 
 class Kind(ABC):
@@ -41,6 +43,11 @@ class Kind(ABC):
     @abstractmethod
     def play(self, task: Task) -> Played:
         """Plan or train."""
+
+    def suited(self, settings: dict[str, Any], target: Scenario | Family) -> dict[str, Any]:
+        """Its settings for this target. Fails if it cannot play there."""
+        is_hidden = isinstance(target, Family) and target.observe == "outcome"
+        return settings | {"outcomes": "sampled"} if is_hidden and self.learns else settings
 
     def require(self) -> None:
         """Fail if it cannot run here."""
@@ -77,6 +84,6 @@ def with_attacker(settings: Mapping[str, Any], given: Any) -> dict[str, Any]:
     """The settings, with a checked `attacker`. The default is left out, as it always was."""
     attacker = described(BEST_RESPONSE if given is None else given)
     if isinstance(attacker, str):
-        imported(attacker, "attacker")
+        fields.imported(attacker, "attacker")
     others = {key: value for key, value in settings.items() if key != "attacker"}
     return others if attacker == described(BEST_RESPONSE) else others | {"attacker": attacker}

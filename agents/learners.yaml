@@ -49,3 +49,31 @@ ppo-timing:
   first_epsilon: 1
   last_epsilon: 0.02
   memory: 100
+
+ppo-general:
+  steps: 3000000
+  reward: relative
+  encoding: exposure
+  envs: 32
+  learning_rate: 3e-3
+  width: 32
+  layers: 3
+  epochs: 2
+  first_std: 0.6
+  last_std: 0.15
+
+ppo-recurrent:
+  steps: 500000
+  reward: relative
+  encoding: plain
+  envs: 64
+  rollout: 32
+  batch_size: 1024
+  learning_rate: 3e-3
+  width: 64
+  layers: 0
+  discount: 0.8
+  reward_scale: 0.3
+  epochs: 2
+  gae_lambda: 0.5
+  log_std: -0.7

@@ -10,7 +10,7 @@ import numpy as np
 from mtd_gym import Scenario
 from mtd_gym.agents.diagnosis import share_of
 from mtd_gym.agents.solver import solve
-from mtd_gym.game.dynamics import Dynamics
+from mtd_gym.env.base import EnvBase
 from mtd_gym.game.markov import relative_values
 from mtd_gym.game.rules import expected_outcomes, policy_outcomes, uniformized_share
 from mtd_gym.wrappers import games_under
@@ -33,13 +33,20 @@ class Meter:
         self.steps, self.given_up, self.least_cost = 0, 0.0, 0.0
 
     def __call__(self, states: np.ndarray, p: np.ndarray, tau: np.ndarray) -> None:
+        self.add(*self.measure(states, p, tau))
+
+    def measure(self, states: np.ndarray, p: np.ndarray, tau: np.ndarray) -> tuple[Any, Any]:
+        """What each decision gives up, and what the optimum pays in its time."""
         cost = expected_outcomes(self._scenario, states, p, tau)["cost"]
         least = self._rate * tau
         excess = cost + p @ self._values - self._values[states] - least
         if self._uniformized:
             share = uniformized_share(tau, self._scenario.min_period)
             excess, least = excess * share, least * share
-        self.steps += len(tau)
+        return excess, least
+
+    def add(self, excess: np.ndarray, least: np.ndarray) -> None:
+        self.steps += len(excess)
         self.given_up += float(excess.sum())
         self.least_cost += float(least.sum())
 
@@ -48,8 +55,26 @@ class Meter:
         return share_of(self.given_up, self.least_cost)
 
 
-def _meter(rules: Dynamics) -> Meter:
-    return Meter(rules.scenario, rules.uniformized)
+class _FamilyMeter(Meter):
+    """Holds each decision against the optimum of its own game's current scenario."""
+
+    def __init__(self, game: Any) -> None:
+        self._game, self._meters = game, dict[int, tuple[int, Meter]]()
+        self.steps, self.given_up, self.least_cost = 0, 0.0, 0.0
+
+    def __call__(self, states: np.ndarray, p: np.ndarray, tau: np.ndarray) -> None:
+        game = self._game
+        for k, row in enumerate(np.flatnonzero(getattr(game, "playing", [True])).tolist()):
+            if self._meters.get(row, [None])[0] != (seed := game.bank.seeds[row]):
+                self._meters[row] = seed, Meter(game.scenario_of(row), game.rules.uniformized)
+            self.add(*self._meters[row][1].measure(states[k : k + 1], p[k : k + 1], tau[k : k + 1]))
+
+
+def _attach_meter(game: EnvBase) -> int:
+    """Runs beside the game. Returns the meter's place among its watchers."""
+    rules = game.rules
+    game.watch(_FamilyMeter(game) if rules.bank else Meter(rules.scenario, rules.uniformized))
+    return len(game.watchers) - 1
 
 
 class _Recorder:
@@ -61,7 +86,7 @@ class _Recorder:
         game, *_ = games_under(self.env)
         inner = self.env.unwrapped
         self._places = (
-            [game.watch_with(_meter)] if game is inner else inner.call("watch_with", _meter)
+            [_attach_meter(game)] if game is inner else inner.call("apply", _attach_meter)
         )
         self._meters: list[Meter] = []
 
@@ -85,6 +110,9 @@ class RecordRegret(_Recorder, gym.Wrapper, gym.utils.RecordConstructorArgs):
     """Keep the exact ``regret`` of everything played in a single or a vector environment.
 
     It runs on through resets, and changes nothing that the agent sees.
+
+    Args:
+        env: A single or a vector environment of ours, wrapped or not.
     """
 
     def __new__(cls, env: Any = None) -> Any:

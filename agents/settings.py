@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mtd_gym import InputError, fields
+from mtd_gym import InputError, Scenario, fields
+from mtd_gym.family.definition import Family
 from mtd_gym.files.documents import read_document
 from mtd_gym.game.actions import ENCODINGS
 from mtd_gym.game.attackers import BEST_RESPONSE, described, label
@@ -37,8 +38,6 @@ class Settings:
     reward: str = _setting(fields.choice, choices=REWARDS)  # −(c − ρτ), or −c / τ
     encoding: str = _setting(fields.choice, choices=ENCODINGS)
     envs: int = _count()
-    rollout: int = _count()  # steps in each environment between updates
-    batch_size: int = _count(2)
     learning_rate: float = _setting(fields.positive)  # falls linearly to zero
     outcomes: str = dataclasses.field(
         default="expected",
@@ -51,7 +50,8 @@ class Settings:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data. An attacker that is an object is known only by its name."""
-        values = dict(vars(self))
+        order = ("steps", "reward", "encoding", "envs", "rollout", "batch_size")  # names folders
+        values = {key: getattr(self, key) for key in order if hasattr(self, key)} | vars(self)
         attacker = described(values.pop("attacker"))
         if attacker != described(BEST_RESPONSE):
             values["attacker"] = (
@@ -59,13 +59,19 @@ class Settings:
             )
         return values
 
+
+@dataclass(frozen=True)
+class SB3Settings(Settings):
+    rollout: int = _count()  # steps in each environment between updates
+    batch_size: int = _count(2)
+
     @property
     def used_envs(self) -> int:
         return min(self.envs, max(2, self.steps // (self.rollout * _FEWEST_ROLLOUTS)))
 
 
 @dataclass(frozen=True)
-class NetworkSettings(Settings):
+class NetworkSettings(SB3Settings):
     width: int = _count()
     layers: int = _count(0)
     discount: float = _setting(_fraction)
@@ -80,6 +86,11 @@ class PPOSettings(NetworkSettings):
 
 
 @dataclass(frozen=True)
+class RecurrentSettings(PPOSettings):
+    """`width` is also that of the LSTM."""
+
+
+@dataclass(frozen=True)
 class SACSettings(NetworkSettings):
     gradient_steps: int = _count()  # for each rollout
     buffer_size: int = _count()
@@ -89,7 +100,7 @@ class SACSettings(NetworkSettings):
 
 
 @dataclass(frozen=True)
-class TimingSettings(Settings):
+class TimingSettings(SB3Settings):
     epochs: int = _count()
     log_std: float = _setting(fields.number)
     periods: int = _count(2)  # log-spaced choices
@@ -99,10 +110,23 @@ class TimingSettings(Settings):
     memory: int = _count(2)  # vector steps that Q(i, τ) looks back
 
 
+@dataclass(frozen=True)
+class GeneralSettings(Settings):
+    """`envs` counts the scenarios in a rollout."""
+
+    width: int = _count()
+    layers: int = _count()  # rounds in which moves inform states, and states moves
+    epochs: int = _count()
+    first_std: float = _setting(fields.positive)  # of the noise on each weight; it falls linearly
+    last_std: float = _setting(fields.positive)
+
+
 _SCHEMAS: dict[str, type[Settings]] = {
     "ppo": PPOSettings,
     "sac": SACSettings,
     "ppo-timing": TimingSettings,
+    "ppo-general": GeneralSettings,
+    "ppo-recurrent": RecurrentSettings,
 }
 
 
@@ -113,3 +137,20 @@ def load_settings(agent: str, overrides: Mapping[str, Any]) -> Settings:
     fields.mapping(overrides, [], checks)
     values = {**read_document(Path(__file__).with_name("learners.yaml"))[agent], **overrides}
     return kind(**{key: check(values[key], key) for key, check in checks.items() if key in values})
+
+
+def suited(agent: str, settings: Mapping[str, Any], target: Scenario | Family) -> dict[str, Any]:
+    """The settings for this target, or the reason why the learner cannot train on it."""
+    observe = target.observe if isinstance(target, Family) else None
+    needed = {"ppo-timing": None, "ppo-general": "scenario", "ppo-recurrent": "outcome"}
+    if needed.get(agent, observe) != observe:
+        needs = f"a family with observe: {needed[agent]}" if needed[agent] else "one scenario"
+        raise InputError(f"{agent} trains on {needs}, which {target.name} is not")
+    if agent == "ppo-general":
+        fixed = {"reward": "relative", "encoding": "exposure"}
+    else:
+        fixed = {"encoding": "plain"} if observe else {}
+    for key, value in fixed.items():
+        if settings.get(key, value) != value:
+            raise InputError(f"{key} is {settings[key]!r}, but on a family {agent} takes {value!r}")
+    return {**settings, "outcomes": "sampled"} if observe == "outcome" else dict(settings)

@@ -1,17 +1,19 @@
 """Every agent that a suite can name."""
 
 from collections.abc import Callable, Mapping
+from types import SimpleNamespace
 from typing import Any
 
-from mtd_gym import fields
-from mtd_gym.agents.baselines import proportional_sampling, random_sampling
+from mtd_gym import Policy, Scenario, fields
+from mtd_gym.agents.baselines import blind_moves, proportional_sampling, random_sampling
 from mtd_gym.agents.custom import Custom
-from mtd_gym.agents.interface import Kind, Played, Task, installed_versions, with_attacker
+from mtd_gym.agents.interface import BOUNDS, Kind, Played, Task, installed_versions, with_attacker
 from mtd_gym.agents.online.runs import ModelBasedKind
-from mtd_gym.agents.settings import load_settings
+from mtd_gym.agents.settings import load_settings, suited
 from mtd_gym.agents.solution import Solution
 from mtd_gym.agents.vi import value_iteration
 from mtd_gym.errors import require_extra
+from mtd_gym.family.definition import Family
 
 
 class Planner(Kind):
@@ -25,26 +27,45 @@ class Planner(Kind):
         return dict(self._arguments)
 
     def play(self, task: Task) -> Played:
-        solution = self._plan(task.scenario, **task.settings)
-        if not solution.converged:
-            raise RuntimeError(f"not converged after {solution.iterations} iterations")
-        return Played(solution)
+        def policy_for(scenario: Scenario) -> Policy:
+            solution = self._plan(scenario, **task.settings)
+            if not solution.converged:
+                raise RuntimeError(f"not converged after {solution.iterations} iterations")
+            return solution.policy
+
+        if isinstance(task.scenario, Family):
+            return Played(SimpleNamespace(plans_any_scenario=True, policy_for=policy_for))
+        return Played(policy_for(task.scenario))
 
 
-class SB3Learner(Kind):
+class Blind(Planner):
+    in_compare = False
+
+    def told(self, settings: Mapping[str, Any], shared_attacks: bool = False) -> list[str]:
+        return [BOUNDS]
+
+
+class NetworkLearner(Kind):
     shared = ("steps", "reward", "encoding", "outcomes", "attacker")
 
-    def __init__(self, name: str) -> None:
-        self._name = name
+    def __init__(self, name: str, in_compare: bool = True) -> None:
+        self._name, self.in_compare = name, in_compare
+
+    def suited(self, settings: dict[str, Any], target: Scenario | Family) -> dict[str, Any]:
+        return suited(self._name, settings, target)
 
     def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
         return with_attacker(load_settings(self._name, given).to_dict(), given.get("attacker"))
 
     def require(self) -> None:
         require_extra("stable_baselines3", "rl", f"the agent {self._name}")
+        if self._name == "ppo-recurrent":
+            require_extra("sb3_contrib", "recurrent", f"the agent {self._name}")
 
     def versions(self) -> dict[str, str]:
-        return installed_versions("stable-baselines3", "torch")
+        return installed_versions(
+            "stable-baselines3", "torch", *["sb3-contrib"] * (self._name == "ppo-recurrent")
+        )
 
     def play(self, task: Task) -> Played:
         from mtd_gym.agents.rl.training import fit
@@ -53,16 +74,19 @@ class SB3Learner(Kind):
         learner = fit(
             task.scenario, self._name, settings, task.seed, False, task.report, task.watcher
         )
-        return Played(learner, learner.to_bytes())
+        return Played(learner, learner.to_bytes(), learner.steps)
 
 
 AGENTS: dict[str, Kind] = {
     "vi": Planner(value_iteration, tolerance=1e-6),
     "rs": Planner(random_sampling),
     "ps": Planner(proportional_sampling),
-    "ppo": SB3Learner("ppo"),
-    "sac": SB3Learner("sac"),
-    "ppo-timing": SB3Learner("ppo-timing"),
+    "ppo": NetworkLearner("ppo"),
+    "sac": NetworkLearner("sac"),
+    "ppo-timing": NetworkLearner("ppo-timing"),
+    "ppo-general": NetworkLearner("ppo-general", in_compare=False),
+    "ppo-recurrent": NetworkLearner("ppo-recurrent", in_compare=False),
+    "blind": Blind(blind_moves),
     "model-based": ModelBasedKind(),
 }
 COMPARED = tuple(name for name, kind in AGENTS.items() if kind.in_compare)

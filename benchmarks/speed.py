@@ -21,7 +21,7 @@ import numpy as np
 from calibration import system
 
 from mtd_gym import InputError, Scenario, random_scenario
-from mtd_gym.agents import ModelBased, solve
+from mtd_gym.agents import ModelBased, held_out, solve
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from oracles import occupancy_lp
@@ -184,6 +184,22 @@ def environment() -> Iterator[Row]:
     yield ratio("400 such steps, `CartPole-v1` over a `mixed` scenario", *times, "", 0)
 
 
+def families() -> Iterator[Row]:
+    for observe in ("scenario", "outcome"):
+        usual = gym.make_vec(
+            "MTD-v0", 1024, outcomes="sampled" if observe == "outcome" else "expected"
+        )
+        drawn = gym.make_vec("MTDFamily-v0", 1024, family="paper-a", observe=observe)
+        times = fastest(stepping(usual, 804), stepping(drawn, 804))  # four episodes and resets
+        what = f"1,024 environments, `MTD-v0` over `MTDFamily-v0` showing the {observe}"
+        yield ratio(what, *times, "≥", 0.333)
+    from stable_baselines3 import PPO
+
+    model = PPO("MultiInputPolicy", gym.make("MTDFamily-v0"), seed=0)
+    (took,) = fastest(partial(held_out, model), repeats=2)
+    yield Row("`held_out`, an SB3 network on 100 scenarios", "one core", took, "≤", 5, "s")
+
+
 def variants() -> Iterator[Row]:
     """Other outcomes and attackers. A ratio is their speed over that of the default."""
     others: list[tuple[str, dict, float]] = [("sampled outcomes", {"outcomes": "sampled"}, 0.7)]
@@ -253,7 +269,7 @@ def readers() -> Iterator[Row]:
 
 
 def main() -> int:
-    quick = solver, shared, hedging, environment, variants, defender, readers
+    quick = solver, shared, hedging, environment, variants, families, defender, readers
     parts: dict[str, Callable] = {part.__name__: part for part in (*quick, slow_hedging, slow_lp)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)} (default: all but slow_*)")

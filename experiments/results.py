@@ -59,6 +59,18 @@ class Against:
     high: float | None = None
 
 
+@dataclass(frozen=True)
+class OnFamily:
+    """The record's gap is the mean of `each`, over the held-out scenarios."""
+
+    measure: str  # gap, or regret where the agent is scored by an episode's play
+    low: float
+    high: float
+    each: list[float]
+    training_gap: float | None  # on the fixed set of training scenarios, if there was one
+    elsewhere: dict[str, float]  # the mean gap at other sizes, or on single scenarios
+
+
 @dataclass(frozen=True, kw_only=True)
 class RunRecord:
     """docs/reference.md describes the fields."""
@@ -76,6 +88,7 @@ class RunRecord:
     sampling: Simulated | None
     regret: float | None = None
     against: Against | None = None
+    family: OnFamily | None = None
     transitions: list[list[float]] | None
     periods: list[float] | None
     curve: list[Point]
@@ -106,7 +119,7 @@ class Failure:
 
 @dataclass(frozen=True)
 class Reference:
-    """A scenario, and what its runs are measured against."""
+    """A scenario and what its runs are measured against. A family has means, and no policy."""
 
     optimum: float
     lower_bound: float
@@ -114,6 +127,10 @@ class Reference:
     periods: list[float]
     baseline_gaps: dict[str, float]
     definition: dict[str, Any]
+
+    @property
+    def is_family(self) -> bool:
+        return "family" in self.definition
 
 
 @dataclass(frozen=True)
@@ -161,7 +178,7 @@ def read_plan(path: Path) -> Plan:
 
 def _mended(record: RunRecord) -> RunRecord:
     """In an exact score, a part of the gap that is null is infinite."""
-    if record.simulated is not None:
+    if record.simulated or (record.family and record.family.measure == "regret"):
         return record
     where, when = (math.inf if part is None else part for part in (record.where, record.when))
     return dataclasses.replace(record, where=where, when=when)

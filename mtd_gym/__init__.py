@@ -1,4 +1,4 @@
-"""Moving target defense as a semi-MDP. Importing this package registers ``MTD-v0``."""
+"""Moving target defense as a semi-MDP. Importing this package registers its environments."""
 
 from gymnasium import register as _register
 
@@ -11,7 +11,7 @@ from mtd_gym.scenario import Scenario
 from mtd_gym.scenario.families import random_scenario
 from mtd_gym.simulation import simulate
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Estimate",
     "Evaluation",
@@ -30,5 +30,11 @@ _register(
     id="MTD-v0",
     entry_point="mtd_gym.env:MTDEnv",
     vector_entry_point="mtd_gym.vector:MTDVectorEnv",
+    max_episode_steps=200,
+)
+_register(
+    id="MTDFamily-v0",
+    entry_point="mtd_gym.family.env:FamilyEnv",
+    vector_entry_point="mtd_gym.family.env:FamilyVectorEnv",
     max_episode_steps=200,
 )

@@ -1,5 +1,7 @@
 """Checks on single fields of a document. Files deliver every scalar as text."""
 
+import functools
+import importlib
 import math
 import numbers
 import re
@@ -155,6 +157,18 @@ def float_array(value: Any, field: str) -> np.ndarray:
     if kind not in "fiu" and (kind == "b" or not np.can_cast(array.dtype, np.float64)):
         raise InputError(f"{field} must hold real numbers, but is {brief(value)}")
     return np.asarray(array, dtype=np.float64, order="C")
+
+
+def imported(reference: str, what: str) -> Any:
+    """What `module:callable` names."""
+    module, _, attribute = reference.partition(":")
+    try:
+        return functools.reduce(getattr, attribute.split("."), importlib.import_module(module))
+    except Exception as error:  # importing runs the user's code, which may raise anything
+        raise InputError(
+            f"cannot load the {what} {reference!r} ({type(error).__name__}: {error}); "
+            "write module:callable, with the module installed or in the working folder"
+        ) from None
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

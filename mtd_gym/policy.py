@@ -128,6 +128,8 @@ def observed_states(observation: ArrayLike, n: int) -> np.ndarray:
 def acting(scenario: Scenario, agent: Any, encoding: str | None) -> tuple[Any, str | None]:
     """What acts for the agent, and in which encoding. A planner's result holds a Policy."""
     table = agent[0] if type(agent) is tuple and agent else agent  # a table needs no environment
+    if getattr(table, "plans_any_scenario", False):
+        return table.policy_for(scenario), "plain"
     table = getattr(table, "policy", table)
     if not isinstance(table, Policy):
         return agent, encoding

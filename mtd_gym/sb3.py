@@ -15,6 +15,7 @@ from stable_baselines3.common.env_util import is_wrapped  # noqa: E402
 from stable_baselines3.common.vec_env import VecEnv  # noqa: E402
 
 from mtd_gym.env.base import EnvBase  # noqa: E402
+from mtd_gym.vector import row_of  # noqa: E402
 
 __all__ = ["SB3VecEnv"]
 
@@ -43,7 +44,7 @@ class SB3VecEnv(VecEnv):
         observations = self._reset(list(range(self.num_envs)), seeds, first)
         for k, own in enumerate(options):
             if own != first:
-                observations[k] = self._reset([k], seeds, own)[k]
+                observations = _merged(observations, self._reset([k], seeds, own), [k])
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -79,7 +80,7 @@ class SB3VecEnv(VecEnv):
             for k in rows:
                 infos[k] = last_infos[k] | {
                     "episode": infos[k].get("episode") or self._episode(k),
-                    "terminal_observation": last[k].copy(),
+                    "terminal_observation": row_of(last, k),
                     "TimeLimit.truncated": bool(truncated[k] and not terminated[k]),
                 }
             if same_step:
@@ -88,8 +89,7 @@ class SB3VecEnv(VecEnv):
                     self.reset_infos[k] = {key: fresh[k][key] for key in last_infos[k]}
                 self._returns[rows] = self._lengths[rows] = 0
             else:
-                observations = observations.copy()
-                observations[rows] = self._reset(rows, None, None)[rows]
+                observations = _merged(observations, self._reset(rows, None, None), rows)
         return observations, rewards.astype(np.float32), dones, infos
 
     def _episode(self, k: int) -> dict[str, Any]:
@@ -168,7 +168,7 @@ class SB3VecEnv(VecEnv):
         if method_name == "reset":
             seeds = [kwargs.get("seed")] * self.num_envs
             observations = self._reset(rows, seeds, kwargs.get("options"))
-            return [(observations[k], self.reset_infos[k]) for k in rows]
+            return [(row_of(observations, k), self.reset_infos[k]) for k in rows]
         if method_name == "render":
             frames = self.get_images()
             return [frames[k] for k in rows]
@@ -188,3 +188,11 @@ class SB3VecEnv(VecEnv):
             shared or bool(parts and is_wrapped(parts[k], wrapper_class))
             for k in self._rows(indices)
         ]
+
+
+def _merged(old: Any, new: Any, rows: list[int]) -> Any:
+    if isinstance(old, dict):
+        return {key: _merged(old[key], new[key], rows) for key in old}
+    merged = old.copy()
+    merged[rows] = new[rows]
+    return merged

@@ -1,5 +1,6 @@
 """The native vector form of ``MTD-v0``."""
 
+import copy
 import enum
 import numbers
 from collections.abc import Sequence
@@ -102,15 +103,16 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Reset all games, or those in ``options["reset_mask"]``."""
         mask = self._reset_mask(options)
-        config = self._dynamics.requested_start(options)
+        self._dynamics.require_valid(options)
         rows = np.flatnonzero(mask)
         seeds = self._seeds(seed)
-        self._streams.seed(rows, seeds)
-        self._dynamics.attacker.forget(rows[[seeds[row] is not None for row in rows.tolist()]])
+        if seed is not None or not self._started:
+            self._streams.seed(rows, seeds)
+            self._dynamics.attacker.forget(rows[[seeds[row] is not None for row in rows.tolist()]])
         if isinstance(seed, int):
             super().reset(seed=seed)
         outcomes = np.zeros(self.num_envs, OUTCOME)
-        self._restart(rows, self._streams.draw(rows), outcomes, config)
+        self._restart(rows, self._streams.draw(rows), outcomes, options)
         self._record(rows, outcomes)
         self._started = True
         return self._observe(), _infos(outcomes, mask)
@@ -130,6 +132,7 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
             batch = batch.copy()
             batch[ended] = 0.0  # these games only restart, so their actions are not read
         p, tau = codec.decode(self.scenario, batch)
+        self.playing = playing  # internal: whose decisions the watchers are shown
         for watcher in self._watchers:
             watcher(self._states[playing], p[playing], tau[playing])
 
@@ -177,13 +180,15 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         rows: np.ndarray,
         draws: np.ndarray,
         outcomes: np.ndarray,
-        config: int | None = None,
+        options: dict | None = None,
     ) -> None:
-        outcomes[rows] = self._dynamics.start(draws, config)
+        outcomes[rows] = self._start(rows, draws, options)
+        for row in rows.tolist() if self._timelines else ():
+            self._timelines[row].scenario = self.scenario_of(row)
         self._states[rows] = outcomes["config"][rows]
         self._steps[rows] = 0
 
-    def _observe(self) -> np.ndarray:
+    def _observe(self) -> Any:
         observations = np.zeros((self.num_envs, self.scenario.n), np.float32)
         observations.ravel()[self._rows * self.scenario.n + self._states] = 1.0
         return observations
@@ -191,7 +196,7 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
     def _final_infos(self, outcomes: np.ndarray, mask: np.ndarray) -> dict:
         observations, last = np.full(self.num_envs, None, object), self._observe()
         for row in np.flatnonzero(mask):
-            observations[row] = last[row]
+            observations[row] = row_of(last, row)
         return {
             "final_obs": observations,
             "_final_obs": mask.copy(),
@@ -204,6 +209,13 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
             periods = outcomes[["config", "target", "tau", "cost", "compromised"]].tolist()
             for row in rows.tolist():
                 self._timelines[row].record(*periods[row])
+
+
+def row_of(observations: Any, row: Any) -> Any:
+    """A copy of one game's observation in a batch, or of several."""
+    if isinstance(observations, dict):
+        return {key: row_of(values, row) for key, values in observations.items()}
+    return copy.copy(observations[row])
 
 
 def _infos(outcomes: np.ndarray, mask: np.ndarray) -> dict[str, np.ndarray]:

@@ -11,7 +11,6 @@ from mtd_gym.env.base import EnvBase
 from mtd_gym.errors import InputError
 from mtd_gym.game import actions as codec
 from mtd_gym.game.rules import uniformized_share
-from mtd_gym.scenario import Scenario
 
 __all__ = ["ExposureAction", "RelativeCost", "VectorExposureAction", "VectorRelativeCost"]
 
@@ -36,34 +35,46 @@ def _marked(space: gym.Space) -> gym.Space:
 
 
 class _RunningRate:
-    """ρ = Σc / Στ, with older steps fading over about `memory` steps."""
+    """ρ = Σc / Στ, with older steps fading over about `memory` steps.
+
+    In a family each game has its own ρ, which lasts as long as its scenario.
+    """
+
+    is_per_game = False
 
     def __init__(self, game: EnvBase, memory: float) -> None:
         self._keep = 1 - 1 / fields.whole(memory, "memory", least=2)
         self._tick = game.scenario.min_period if game.rules.uniformized else None
+        self.is_per_game = game.rules.bank is not None
         self.clear()
 
-    def clear(self) -> None:
-        self._cost = self._time = 0.0
+    def clear(self, games: Any = None) -> None:
+        kept = 0.0 if games is None else ~np.asarray(games)
+        self._cost: Any = 0.0 if games is None else self._cost * kept
+        self._time: Any = 0.0 if games is None else self._time * kept
 
     @property
-    def value(self) -> float:
-        return self._cost / self._time if self._time else 0.0
+    def value(self) -> Any:
+        return self._cost / (self._time + (self._time == 0))
 
     def pay(self, cost: Any, tau: Any) -> Any:
         if self._tick is not None:
             share = uniformized_share(tau, self._tick)
             cost, tau = cost * share, tau * share
-        self._cost = self._keep * self._cost + float(np.sum(cost))
-        self._time = self._keep * self._time + float(np.sum(tau))
+        paid, spent = (cost, tau) if self.is_per_game else (float(np.sum(cost)), float(np.sum(tau)))
+        self._cost, self._time = self._keep * self._cost + paid, self._keep * self._time + spent
         return self.value * tau - cost
 
 
 class RelativeCost(gym.Wrapper, gym.utils.RecordConstructorArgs):
     """Pay −(c − ρτ), where ρ is the running cost rate.
 
-    Unlike the mean of −c / τ, this reward has the same best policy as Σc / Στ. ρ looks back about
-    ``memory`` steps. It carries over between episodes, and a seeded reset clears it.
+    Unlike the mean of −c / τ, this reward has the same best policy as Σc / Στ. ρ carries over
+    between episodes, and a seeded reset clears it. In ``MTDFamily-v0`` every reset does.
+
+    Args:
+        env: An ``MTD-v0`` or an ``MTDFamily-v0``, wrapped or not.
+        memory: About how many steps ρ looks back.
     """
 
     def __init__(self, env: gym.Env, memory: int = 1000) -> None:
@@ -76,7 +87,7 @@ class RelativeCost(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return self._rate.value
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
-        if seed is not None:
+        if seed is not None or self._rate.is_per_game:
             self._rate.clear()
         return self.env.reset(seed=seed, options=options)
 
@@ -87,7 +98,12 @@ class RelativeCost(gym.Wrapper, gym.utils.RecordConstructorArgs):
 
 
 class VectorRelativeCost(gym.vector.VectorWrapper):
-    """``RelativeCost`` with one ρ for all environments; ``memory`` counts vector steps."""
+    """``RelativeCost`` with one ρ for all environments, or in a family one for each.
+
+    Args:
+        env: A vector environment of ours, wrapped or not.
+        memory: About how many vector steps ρ looks back.
+    """
 
     def __init__(self, env: gym.vector.VectorEnv, memory: int = 100) -> None:
         super().__init__(env)
@@ -99,8 +115,9 @@ class VectorRelativeCost(gym.vector.VectorWrapper):
 
     def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[Any, dict]:
         seeds = seed if np.ndim(seed) else [seed]
-        if any(entry is not None for entry in seeds) and "reset_mask" not in (options or {}):
-            self._rate.clear()
+        mask = (options or {}).get("reset_mask")
+        if self._rate.is_per_game or (mask is None and any(entry is not None for entry in seeds)):
+            self._rate.clear(mask)
         return self.env.reset(seed=seed, options=options)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
@@ -108,7 +125,10 @@ class VectorRelativeCost(gym.vector.VectorWrapper):
         cost, tau = infos["cost"], infos["tau"]
         if "final_info" in infos:  # same-step autoreset: the reset's zeros hide the last period
             cost, tau = cost + infos["final_info"]["cost"], tau + infos["final_info"]["tau"]
-        return observations, self._rate.pay(cost, tau), terminated, truncated, infos
+        rewards = self._rate.pay(cost, tau)
+        if self._rate.is_per_game:
+            self._rate.clear(truncated)
+        return observations, rewards, terminated, truncated, infos
 
 
 class ExposureAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
@@ -117,36 +137,49 @@ class ExposureAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
     The best p then lies at or near a corner of the action box. This uses the attack-time
     distributions, so say so when you publish. Scoring detects it in an SB3 model; for any other
     agent, pass ``encoding="exposure"``.
+
+    Args:
+        env: An ``MTD-v0`` or an ``MTDFamily-v0``, wrapped or not.
     """
 
     def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ActionWrapper.__init__(self, env)
-        self._scenario = games_under(env)[0].scenario
+        games_under(env)
         self.action_space = _marked(env.action_space)
 
     def action(self, action: Any) -> np.ndarray:
-        batch = codec.as_batch(action, (self._scenario.n + 1,))
-        return codec.from_exposure(self._scenario, batch)[0].astype(np.float32)
+        game: Any = self.unwrapped
+        batch = codec.as_batch(action, (game.rules.scenario.n + 1,))
+        return game.plain_actions(batch)[0].astype(np.float32)
 
 
 class VectorExposureAction(gym.vector.VectorActionWrapper):
-    """``ExposureAction`` for a vector environment, whose scenarios may differ."""
+    """``ExposureAction`` for a vector environment, whose scenarios may differ.
 
-    _others: tuple[tuple[Scenario, list[int]], ...] = ()  # those unlike the first, and their rows
+    Args:
+        env: A vector environment of ours, wrapped or not.
+    """
+
+    _groups: Any = None  # in a sync or async vector of MTD-v0, the rows of each scenario
 
     def __init__(self, env: gym.vector.VectorEnv) -> None:
         super().__init__(env)
-        rows: dict[Scenario, list[int]] = {}
-        for row, game in enumerate(games_under(env)):
-            rows.setdefault(game.scenario, []).append(row)
-        (self._scenario, _), *others = rows.items()
-        self._others = tuple(others)
         self.single_action_space = _marked(env.single_action_space)
+        games_under(env)
 
     def actions(self, actions: Any) -> np.ndarray:
-        batch = codec.as_batch(actions, (self.num_envs, self._scenario.n + 1))
-        plain = codec.from_exposure(self._scenario, batch)
-        for scenario, rows in self._others:
+        inner: Any = self.unwrapped
+        batch = codec.as_batch(actions, self.action_space.shape or ())
+        if isinstance(inner, EnvBase):
+            return inner.plain_actions(batch).astype(np.float32)
+        groups, plain = self._groups, np.empty(batch.shape, np.float32)
+        if groups is None:
+            groups = {}
+            for row, scenario in enumerate(inner.call("scenario")):
+                groups.setdefault(scenario, []).append(row)
+            if inner.call("rules")[0].bank is None:  # then they never change
+                self._groups = groups
+        for scenario, rows in groups.items():
             plain[rows] = codec.from_exposure(scenario, batch[rows])
-        return plain.astype(np.float32)
+        return plain

@@ -4,15 +4,19 @@ An attacker who chose k shows that w_k(τ) Σ_j A_kj p_j was the greatest of its
 to a softmax, which allows for a few choices that make no sense.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from mtd_gym.agents.survival.hazards import Counts, Hazards
 from mtd_gym.agents.survival.posterior import Posterior
 from mtd_gym.jit import jit
 
 _ERRATIC = 0.002  # the share of choices that need no explanation
+_PLAINLY = 10  # in log likelihood
+_UNLIKELY = 0.002  # the test is repeated at every fit
 
 
 class Choices(NamedTuple):
@@ -74,20 +78,56 @@ class WithChoices(Posterior):
         super().__init__(hazards, counts)
         self._choices, self._beta = choices, beta
 
-    def choices_make_sense(self, theta: np.ndarray) -> bool:
-        """Whether they are clearly likelier than if every one were erratic."""
-        surprise, _ = self._terms(theta, np.empty((0, 0, 0)))
+    def fit(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`mode`. Far from it every choice looks erratic and pulls nowhere, so start softly."""
+        found = self.mode(theta)
+        if self._is_lost(found[0]):
+            theta, sharpness = np.full_like(theta, self.hazards.prior_mean), 1.0
+            while sharpness < self._beta:
+                theta, _ = WithChoices(self.hazards, self.counts, self._choices, sharpness).mode(
+                    theta
+                )
+                sharpness *= 3
+            found = min(found, self.mode(theta), key=lambda each: self.value(each[0]))
+        return found
+
+    def doubt(self, theta: np.ndarray, is_smooth: Callable[[], bool]) -> str | None:
+        """How the choices fail to be best responses, if they plainly do. `theta` is the mode.
+
+        A hazard that is not smooth fits badly against any attacker, so it takes stronger signs.
+        """
+        sharp, soft = (self._surprise(theta, beta) for beta in (self._beta, self._beta / 2))
+        if self._is_lost(theta) or (soft + _PLAINLY < sharp and is_smooth()):
+            return "are too erratic to be best responses"
+        # A χ² test of how often each attack finished. Under best responses, the choices fix the
+        # ratios of the hazards and leave one common factor to fit.
+        expected = (self.counts.at_risk * self.hazards.rates(theta)).sum(axis=1)
+        finished, enough = self.counts.finished.sum(axis=1), expected >= 3
+        misfit = 2 * special.kl_div(finished[enough], expected[enough]).sum()
+        chance = special.chdtrc(enough.sum() - 1, misfit) if enough.sum() > 1 else 1.0
+        if chance < _UNLIKELY**5 or (chance < _UNLIKELY and is_smooth()):
+            return "contradict the times that the attacks took"
+        return None
+
+    def _is_lost(self, theta: np.ndarray) -> bool:
+        """Whether blind guessing would explain the choices clearly better."""
         rivals = self._choices.last_rival + 1 - self._choices.first_rival
-        return bool(surprise <= 0.5 * np.log(rivals / _ERRATIC)[rivals > 1].sum() + 100)
+        return bool(self._surprise(theta, self._beta) > 1.5 * np.log(rivals).sum() + _PLAINLY)
+
+    def _surprise(self, theta: np.ndarray, beta: float) -> float:
+        log_overshoot = self.hazards.log_overshoot(theta)
+        return _choice_terms(self._choices, log_overshoot, beta, np.empty((0, 0, 0)))[0]
 
     def value(self, theta: np.ndarray) -> float:
-        return super().value(theta) + self._terms(theta, np.empty((0, 0, 0)))[0]
+        return super().value(theta) + self._surprise(theta, self._beta)
 
     def expansion(self, theta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         value, gradient, curvature = super().expansion(theta)
         count, size = theta.shape
         by_pair = np.zeros((len(self.hazards.periods), count, count))
-        surprise, by_period = self._terms(theta, by_pair)
+        surprise, by_period = _choice_terms(
+            self._choices, self.hazards.log_overshoot(theta), self._beta, by_pair
+        )
         slopes = self.hazards.slopes(theta)
         gradient += np.einsum("kg,kgb->kb", by_period, slopes)
 
@@ -97,6 +137,3 @@ class WithChoices(Posterior):
             coupled = (by_pair[:, k, :, None] * slopes).reshape(len(slopes), count * size)
             blocks[k] += slopes[:, k].T @ coupled
         return value + surprise, gradient, curvature
-
-    def _terms(self, theta: np.ndarray, by_pair: np.ndarray) -> tuple[float, np.ndarray]:
-        return _choice_terms(self._choices, self.hazards.log_overshoot(theta), self._beta, by_pair)

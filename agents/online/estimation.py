@@ -9,12 +9,26 @@ import numpy as np
 from mtd_gym import Scenario
 from mtd_gym.agents.online.choices import Choices, WithChoices
 from mtd_gym.agents.online.history import UNSEEN, History, Period
+from mtd_gym.agents.survival import shapes
 from mtd_gym.agents.survival.hazards import Hazards
 from mtd_gym.agents.survival.posterior import deviations
-from mtd_gym.errors import warn
 
 _TRIFLE = 0.003  # of a period's mean cost
 _ENOUGH_TO_JUDGE = 200
+
+
+class Guesses(NamedTuple):
+    """What stands in for things that have not been seen yet."""
+
+    fading: float = 0.15  # how fast an attack that never shows comes to seem weak
+    wariness: float = 4  # one long period at an unknown loss rate can cost many migrations
+    pooling: float = 2  # the moves from other states count as this many from a state's own
+    lean: float = 0.3  # an underrated hazard costs more than an overrated one, in spreads
+    restarts: float = 1  # whether a fit that explains no choice is tried again from the prior
+
+
+# A defender from a file of version 1 keeps these, and so its policy, until it observes again.
+FORMER_GUESSES = Guesses(fading=1, wariness=1, pooling=1e18, lean=0, restarts=0)
 
 
 class Belief(NamedTuple):
@@ -47,16 +61,18 @@ def updated(
     hazards: Hazards,
     history: History,
     use_choices: bool,
-    rng: np.random.Generator | None = None,
-    draws: int = 0,
-) -> Belief:
+    guesses: Guesses,
+    rng: np.random.Generator,
+    draws: int,
+) -> tuple[Belief, str | None]:
+    """The new belief, and what speaks against the attacker's choices, if anything does."""
     seen, attacks = history.columns, frame.attacks
     hits = met(frame, seen)
     known = np.bincount(seen.target[hits | use_choices], minlength=len(attacks)) > 0
-    loss_rates = _loss_rates(frame, history)
+    loss_rates = _loss_rates(frame, history, guesses.wariness)
     visits = np.bincount(attacks.owners[seen.target], minlength=len(attacks.shares)) + 0.5
-    theta, doubts = belief.theta.copy(), np.zeros((max(draws, 1), *belief.theta.shape))
-    factors = np.ones_like(belief.factors)
+    theta, doubts = belief.theta.copy(), np.zeros((draws, *belief.theta.shape))
+    factors, doubt = np.ones_like(belief.factors), None
     if known.any():
         place = np.cumsum(known) - 1  # of each attack among the known ones
         took, finished = (seen.tau - seen.compromised)[hits], seen.compromised[hits] > 0
@@ -67,18 +83,16 @@ def updated(
         sharpness = min(3 + 0.7 * math.sqrt(history.steps), 300)
         factors[known] = hazards.corrections(theta[known], *times[:2])
         posterior = WithChoices(hazards.corrected(factors[known]), times, choices, sharpness)
-        theta[known], cholesky = posterior.mode(theta[known])
-        if history.steps >= _ENOUGH_TO_JUDGE and not posterior.choices_make_sense(theta[known]):
-            warn(
-                "the attacker's choices do not look like best responses, so the estimates may be "
-                "far off; use attacker_choices=False"
-            )
+        theta[known], cholesky = (posterior.fit if guesses.restarts else posterior.mode)(
+            theta[known]
+        )
+        if use_choices and history.steps >= _ENOUGH_TO_JUDGE:
+            doubt = posterior.doubt(theta[known], lambda: shapes.is_smooth(hazards, times))
         theta[~known] = theta[known].mean(axis=0)
-        if rng is not None:
-            doubts[:, known] = deviations(cholesky, hazards.size, draws, rng)
+        doubts[:, known] = deviations(cholesky, hazards.size, draws, rng)
     # An attack that never shows seems ever weaker, until our moves tempt the attacker to it.
-    loss_rates[~known] /= 1 + history.steps / len(attacks)
-    return Belief(theta, factors, loss_rates, known, visits / visits.sum(), doubts)
+    loss_rates[~known] /= 1 + guesses.fading * history.steps / len(attacks)
+    return Belief(theta, factors, loss_rates, known, visits / visits.sum(), doubts), doubt
 
 
 def as_scenario(
@@ -91,8 +105,8 @@ def as_scenario(
     return frame.replaced(attacks=attacks, migration_cost=migration_cost)
 
 
-def _loss_rates(frame: Scenario, history: History) -> np.ndarray:
-    """Until an attack has finished, it is taken to be like the others, or like a migration."""
+def _loss_rates(frame: Scenario, history: History, wariness: float) -> np.ndarray:
+    """Until an attack has finished, it is taken to be like the others, or dearer than moving."""
     seen, count = history.columns, len(frame.attacks)
     lost = seen.compromised > 0
     losses = np.bincount(seen.target[lost], seen.attack_loss[lost], count)
@@ -100,7 +114,11 @@ def _loss_rates(frame: Scenario, history: History) -> np.ndarray:
     measured = spans > 0
     rates = np.zeros(count)
     rates[measured] = losses[measured] / spans[measured]
-    guess = (history.usual_migration_cost or 1.0) / math.sqrt(frame.min_period * frame.max_period)
+    guess = (
+        wariness
+        * (history.usual_migration_cost or 1.0)
+        / math.sqrt(frame.min_period * frame.max_period)
+    )
     rates[~measured] = rates[measured].mean() if rates.any() else guess
     return rates
 

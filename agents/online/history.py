@@ -68,10 +68,10 @@ class History:
     """The observations as growing columns, and the totals that each decision needs."""
 
     def __init__(self, n: int) -> None:
-        self.steps = 0
+        self.steps, self.total_cost = 0, 0.0
         indices, amounts = np.zeros(0, np.int64), np.zeros(0)
         self._columns = Period._make([*[indices] * 3, *[amounts] * 4, np.zeros((0, n))])
-        self._moves, self._paid = np.zeros((n, n)), np.zeros((n, n))
+        self._moves, self._means = np.zeros((n, n)), np.zeros((n, n))
 
     @property
     def columns(self) -> Period:
@@ -83,18 +83,23 @@ class History:
             self._columns = Period(*(np.resize(c, (room, *c.shape[1:])) for c in self._columns))
         for column, value in zip(self._columns, period, strict=True):
             column[self.steps] = value
-        self._moves[period.start, period.config] += 1
-        self._paid[period.start, period.config] += period.migration_cost
+        move = period.start, period.config
+        self._moves[move] += 1
+        self._means[move] += (period.migration_cost - self._means[move]) / self._moves[move]
+        self.total_cost += period.attack_loss + period.migration_cost
         self.steps += 1
 
     @property
     def usual_migration_cost(self) -> float:
         """The mean over the moves that were tried, each counted once."""
-        tried = self._moves > 0
-        return float(np.mean(self._paid[tried] / self._moves[tried])) if self.steps else 0.0
+        return float(self._means.sum() / max(np.count_nonzero(self._moves), 1))
 
-    def migration_cost(self, untried: float, rows: Any = ...) -> np.ndarray:
-        moves = self._moves[rows]
-        return np.divide(
-            self._paid[rows], moves, out=np.full(moves.shape, untried), where=moves > 0
+    def migration_cost(self, untried: float, pooling: float, rows: Any = ...) -> np.ndarray:
+        """A move that was not tried costs this share of what is usual from its state."""
+        means, tried = self._means[rows], self._moves[rows] > 0
+        if tried.all():
+            return means.copy()
+        usual = (means.sum(axis=-1) + pooling * self.usual_migration_cost) / (
+            tried.sum(axis=-1) + pooling
         )
+        return np.where(tried, means, untried * usual[..., None])

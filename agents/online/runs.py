@@ -1,6 +1,7 @@
 """The model-based defender as an agent of the benchmark."""
 
 import itertools
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +12,9 @@ from mtd_gym.agents.interface import BOUNDS, CHOICES, REACH, Kind, Played, Task,
 from mtd_gym.agents.online.defender import ModelBased
 from mtd_gym.env import MTDEnv
 from mtd_gym.errors import brief
+from mtd_gym.family.definition import Family
 from mtd_gym.files.documents import typed
+from mtd_gym.game.actions import encode
 from mtd_gym.game.attackers import BEST_RESPONSE
 from mtd_gym.game.dynamics import OUTCOMES
 
@@ -34,11 +37,30 @@ class ModelBasedKind(Kind):
         chosen = {"steps": steps, "outcomes": "sampled", "attacker_choices": choices}
         return with_attacker(chosen, given.get("attacker"))
 
+    def suited(self, settings: dict[str, Any], target: Scenario | Family) -> dict[str, Any]:
+        if isinstance(target, Family) and (target.observe != "outcome" or target.is_shared):
+            raise InputError(
+                f"model-based plays a family only with observe: outcome and no shared attacks, "
+                f"which {target.name} is not"
+            )
+        return settings
+
     def told(self, settings: Mapping[str, Any], shared_attacks: bool = False) -> list[str]:
         return [BOUNDS] + [REACH] * shared_attacks + [CHOICES] * settings["attacker_choices"]
 
     def play(self, task: Task) -> Played:
-        defender = _told_of(task.scenario, task.seed, task.settings["attacker_choices"])
+        uses_choices = task.settings["attacker_choices"]
+        if isinstance(task.scenario, Family):
+            return Played(_Afresh(task.scenario.first, task.seed, uses_choices))
+        defender = _told_of(task.scenario, task.seed, uses_choices)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*stops trusting")  # the note says so
+            self._train(defender, task)
+        gave_up = uses_choices and not defender.trusts_choices
+        note = f"it stopped trusting the attacker's choices on {task.scenario.name}"
+        return Played(defender.policy, defender.to_bytes(), notes=(note,) * gave_up)
+
+    def _train(self, defender: ModelBased, task: Task) -> None:
         attacker = task.settings.get("attacker", BEST_RESPONSE)
         env = MTDEnv(task.scenario, outcomes="sampled", attacker=attacker)
         env.watch(task.watcher)
@@ -53,7 +75,29 @@ class ModelBasedKind(Kind):
             info = env.step(env.encode_action(p, tau))[4]
             defender.observe(config, p, tau, info)
             config = info["config"]
-        return Played(defender.policy, defender.to_bytes())
+
+
+class _Afresh:
+    """A new defender in each episode of a hidden family. It is the agent's recurrent state."""
+
+    def __init__(self, like: Scenario, seed: int, attacker_choices: bool) -> None:
+        seeds = itertools.count(seed * 2**16)
+        self._like, self._new = like, lambda: _told_of(like, next(seeds), attacker_choices)
+
+    def predict(self, seen: dict, state: Any = None) -> tuple[np.ndarray, Any]:
+        config = int(seen["state"].argmax())
+        if state is None:
+            defender = self._new()
+        else:
+            defender, *decision = state
+            info = {key: seen[key][0] for key in ("compromised", "attack_loss", "migration_cost")}
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", ".*stops trusting")
+                defender.observe(
+                    *decision, info | {"config": config, "target": seen["target"].argmax()}
+                )
+        p, tau = defender.decide(config)
+        return encode(self._like, p[None], np.array([tau]))[0], (defender, config, p, tau)
 
 
 def _told_of(scenario: Scenario, seed: int, attacker_choices: bool) -> ModelBased:

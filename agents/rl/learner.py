@@ -2,42 +2,61 @@
 
 import dataclasses
 import os
+from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike
 
-from mtd_gym import InputError, Scenario, fields, generators
+from mtd_gym import InputError, Policy, Scenario, fields, generators
 from mtd_gym.agents.online import defender
+from mtd_gym.agents.rl.general import General
 from mtd_gym.agents.rl.models import build
 from mtd_gym.agents.settings import Settings, load_settings
 from mtd_gym.env.base import Watcher
+from mtd_gym.family.definition import Family
+from mtd_gym.family.observations import flattened, of_scenario
 from mtd_gym.files.archives import opened, pack
 from mtd_gym.files.writing import write_atomically
 from mtd_gym.game import actions
 from mtd_gym.game.attackers import BEST_RESPONSE
 from mtd_gym.policy import observed_states
 
-VERSION = 3  # version 1 lacks the setting `outcomes` and 2 lacks `attacker`; they used the defaults
+VERSION = 3  # version 1 lacks the setting `outcomes`, and 2 lacks `attacker` and families
 
 
 class Learner:
-    """Made by ``train`` or :meth:`load`. ``model`` is the SB3 model inside.
+    """A trained agent, from :func:`train` or :meth:`load`.
 
-    :meth:`predict` returns plain ``MTD-v0`` actions, whichever encoding was used in training.
+    Attributes:
+        scenario: What it was trained on: a ``Scenario``, or a family.
+        agent: The name of its algorithm.
+        settings: All its settings.
+        seed: Its seed.
+        model: The model inside, which is SB3's for all but ``ppo-general``.
     """
 
     acts_plainly = True  # tells the scorers that no encoding applies
 
-    def __init__(self, scenario: Scenario, agent: str, settings: Settings, seed: int) -> None:
+    def __init__(self, scenario: Any, agent: str, settings: Settings, seed: int) -> None:
         self.scenario, self.agent, self.settings, self.seed = scenario, agent, settings, seed
         self.model, self._table = build(scenario, settings, seed)
 
     @property
+    def plans_any_scenario(self) -> bool:
+        """Internal: whether it has `policy_for`."""
+        return isinstance(self.model, General)
+
+    def policy_for(self, scenario: Scenario) -> Policy:
+        """Internal: what ppo-general does in each state of any scenario."""
+        batch = self.model.predict(of_scenario(scenario), deterministic=True)
+        return Policy(*actions.decode(scenario, batch), scenario)
+
+    @property
     def steps(self) -> int:
+        """The steps that it was trained for."""
         return self.model.num_timesteps
 
     def watch(self, watcher: Watcher) -> None:
@@ -51,11 +70,25 @@ class Learner:
 
     def predict(
         self,
-        observation: ArrayLike,
+        observation: Any,
         state: Any = None,
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, Any]:
+        """Act, with SB3's signature.
+
+        Args:
+            observation: One observation of the environment that it was trained in, or a batch.
+            state: The memory that the last call returned; only ``ppo-recurrent`` has one.
+            episode_start: Where that memory is to be cleared.
+            deterministic: Act without exploration.
+
+        Returns:
+            The plain action or actions, whichever encoding it was trained in, and the new memory.
+        """
+        if isinstance(self.scenario, Family):
+            with nullcontext() if deterministic else generators.LOCK:
+                return self._in_family(observation, state, episode_start, deterministic)
         observed = observed_states(observation, self.scenario.n)
         states = observed.reshape(-1)
         with nullcontext() if deterministic else generators.LOCK:
@@ -70,6 +103,25 @@ class Learner:
         if self.settings.encoding == "exposure":
             batch = actions.from_exposure(self.scenario, batch)
         return batch.reshape(*observed.shape, -1).astype(np.float32), state
+
+    def _in_family(
+        self, seen: Any, state: Any, starts: Any, deterministic: bool
+    ) -> tuple[Any, Any]:
+        if not isinstance(self.model, General):
+            flat = flattened(seen) if isinstance(seen, Mapping) else np.asarray(seen)
+            if flat.shape[-1:] != self.model.observation_space.shape:
+                raise InputError(
+                    f"this is no observation of {self.scenario.name}; check n and observe"
+                )
+            return self.model.predict(flat, state, starts, deterministic)
+        if not isinstance(seen, Mapping) or "exposure" not in seen:
+            raise InputError(
+                "ppo-general takes the dict that observe='scenario' gives, unflattened"
+            )
+        batch = self.model.predict(
+            {key: np.atleast_2d(each) for key, each in seen.items()}, deterministic
+        )
+        return batch.reshape(*np.shape(seen["state"])[:-1], -1).astype(np.float32), state
 
     def save(self, path: str | os.PathLike) -> None:
         """Write a NumPy ``.npz`` file with the weights, the settings and the scenario."""
@@ -102,6 +154,8 @@ class Learner:
             "settings": self.settings.to_dict(),
             "scenario": self.scenario.to_dict(),
         }
+        if isinstance(self.scenario, Family):  # a user's function is not stored, but its spaces are
+            header["first"] = self.scenario.first.to_dict()
         weights = self.model.policy.state_dict()
         arrays: dict[str, Any] = {f"policy.{key}": each.numpy() for key, each in weights.items()}
         if self._table is not None:
@@ -115,10 +169,12 @@ class Learner:
             raise InputError("this is a model-based defender; read it with ModelBased.load")
         settings = load_settings(header["agent"], header["settings"])
         harmless = dataclasses.replace(settings, attacker=BEST_RESPONSE)  # a file runs no code
+        if "first" in header:
+            target: Any = Family.stored(header["scenario"], Scenario(header["first"]))
+        else:
+            target = Scenario(header["scenario"])
         with generators.preserved():  # SB3 seeds them when it builds a model
-            Learner.__init__(
-                self, Scenario(header["scenario"]), header["agent"], harmless, header["seed"]
-            )
+            Learner.__init__(self, target, header["agent"], harmless, header["seed"])
         self.settings = settings
         policy = self.model.policy
         policy.load_state_dict(

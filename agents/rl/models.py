@@ -4,19 +4,27 @@ import math
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
 
 from mtd_gym import Scenario
+from mtd_gym.agents.rl.general import General
 from mtd_gym.agents.rl.moves import MovePolicy
 from mtd_gym.agents.rl.periods import PeriodFirst, PeriodTable
 from mtd_gym.agents.settings import (
+    GeneralSettings,
     NetworkSettings,
     PPOSettings,
+    RecurrentSettings,
     SACSettings,
+    SB3Settings,
     Settings,
     TimingSettings,
 )
+from mtd_gym.errors import require_extra
+from mtd_gym.family.definition import Family
+from mtd_gym.family.env import FamilyVectorEnv, VectorFlat
 from mtd_gym.sb3 import SB3VecEnv
 from mtd_gym.vector import MTDVectorEnv
 from mtd_gym.wrappers import VectorExposureAction, VectorRelativeCost
@@ -30,23 +38,31 @@ class _UnitFreeReward(VectorRelativeCost):
     ) -> None:
         super().__init__(env)
         self._settings = settings
+        self._last_rate: Any = 0.0  # in a family, a game's rate is cleared as its episode ends
         self._typical_period = math.sqrt(scenario.min_period * scenario.max_period)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
         observations, relative, terminated, truncated, infos = super().step(actions)
         # −(c − ρτ) / τ is −c / τ plus a constant.
         period = infos["tau"] if self._settings.reward == "rate" else self._typical_period
-        rewards = self._settings.reward_scale * relative / (period * (self.cost_rate or 1.0))
+        rate = self._last_rate = np.where(truncated, self._last_rate, self.cost_rate)
+        rewards = self._settings.reward_scale * relative / (period * np.where(rate, rate, 1.0))
         return observations, rewards, terminated, truncated, infos
 
 
 def build(
-    scenario: Scenario, settings: Settings, seed: int
-) -> tuple[PPO | SAC, PeriodTable | None]:
-    # The game has no end, so training runs on one unbroken episode.
-    env: gym.vector.VectorEnv = MTDVectorEnv(
-        settings.used_envs, scenario, outcomes=settings.outcomes, attacker=settings.attacker
-    )
+    target: Scenario | Family, settings: Settings, seed: int
+) -> tuple[Any, PeriodTable | None]:
+    if isinstance(settings, GeneralSettings):
+        return General(settings, seed), None
+    assert isinstance(settings, SB3Settings)
+    options: dict[str, Any] = {"outcomes": settings.outcomes, "attacker": settings.attacker}
+    env: gym.vector.VectorEnv
+    if isinstance(target, Family):
+        scenario, options["max_episode_steps"] = target.first, target.max_episode_steps
+        env = VectorFlat(FamilyVectorEnv(settings.used_envs, target, **options))
+    else:  # the game has no end, so training runs on one unbroken episode
+        scenario, env = target, MTDVectorEnv(settings.used_envs, target, **options)
     table = None
     if isinstance(settings, TimingSettings):
         env = PeriodFirst(env, scenario, settings, seed)
@@ -70,7 +86,7 @@ def build(
     return model, table
 
 
-def _algorithm(settings: Settings, n: int, **common: Any) -> PPO | SAC:
+def _algorithm(settings: Settings, n: int, **common: Any) -> Any:
     if isinstance(settings, SACSettings):
         return SAC(
             "MlpPolicy",
@@ -99,10 +115,11 @@ def _algorithm(settings: Settings, n: int, **common: Any) -> PPO | SAC:
         shape: dict[str, Any] = {"knots": settings.knots, "log_std_init": settings.log_std}
         return PPO(MovePolicy, gamma=0.0, vf_coef=0.0, policy_kwargs=shape, **common)
     shape = {"net_arch": [settings.width] * settings.layers, "log_std_init": settings.log_std}
-    return PPO(
-        "MlpPolicy",
-        gamma=settings.discount,
-        gae_lambda=settings.gae_lambda,
-        policy_kwargs=shape,
-        **common,
-    )
+    common.update(gamma=settings.discount, gae_lambda=settings.gae_lambda, policy_kwargs=shape)
+    if isinstance(settings, RecurrentSettings):
+        require_extra("sb3_contrib", "recurrent", "the agent ppo-recurrent")
+        from sb3_contrib import RecurrentPPO
+
+        shape["lstm_hidden_size"] = settings.width
+        return RecurrentPPO("MlpLstmPolicy", **common)
+    return PPO("MlpPolicy", **common)

@@ -1,6 +1,6 @@
 """One training run."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,15 +10,15 @@ from tqdm import tqdm
 
 from mtd_gym import Scenario, fields, generators
 from mtd_gym.agents.rl.learner import Learner
-from mtd_gym.agents.settings import Settings, load_settings
+from mtd_gym.agents.settings import Settings, load_settings, suited
 from mtd_gym.env.base import Watcher
-from mtd_gym.scenario import ScenarioLike
+from mtd_gym.family.definition import Family
 
 _REPORTS = 25
 
 
 def train(
-    scenario: ScenarioLike,
+    scenario: Any,
     agent: str = "ppo",
     *,
     seed: int = 0,
@@ -26,18 +26,34 @@ def train(
     report: Callable[[int, Learner], object] | None = None,
     **settings: Any,
 ) -> Learner:
-    """Train ``ppo``, ``sac`` or ``ppo-timing``. The same seed gives the same result.
+    """Train one of our learners. The same seed gives the same result.
 
-    Keywords replace the tuned settings, for example ``steps``, ``reward`` and ``outcomes``.
-    ``report(steps, learner)`` is called at the start and about 25 times during training.
+    Args:
+        scenario: A built-in name, a path, a dict or a ``Scenario``. Or a family: a dict with the
+            key ``family``, and any of ``n``, ``observe``, ``num_scenarios``, ``nu``, ``spread``,
+            ``max_attacks`` and ``max_episode_steps``.
+        agent: ``"ppo"`` or ``"sac"``; for one scenario also ``"ppo-timing"``; for a family also
+            ``"ppo-general"``, or with ``observe="outcome"`` ``"ppo-recurrent"``.
+        seed: Decides the result.
+        progress_bar: Show one.
+        report: Is called as ``report(steps, learner)``, at the start and about 25 times after.
+        **settings: Replace the tuned settings, such as ``steps``, ``outcomes`` and ``attacker``.
+
+    Returns:
+        The trained learner.
     """
-    chosen = load_settings(agent, settings)
-    scenario, seed = Scenario.load(scenario), fields.whole(seed, "seed", most=2**32 - 1)
-    return fit(scenario, agent, chosen, seed, progress_bar, report)
+    is_family = isinstance(scenario, Family) or (
+        isinstance(scenario, Mapping) and "family" in scenario
+    )
+    target = (Family.of if is_family else Scenario.load)(scenario)
+    chosen = load_settings(agent, suited(agent, settings, target))
+    return fit(
+        target, agent, chosen, fields.whole(seed, "seed", most=2**32 - 1), progress_bar, report
+    )
 
 
 def fit(
-    scenario: Scenario,
+    scenario: Scenario | Family,
     agent: str,
     settings: Settings,
     seed: int,
@@ -47,10 +63,15 @@ def fit(
 ) -> Learner:
     with _alone():
         learner = Learner(scenario, agent, settings, seed)
-        if watcher is not None:
+        if watcher is not None and not learner.plans_any_scenario:
             learner.watch(watcher)
         with tqdm(total=settings.steps, desc=agent, unit="step", disable=not progress_bar) as bar:
-            learner.model.learn(settings.steps, _Progress(learner, bar, report))
+            progress = _Progress(learner, bar, report)
+            if learner.plans_any_scenario:
+                learner.model.learn(scenario, progress.on_rollout_start)
+                progress.on_training_end()
+            else:
+                learner.model.learn(settings.steps, progress)
     return learner
 
 

@@ -15,7 +15,7 @@ class Posterior:
     """`value` is minus its logarithm. A subclass may add evidence to it and to `expansion`."""
 
     def __init__(self, hazards: Hazards, counts: Counts) -> None:
-        self.hazards, self._counts = hazards, counts
+        self.hazards, self.counts = hazards, counts
         self._prior = hazards.prior_precision(len(counts.finished))
 
     def mode(self, theta: np.ndarray, steps: int = _NEWTON_STEPS) -> tuple[np.ndarray, np.ndarray]:
@@ -47,7 +47,7 @@ class Posterior:
         """
         shifts = _WIDER * deviations(factor, mode.shape[1], _CANDIDATES * draws, rng)
         x = np.minimum(shifts @ self.hazards.basis.T, 50)
-        expected = self._counts.at_risk * self.hazards.rates(mode)
+        expected = self.counts.at_risk * self.hazards.rates(mode)
         overlooked = (expected * (np.expm1(x) - x - x**2 / 2)).sum(axis=-1)
         passes = overlooked < rng.standard_exponential(overlooked.shape)
         passes = passes.reshape(_CANDIDATES, draws, -1, 1)
@@ -61,15 +61,15 @@ class Posterior:
 
     def value(self, theta: np.ndarray) -> float:
         rates, offset = self.hazards.rates(theta), (theta - self.hazards.prior_mean).ravel()
-        misfit = self._counts.at_risk * rates - special.xlogy(self._counts.finished, rates)
+        misfit = self.counts.at_risk * rates - special.xlogy(self.counts.finished, rates)
         return float(misfit.sum() + offset @ self._prior @ offset / 2)
 
     def expansion(self, theta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """The value, its gradient and its curvature."""
         basis, (count, size) = self.hazards.basis, theta.shape
-        expected = self._counts.at_risk * self.hazards.rates(theta)
+        expected = self.counts.at_risk * self.hazards.rates(theta)
         pull = self._prior @ (theta - self.hazards.prior_mean).ravel()
-        gradient = pull.reshape(theta.shape) + (expected - self._counts.finished) @ basis
+        gradient = pull.reshape(theta.shape) + (expected - self.counts.finished) @ basis
         curvature, own = self._prior.copy(), np.arange(count)
         curvature.reshape(count, size, count, size)[own, :, own] += (
             basis.T * expected[:, None] @ basis

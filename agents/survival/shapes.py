@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from mtd_gym.agents.survival.hazards import Counts, Hazards
+from mtd_gym.agents.survival.posterior import Posterior
 
 # The curve counts as this many observations; and the prior chance of each.
 _FIRMNESS = np.array([1e7, 100, 30, 10, 3, 0.5])
@@ -31,6 +32,14 @@ def start_odds(hazards: Hazards, counts: Counts, theta: np.ndarray, hard: float)
 def chosen(log_odds: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """One index on the last axis."""
     return (log_odds + rng.gumbel(size=log_odds.shape)).argmax(axis=-1)
+
+
+def is_smooth(hazards: Hazards, counts: Counts) -> bool:
+    """Whether the times alone show neither a hard start nor lumps."""
+    start = np.full((len(counts.finished), hazards.size), hazards.prior_mean)
+    theta, _ = Posterior(hazards, counts).mode(start, steps=30)
+    no_start = special.softmax(start_odds(hazards, counts, theta, hard=0.5), axis=1)[:, 0]
+    return bool(no_start.min() > 0.1 and (hazards.corrections(theta, *counts[:2]) == 1).all())
 
 
 def lumpy(increments: np.ndarray, counts: Counts, rng: np.random.Generator) -> np.ndarray:

@@ -161,7 +161,11 @@ def _load_policy(path: Path, scenario: Scenario) -> tuple[Policy, Any]:
 
     learner = Learner.load(path)
     trained = learner.scenario
+    if learner.plans_any_scenario:
+        return Policy.from_agent(scenario, learner), None
     with located(path):
+        if not isinstance(trained, Scenario):
+            raise InputError(f"the model plays the family {trained.name}; score it with held_out")
         # An action means another decision under other bounds.
         for key in ("names", "min_period", "max_period", "min_probability"):
             if getattr(trained, key) != getattr(scenario, key):

@@ -34,5 +34,8 @@ def write_report(results: Results, folder: Path) -> str:
     for filename, text in texts.items():
         write_atomically(folder / filename, text)
 
-    optima = [f"Optimum of {name}: {s.optimum:.6g}" for name, s in results.scenarios.items()]
+    optima = [
+        f"{'Mean optimum' if s.is_family else 'Optimum'} of {name}: {s.optimum:.6g}"
+        for name, s in results.scenarios.items()
+    ]
     return "\n".join([formatting.plain_table(rows, tables.NUMERIC), "", *optima, *notes])

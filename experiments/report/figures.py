@@ -21,7 +21,6 @@ from mtd_gym.experiments.results import Reference, Results, RunRecord
 
 _BASELINES = {"rs": ("random sampling", ":"), "ps": ("proportional sampling", "--")}
 _SMALLEST_GAP = 1e-4  # the solver's tolerance; the gap axis is linear below it
-_LINEAR_BARS = 3e-4
 
 
 def all_figures(results: Results, summaries: list[Summary]) -> Iterator[tuple[tuple, Figure]]:
@@ -29,7 +28,7 @@ def all_figures(results: Results, summaries: list[Summary]) -> Iterator[tuple[tu
     footnotes = []
     for mark, knowledge, text in (
         ("*", ATTACK_TIMES, EXPOSURE_NOTE),
-        ("†", CHOICES, f"This {CHOICES_NOTE}."),
+        ("†", CHOICES, f"It {CHOICES_NOTE}."),
     ):
         if marked := agents_told(results, knowledge):
             labels |= {name: labels[name] + mark for name in marked}
@@ -42,7 +41,10 @@ def all_figures(results: Results, summaries: list[Summary]) -> Iterator[tuple[tu
     if summaries:
         yield ("gaps",), _gaps(summaries, labels, note)
     for name, runs in grouped(results.runs, "scenario").items():
-        yield ("policies", name), _policies(results.scenarios[name], runs, labels)
+        if not results.scenarios[name].is_family:
+            yield ("policies", name), _policies(results.scenarios[name], runs, labels)
+    if any(s.training_gap is not None for s in summaries):
+        yield ("training-set",), training_set_figure(results, summaries)
 
 
 def _panels(count: int, width: float, height: float) -> tuple[Figure, list[Any]]:
@@ -77,8 +79,8 @@ def _curves(results: Results, labels: dict[str, str], note: str, measure: str) -
             )
             spread = _finite(gaps.min(axis=0)), _finite(gaps.max(axis=0))
             axes.fill_between(steps, *spread, color=colour, alpha=0.2, linewidth=0)
-        for key, (label, line) in _BASELINES.items():
-            gap = _finite(reference.baseline_gaps[key])
+        for key, gap in reference.baseline_gaps.items():
+            (label, line), gap = _BASELINES[key], float(_finite(gap))
             legend[label] = axes.axhline(gap, color="0.3", linestyle=line, linewidth=1)
         axes.set(title=shorten(name), xlabel="migrations in training", ylabel=measure)
         _logarithmic(axes, bool(axes.collections))
@@ -122,47 +124,72 @@ def _logarithmic(axes: Any, has_curves: bool) -> None:
 
 
 def _gaps(summaries: list[Summary], labels: dict[str, str], note: str) -> Figure:
+    """Each panel has a linear axis of its own, so that both ends of each colour can be read off."""
     scenarios = list(dict.fromkeys(s.scenario for s in summaries))
-    figure, panels = _panels(len(scenarios), 3.8 + (len(labels) > 8), 0.9 + 0.26 * len(labels))
-    reach = max(0.01, *map(_end, summaries))
-    decades = np.arange(-3, math.log10(reach) + 0.5)
-    ticks = 10 ** decades[:: math.ceil(len(decades) / 4)]
+    most = max(sum(s.scenario == scenario for s in summaries) for scenario in scenarios)
+    figure, panels = _panels(len(scenarios), 3.8 + (most > 8), 0.9 + 0.26 * most)
     for axes, scenario in zip(panels, scenarios, strict=True):
         shown = [s for s in summaries if s.scenario == scenario]
         rows, gaps = np.arange(len(shown)), np.maximum(_finite([s.gap for s in shown]), 0)
-        where = _finite([math.nan if s.where is None else s.where for s in shown])
-        # Lengths do not add on this axis, so the colours share a bar in proportion instead.
-        length = _position(gaps)
-        first = length * np.clip(np.divide(where, gaps, out=0 * where, where=gaps > 0), 0, 1)
-        unsplit = np.where([s.where is None for s in shown], length, np.nan)
+        where = np.clip(_finite(np.array([s.where for s in shown], float)), 0, gaps)
+        unsplit = np.where([s.where is None for s in shown], gaps, np.nan)
         bars = {
-            "where": axes.barh(rows, first, color="#4477aa"),
-            "when": axes.barh(rows, length - first, left=first, color="C1"),
-            "simulated": axes.barh(rows, unsplit, color="0.7"),
+            "where": axes.barh(rows, where, color="#4477aa"),
+            "when": axes.barh(rows, gaps - where, left=where, color="C1"),
+            "scored by play": axes.barh(rows, unsplit, color="0.7"),
         }
         for row, s in enumerate(shown):
             if s.gap_low is not None:
-                axes.plot(_position([s.gap_low, s.gap_high]), [row, row], "k|-", linewidth=1)
-            end = _position(_end(s))
-            axes.annotate(percent(s.gap), (end, row), (4, -3), textcoords="offset points")
+                axes.plot([s.gap_low, s.gap_high], [row, row], "k|-", linewidth=1)
+            axes.annotate(percent(s.gap), (_end(s), row), (4, -3), textcoords="offset points")
         axes.set_yticks(rows, [labels[s.agent] for s in shown])
-        axes.set_xticks(_position(ticks), [f"{100 * tick:,.6g}%" for tick in ticks])
-        axes.set(title=shorten(scenario or ALL), xlabel="gap (logarithmic)")
-        axes.set(xlim=(0, 1.3 * _position(reach)), ylim=(len(shown) - 0.4, -0.6))
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_formatter(lambda gap, _: f"{100 * gap:,.6g}%")
+        axes.grid(axis="x", color="0.9")
+        measure = "regret" if all(s.score == "regret" for s in shown) else "gap"
+        axes.set(title=shorten(scenario or ALL), xlabel=measure, axisbelow=True)
+        axes.set(xlim=(0, 1.3 * max(0.001, *map(_end, shown))), ylim=(most - 0.4, -0.6))
     if all(s.score == "exact" for s in summaries):
-        del bars["simulated"]
-    title = "\n".join(filter(None, ["Colours show each part's share of the gap.", note]))
+        del bars["scored by play"]
+    title = "\n".join(filter(None, ["Each panel has its own scale." * (len(panels) > 1), note]))
     figure.legend(bars.values(), bars, loc="outside lower center", ncols=3, title=title)
     return figure
 
 
-def _position(gap: Any) -> Any:
-    """Logarithmic, but for gaps near zero."""
-    return np.log10(1 + np.maximum(gap, 0) / _LINEAR_BARS)
-
-
 def _end(summary: Summary) -> float:
-    return max(summary.gap, summary.gap_high or 0.0) if math.isfinite(summary.gap) else 0.0
+    return max(summary.gap, summary.gap_high or 0.0, 0.0) if math.isfinite(summary.gap) else 0.0
+
+
+def training_set_figure(results: Results, summaries: list[Summary]) -> Figure:
+    """The held-out gap against the number of training scenarios, for each family and learner."""
+    lines: dict[tuple[str, str], dict[float, Summary]] = {}
+    for s in summaries:
+        size = results.scenarios[s.scenario or ""].definition.get("num_scenarios")
+        if s.steps:
+            family = (s.scenario or "").replace(f"-of{size}", "")
+            lines.setdefault((family, s.agent), {})[size or math.inf] = s
+    lines = {key: line for key, line in lines.items() if min(line) < math.inf}
+    sizes = sorted({size for line in lines.values() for size in line if size < math.inf})
+    endless = 10 * max(sizes, default=1)
+    figure = Figure((7, 4.2), layout="constrained")
+    axes: Any = figure.subplots()
+    for k, ((family, agent), line) in enumerate(lines.items()):
+        x, shown = (
+            [min(size, endless) for size in sorted(line)],
+            [line[size] for size in sorted(line)],
+        )
+        name, style = f"{shorten(agent)} on {shorten(family)}", {"color": f"C{k}", "marker": "o"}
+        axes.plot(x, _finite([s.gap for s in shown]), label=f"{name}: held out", **style)
+        ends = np.array([[s.gap_low, s.gap_high] for s in shown], float).T
+        axes.fill_between(x, *ends, color=f"C{k}", alpha=0.2, linewidth=0)
+        trained = _finite(np.array([s.training_gap for s in shown], float))
+        axes.plot(x, trained, "--", label=f"{name}: training set", fillstyle="none", **style)
+    _logarithmic(axes, has_curves=True)
+    axes.set_xticks([*sizes, endless], [*(f"{size:,}" for size in sizes), "ever new"])
+    axes.xaxis.set_minor_locator(ticker.NullLocator())
+    axes.set(xlabel="training scenarios", ylabel="mean gap (logarithmic)")
+    figure.legend(loc="outside lower center")
+    return figure
 
 
 def _policies(reference: Reference, runs: list[RunRecord], labels: dict[str, str]) -> Figure:

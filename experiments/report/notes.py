@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 
 from mtd_gym.agents.interface import ATTACK_TIMES, CHOICES
-from mtd_gym.experiments.formatting import EXPOSURE_NOTE
-from mtd_gym.experiments.report.statistics import grouped
+from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
+from mtd_gym.experiments.report.statistics import gaps_elsewhere, grouped
 from mtd_gym.experiments.results import Results, RunRecord
 
-CHOICES_NOTE = "assumes an attacker who best-responds, and whose target can be seen"
+CHOICES_NOTE = "needs to see each target, and learns from it only while the attacker best-responds"
 
 
 def agents_told(results: Results, knowledge: str) -> list[str]:
@@ -23,6 +23,16 @@ def all_notes(results: Results) -> list[str]:
     ]
     if any(run.regret is not None for run in runs):
         lines.append("Regret: the exact gap of all that was played in training, exploration too.")
+    if any(run.family for run in runs):
+        lines.append(
+            "On a family, the gap is the mean over held-out scenarios, and its interval allows for "
+            "their draw. Where it says regret, each scenario was scored by one episode's play."
+        )
+    for scenario, in_scenario in grouped(runs, "scenario").items():
+        for agent, own in grouped(in_scenario, "agent").items():
+            if found := gaps_elsewhere(own):
+                listed = ", ".join(f"{place}: {percent(gap)}" for place, gap in found.items())
+                lines.append(f"{agent} of {scenario}, scored elsewhere: {listed}.")
     if against := [run.against for run in runs if run.against]:
         simulated = dict.fromkeys(each.attacker for each in against if each.low is not None)
         lines.append(

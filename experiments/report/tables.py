@@ -6,7 +6,7 @@ from mtd_gym.experiments.formatting import percent
 from mtd_gym.experiments.report.statistics import Summary
 from mtd_gym.experiments.results import RunRecord
 
-NUMERIC = range(2, 13)
+NUMERIC = range(2, 14)
 _ALWAYS = 10  # later columns of the summary are left out when they are empty
 ALL = "all scenarios"
 
@@ -23,7 +23,16 @@ def summary_rows(summaries: list[Summary]) -> list[list[str]]:
     gap = "exact gap" if all(s.score == "exact" for s in summaries) else "gap"
     header = ["scenario", "agent", "runs", "steps", "cost", gap, "95% interval"]
     rows = [
-        [*header, "where", "when", "sampling gap", "regret", "trained against", "cost against it"]
+        [
+            *header,
+            "where",
+            "when",
+            "sampling gap",
+            "regret",
+            "trained against",
+            "cost against it",
+            "gap on training set",
+        ]
     ] + [
         [
             s.scenario or ALL,
@@ -31,11 +40,12 @@ def summary_rows(summaries: list[Summary]) -> list[list[str]]:
             str(s.runs),
             f"{s.steps:,}" if s.steps else "",
             "" if s.cost is None else f"{s.cost:#.5g}",
-            ("" if s.score == "exact" else "simulated ") + percent(s.gap),
+            ("" if s.score == "exact" else f"{s.score} ") + percent(s.gap),
             _span(s.gap_low, s.gap_high),
             *map(_share, (s.where, s.when, s.sampling_gap, s.regret)),
             s.attacker or "",
             "" if s.cost_against_it is None else f"{s.cost_against_it:#.4g}",
+            _share(s.training_gap),
         ]
         for s in summaries
     ]
@@ -66,6 +76,10 @@ def run_rows(runs: list[RunRecord]) -> list[list[str]]:
     return rows
 
 
+def _score(run: RunRecord) -> str:
+    return "simulated" if run.simulated else "regret" if run.where is None else "exact"
+
+
 def run_values(runs: list[RunRecord]) -> list[list[Any]]:
     keys = ["scenario", "agent", "seed", "steps", "cost", "optimum", "gap", "where", "when"]
     settings, sampled = ["reward", "encoding"], ["gap", "gap_low", "gap_high"]
@@ -85,7 +99,7 @@ def run_values(runs: list[RunRecord]) -> list[list[Any]]:
         [getattr(run, key) for key in keys]
         + [run.settings.get(key) for key in settings]
         + [getattr(run.sampling, key, None) for key in sampled]
-        + [run.regret, run.settings.get("outcomes"), "simulated" if run.simulated else "exact"]
+        + [run.regret, run.settings.get("outcomes"), _score(run)]
         + [getattr(run.simulated, key, None) for key in sampled[1:]]
         + [getattr(run.against, key, None) for key in ("attacker", "cost")]
         for run in runs

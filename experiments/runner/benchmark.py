@@ -133,5 +133,5 @@ def _log_curve(folder: Path, record: RunRecord) -> None:
                 writer.add_scalar(f"{kind}/gap", point.gap, point.steps)
                 if point.regret is not None:
                     writer.add_scalar("exact/regret", point.regret, point.steps)
-            for part in () if record.simulated else ("where", "when"):
+            for part in () if record.where is None else ("where", "when"):
                 writer.add_scalar(f"exact/{part}", getattr(record, part), record.steps)

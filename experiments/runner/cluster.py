@@ -25,7 +25,14 @@ def run_on_cluster(
 ) -> Generator[tuple[Run, Finished | Failed], None, None]:
     kinds = {run.agent.algorithm: run.agent.kind for run in runs}
     own = {name: kind.module for name, kind in kinds.items() if isinstance(kind, Custom)}
-    needs = [own_modules(run.agent.algorithm, run.agent.settings) for run in runs]
+    needs = [
+        own_modules(
+            run.agent.algorithm,
+            run.agent.settings.get("attacker"),
+            getattr(run.target, "family", None),
+        )
+        for run in runs
+    ]
     collect = functools.cache(sources.collect)
     files = [{k: v for module in each for k, v in collect(module).items()} for each in needs]
     hashes = {name: sources.fingerprint(module) for name, module in own.items()}

@@ -3,15 +3,19 @@
 import platform
 import time
 import traceback
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import mtd_gym
 from mtd_gym import generators
-from mtd_gym.agents.interface import ATTACK_TIMES, Task, installed_versions
+from mtd_gym.agents.interface import ATTACK_TIMES, EVERYTHING, Task, installed_versions
+from mtd_gym.errors import DoubtWarning
 from mtd_gym.experiments.results import Point, RunRecord
+from mtd_gym.experiments.runner.families import Entry, FamilyScorer
 from mtd_gym.experiments.runner.scores import Scorer
 from mtd_gym.experiments.runner.suite import Agent, Run
+from mtd_gym.scoring.training import Training
 
 
 class Finished(NamedTuple):
@@ -40,28 +44,37 @@ def execute(run: Run, on_progress: Callable[[int], object]) -> Finished | Failed
 
 def _execute(run: Run, on_progress: Callable[[int], object]) -> Finished:
     scenario, agent, code = run.scenario, run.agent, versions(run.agent)
-    scorer = Scorer(run)
-    meter = scorer.meter
-    curve: dict[int, Point] = {}
-
-    def regret() -> float | None:
-        return meter.regret if meter.steps else None
+    encoding, curve = agent.kind.encoding(agent.settings), dict[int, Point]()
+    scorer: Scorer | FamilyScorer
+    if isinstance(scenario, Entry):
+        scorer = FamilyScorer(scenario, run.seed, encoding, agent.settings.get("attacker"))
+    else:
+        scorer = Scorer(run)
 
     def report(steps: int, actor: Any) -> None:
         with generators.preserved(actor):
-            curve[int(steps)] = Point(int(steps), scorer.rough_gap(actor), regret())
+            curve[int(steps)] = Point(int(steps), scorer.rough_gap(actor), scorer.regret)
         on_progress(int(steps))
 
     started = time.perf_counter()
-    task = Task(scenario, run.seed, agent.settings, report, scorer)
-    actor, model = agent.kind.play(task)
-    seconds, steps, final_regret = time.perf_counter() - started, meter.steps, regret()
-    scores = scorer.scores(actor)
+    played = agent.kind.play(Task(run.target, run.seed, agent.settings, report, scorer))
+    seconds, steps, final_regret = time.perf_counter() - started, scorer.steps, scorer.regret
+    steps = steps or played.steps or 0
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", DoubtWarning)
+        scores = scorer.scores(played.actor)
+        is_exposed = Training(played.actor, encoding).encoding == "exposure"
+    scores["notes"] = list(dict.fromkeys([*(str(each.message) for each in caught), *played.notes]))
     if agent.kind.learns:
         last = max([steps, *curve])  # it may have reported steps that it took elsewhere
         curve[last] = Point(last, scores["gap"], final_regret)
-    told = agent.kind.told(agent.settings, not scenario.attacks.is_identity)
-    if scorer.finds_exposure(actor) and ATTACK_TIMES not in told:
+    if isinstance(scenario, Entry):
+        is_shown = scenario.family.observe == "scenario"
+        told = [EVERYTHING] if is_shown and agent.kind.learns else agent.kind.told(agent.settings)
+    else:
+        told = agent.kind.told(agent.settings, not scenario.attacks.is_identity)
+    if is_exposed and not {ATTACK_TIMES, EVERYTHING} & set(told):
         told.append(ATTACK_TIMES)
     record = RunRecord(
         scenario=scenario.name,
@@ -77,4 +90,4 @@ def _execute(run: Run, on_progress: Callable[[int], object]) -> Finished:
         told=told,
         versions=code,
     )
-    return Finished(record, model)
+    return Finished(record, played.model)

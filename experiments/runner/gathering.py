@@ -3,9 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mtd_gym import InputError, Scenario
 from mtd_gym.agents import proportional_sampling, random_sampling, solve
 from mtd_gym.agents.diagnosis import share_of
+from mtd_gym.agents.solver.policy_iteration import CERTIFIED
 from mtd_gym.errors import located
 from mtd_gym.experiments.results import (
     Plan,
@@ -17,9 +20,16 @@ from mtd_gym.experiments.results import (
     read_results,
 )
 from mtd_gym.experiments.runner import store
+from mtd_gym.experiments.runner.families import Entry
+from mtd_gym.experiments.runner.suite import own_modules
 
 
-def reference(scenario: Scenario) -> Reference:
+def reference(scenario: Scenario | Entry) -> Reference:
+    if isinstance(scenario, Entry):
+        each = [reference(one) for one in scenario.scenarios]
+        optimum, bound = np.mean([(one.optimum, one.lower_bound) for one in each], axis=0).tolist()
+        gaps = {k: float(np.mean([one.baseline_gaps[k] for one in each])) for k in ("rs", "ps")}
+        return Reference(optimum, bound, [], [], gaps, scenario.to_dict())
     best = solve(scenario)
     baselines = {"rs": random_sampling(scenario), "ps": proportional_sampling(scenario)}
     return Reference(
@@ -50,7 +60,7 @@ def gather(folder: Path) -> Results:
         scenarios = {
             name: known
             if (known := earlier.scenarios.get(name)) and known.definition == definition
-            else reference(Scenario(definition))
+            else _from_file(definition, next(run for run, _ in stored if run.scenario == name))
             for name, definition in definitions.items()
         }
 
@@ -70,13 +80,21 @@ def gather(folder: Path) -> Results:
     )
 
 
+def _from_file(definition: dict[str, Any], run: RunRecord) -> Reference:
+    if "family" not in definition:
+        return reference(Scenario(definition))
+    if own_modules(definition["family"]):  # a report runs no code of the user's
+        return Reference(run.optimum, run.optimum * (1 - CERTIFIED), [], [], {}, definition)
+    return reference(Entry.of({k: v for k, v in definition.items() if k != "description"}))
+
+
 def _one_each(stored: list[tuple[RunRecord, dict[str, Any]]]) -> dict[str, dict[str, Any]]:
     """Each scenario's definition. Runs that were copied together must not share a row."""
     definitions: dict[str, dict[str, Any]] = {}
     agents: dict[str, tuple] = {}
     for record, definition in stored:
         first = definitions.setdefault(record.scenario, definition)
-        made_by = record.algorithm, record.settings
+        made_by = record.algorithm, record.settings | ({"outcomes": None} if record.family else {})
         if first | {"description": ""} != definition | {"description": ""}:
             raise InputError(f"it has two scenarios named {record.scenario!r}; move one's runs out")
         if agents.setdefault(record.agent, made_by) != made_by:

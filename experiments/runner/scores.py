@@ -10,7 +10,7 @@ from mtd_gym import Estimate, InputError, Policy, evaluate, evaluate_sampling
 from mtd_gym.agents.custom import Custom
 from mtd_gym.agents.diagnosis import share_of, split_against
 from mtd_gym.agents.regret import Meter, optimal_values
-from mtd_gym.errors import DoubtWarning, warn
+from mtd_gym.errors import warn
 from mtd_gym.experiments.results import Against, Simulated
 from mtd_gym.experiments.runner.late_play import Play, disagreement
 from mtd_gym.experiments.runner.suite import Run
@@ -18,9 +18,9 @@ from mtd_gym.game.attackers import label
 from mtd_gym.game.dynamics import Dynamics
 from mtd_gym.game.markov import stationary
 from mtd_gym.game.rules import writable
-from mtd_gym.policy import acting, tabulate
+from mtd_gym.policy import tabulate
 from mtd_gym.scoring.actor import MEMORY
-from mtd_gym.scoring.training import Training, WrappedAgentError, parted
+from mtd_gym.scoring.training import WrappedAgentError, parted
 from mtd_gym.simulation import watched
 
 _CURVE_STEPS, _FINAL_STEPS = 2000, 20_000
@@ -33,10 +33,10 @@ class Scorer:
         self._run, self._scenario = run, run.scenario
         self._encoding = run.agent.kind.encoding(run.agent.settings)
         self._optimum, _ = optimal_values(run.scenario)
-        self.meter, self._played = Meter(run.scenario), Play(run.scenario.n)
+        self._meter, self._played = Meter(run.scenario), Play(run.scenario.n)
 
     def __call__(self, *decisions: Any) -> None:
-        self.meter(*decisions)
+        self._meter(*decisions)
         self._played(*decisions)
 
     def __deepcopy__(self, memo: dict) -> "Scorer":
@@ -51,23 +51,24 @@ class Scorer:
                 return self._simulated(actor, _CURVE_STEPS).gap
         return self._gap(evaluate(self._scenario, policy).cost)
 
+    @property
+    def steps(self) -> int:
+        return self._meter.steps
+
+    @property
+    def regret(self) -> float | None:
+        return self._meter.regret if self.steps else None
+
     def scores(self, actor: Any) -> dict[str, Any]:
         """The fields of a run's record that say how good the actor is."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("ignore")
-            warnings.simplefilter("always", DoubtWarning)
-            policy, actor = self._table(actor)
-            scored = Play(self._scenario.n) if policy is None else Play.of(policy)
-            scores = self._by_play(actor, scored) if policy is None else self._exact(actor, policy)
-            if isinstance(self._run.agent.kind, Custom) and (
-                note := disagreement(self._scenario, self._played, scored, scores["gap"])
-            ):
-                warn(note)
-            scores["against"] = self._against(actor, policy)
-        return scores | {"notes": list(dict.fromkeys(str(each.message) for each in caught))}
-
-    def finds_exposure(self, actor: Any) -> bool:
-        return Training(*acting(self._scenario, actor, self._encoding)).encoding == "exposure"
+        policy, actor = self._table(actor)
+        scored = Play(self._scenario.n) if policy is None else Play.of(policy)
+        scores = self._by_play(actor, scored) if policy is None else self._exact(actor, policy)
+        if isinstance(self._run.agent.kind, Custom) and (
+            note := disagreement(self._scenario, self._played, scored, scores["gap"])
+        ):
+            warn(note)
+        return scores | {"against": self._against(actor, policy)}
 
     def _table(self, actor: Any) -> tuple[Policy | None, Any]:
         """Its policy if it plays by one, and the actor as it is to be scored."""

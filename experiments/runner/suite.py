@@ -1,7 +1,8 @@
 """Suites: which agents run on which scenarios, with which seeds and budgets."""
 
+import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,15 @@ from mtd_gym.agents.table import find
 from mtd_gym.errors import located, suggest
 from mtd_gym.experiments.legacy import FORMER_SETTINGS
 from mtd_gym.experiments.results import Slot
+from mtd_gym.experiments.runner.families import Entry
+from mtd_gym.family.definition import Family
 from mtd_gym.files.documents import read_document
 from mtd_gym.game.attackers import described
 from mtd_gym.game.dynamics import OUTCOMES
 from mtd_gym.scenario import BUILT_IN
 
 VERSION = 2
-SUITES = ("standard", "online", "stacks", "attackers", "ablation", "fresh", "fresh-30")
+SUITES = ("standard", "online", "stacks", "attackers", "families", "ablation", "fresh", "fresh-30")
 _MOST_SEEDS = 10_000
 
 
@@ -36,9 +39,13 @@ class Agent:
 
 @dataclass(frozen=True)
 class Run:
-    scenario: Scenario
+    scenario: Any  # a Scenario, or the Entry of a family
     agent: Agent
     seed: int
+
+    @property
+    def target(self) -> Scenario | Family:
+        return getattr(self.scenario, "family", self.scenario)
 
     @property
     def slot(self) -> Slot:
@@ -51,19 +58,21 @@ class Run:
 @dataclass(frozen=True)
 class Suite:
     name: str
-    scenarios: list[Scenario]
+    scenarios: list[Scenario | Entry]
     agents: list[Agent]
     seeds: list[int]
+    only: Mapping[str, list[str]]  # the agents of each scenario that does not take all
 
     @property
     def runs(self) -> list[Run]:
         """Planners use no randomness, so each runs once, as seed 0."""
-        return [
-            Run(scenario, agent, seed)
-            for scenario in self.scenarios
-            for agent in self.agents
-            for seed in (self.seeds if agent.kind.learns else [0])
-        ]
+        runs = []
+        for scenario, agent in itertools.product(self.scenarios, self.agents):
+            if agent.name in self.only.get(scenario.name, [agent.name]):
+                suited = agent.kind.suited(agent.settings, Run(scenario, agent, 0).target)
+                seeds = self.seeds if agent.kind.learns else [0]
+                runs += [Run(scenario, replace(agent, settings=suited), seed) for seed in seeds]
+        return runs
 
 
 def load_suite(source: str, flags: Mapping[str, Any]) -> Suite:
@@ -80,20 +89,24 @@ def load_suite(source: str, flags: Mapping[str, Any]) -> Suite:
         fields.mapping(document, ["scenarios", "agents"], optional)
         fields.choice(document.get("outcomes", "expected"), "outcomes", OUTCOMES)
         described(document.get("attacker"))
-        scenarios = []
+        scenarios, only = [], {}
         for k, entry in enumerate(fields.sequence(document["scenarios"], "scenarios")):
             with located(f"scenarios[{k}]"):
+                own = entry.pop("agents", None) if isinstance(entry, dict) else None
                 scenarios.append(_scenario(entry, path.parent))
+                if own is not None:
+                    only[scenarios[-1].name] = fields.names(own, "agents")
         name = fields.name(document.get("name", path.stem), "name")
-        return make_suite(name, scenarios, document, flags, path.parent)
+        return make_suite(name, scenarios, document, flags, path.parent, only)
 
 
 def make_suite(
     name: str,
-    scenarios: list[Scenario],
+    scenarios: list[Any],
     document: Mapping[str, Any],
     flags: Mapping[str, Any],
     folder: Path,
+    only: Mapping[str, list[str]] | None = None,
 ) -> Suite:
     agents = []
     for k, entry in enumerate(fields.sequence(flags.get("agents", document["agents"]), "agents")):
@@ -103,10 +116,24 @@ def make_suite(
     _require_distinct("scenarios", [scenario.name for scenario in scenarios])
     _require_distinct("agents", [agent.name for agent in agents])
     _require_distinct("seeds", seeds)
-    return Suite(name, scenarios, agents, seeds)
+    names = [agent.name for agent in agents]
+    only = dict(only or {})
+    listed = set(itertools.chain(*only.values()))
+    if "agents" in flags:  # an agent that the file does not place plays everywhere
+        only = {key: [*own, *(set(names) - listed)] for key, own in only.items()}
+    else:
+        for each in sorted(listed):
+            fields.choice(each, "an agent of a scenario", names)
+    suite = Suite(name, scenarios, agents, seeds, only)
+    used = {run.scenario.name for run in suite.runs}
+    return replace(suite, scenarios=[each for each in scenarios if each.name in used])
 
 
-def _scenario(entry: Any, folder: Path) -> Scenario:
+def _scenario(entry: Any, folder: Path) -> Scenario | Entry:
+    if isinstance(entry, Mapping) and "family" in entry:
+        if ":" in str(entry["family"]):
+            custom.look_beside(folder)
+        return Entry.of(entry)
     if isinstance(entry, Mapping):
         fields.mapping(entry, ["random", "seed"], ["n", "nu", "spread"])
         given = {key: value for key, value in entry.items() if key != "random"}
@@ -127,14 +154,13 @@ def _agent(entry: Any, document: Mapping, flags: Mapping, folder: Path) -> Agent
         {k: each[k] for k in kind.shared if k in each} for each in (document, flags)
     )
     chosen, former = {**defaults, **given, **forced}, FORMER_SETTINGS.get(algorithm)
-    if own_modules(algorithm, chosen):
+    if own_modules(algorithm, chosen.get("attacker")):
         custom.look_beside(folder)
     return Agent(name, algorithm, kind.settings(chosen), former and kind.settings(former | chosen))
 
 
-def own_modules(algorithm: str, settings: Mapping[str, Any]) -> list[str]:
-    """The user's modules that a run needs: its agent's and its attacker's."""
-    names = algorithm, settings.get("attacker")
+def own_modules(*names: Any) -> list[str]:
+    """The user's modules behind the names of an agent, an attacker or a family."""
     return [name.partition(":")[0] for name in names if isinstance(name, str) and ":" in name]
 
 

@@ -35,6 +35,17 @@ class EnvBase:
     def scenario(self) -> Scenario:
         return self._dynamics.scenario
 
+    def scenario_of(self, game: int) -> Scenario:
+        """Internal."""
+        return self.scenario
+
+    def plain_actions(self, batch: np.ndarray) -> np.ndarray:
+        """Internal: for actions in the exposure encoding."""
+        return actions.from_exposure(self.scenario, batch)
+
+    def _start(self, games: np.ndarray, draws: np.ndarray, options: dict | None) -> np.ndarray:
+        return self._dynamics.start(draws, self._dynamics.requested_start(options))
+
     @property
     def rules(self) -> Dynamics:
         """Internal: how this environment plays a period."""
@@ -43,11 +54,6 @@ class EnvBase:
     def watch(self, watcher: Watcher) -> None:
         """Internal: show `watcher` every decision, whatever wrappers lie above."""
         self._watchers = (*self._watchers, watcher)
-
-    def watch_with(self, make: Callable[[Dynamics], Watcher]) -> int:
-        """Internal: the same from another process. Returns the place among `watchers`."""
-        self.watch(make(self._dynamics))
-        return len(self._watchers) - 1
 
     def apply(self, function: Callable[["EnvBase"], Any]) -> Any:
         """Internal: run `function` on this game, in the process where it lives."""

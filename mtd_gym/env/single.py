@@ -13,6 +13,8 @@ from mtd_gym.game import actions
 from mtd_gym.game.attackers import BEST_RESPONSE
 from mtd_gym.scenario import DEFAULT, ScenarioLike
 
+_ONLY = np.arange(1)
+
 
 class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
     """A defender picks where to migrate and how long to stay, against a myopic attacker.
@@ -54,7 +56,7 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
         render_mode: str | None = None,
     ) -> None:
         self.observation_space, self.action_space = self._set_up(
-            scenario, outcomes, dynamics, reward, attacker
+            scenario, outcomes, dynamics, reward, attacker, 1
         )
         self.render_mode = render_mode
         self._timeline = None
@@ -68,12 +70,14 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Start in a uniformly drawn configuration, or in ``options["config"]``."""
-        config = self._dynamics.requested_start(options)
+        self._dynamics.require_valid(options)
         super().reset(seed=seed)
         if seed is not None:
-            self._dynamics.attacker.forget(np.arange(1))
-        draws = self.np_random.random((1, self._dynamics.draws))
-        observation, _, info = self._enter(self._dynamics.start(draws, config))
+            self._dynamics.attacker.forget(_ONLY)
+        outcome = self._start(_ONLY, self.np_random.random((1, self._dynamics.draws)), options)
+        if self._timeline is not None:
+            self._timeline.scenario = self.scenario
+        observation, _, info = self._enter(outcome)
         return observation, info
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
@@ -97,8 +101,6 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
     def _enter(self, outcome: np.ndarray) -> tuple[np.ndarray, float, dict]:
         self._state = outcome["config"]
         config, target, tau, cost, attack_loss, migration_cost, compromised, reward = outcome.item()
-        observation = np.zeros(self._n, np.float32)
-        observation[config] = 1.0
         if self._timeline is not None:
             self._timeline.record(config, target, tau, cost, compromised)
         info = {
@@ -110,4 +112,9 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
             "migration_cost": migration_cost,
             "compromised": compromised,
         }
-        return observation, reward, info
+        return self._observe(config), reward, info
+
+    def _observe(self, config: int) -> Any:
+        observation = np.zeros(self._n, np.float32)
+        observation[config] = 1.0
+        return observation

@@ -1,6 +1,7 @@
 """Between points of the action box and decisions (p, τ)."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -121,12 +122,22 @@ def fill_to_floor(weights: np.ndarray, alpha: float) -> np.ndarray:
     return p
 
 
-def from_exposure(scenario: Scenario, actions: np.ndarray) -> np.ndarray:
-    """The plain actions for exposure-encoded ones, which mean p_j = max(α, z u_j / w_j(τ))."""
+def from_exposure(
+    scenario: Scenario,
+    actions: np.ndarray,
+    exposure: Callable[[np.ndarray], np.ndarray] | None = None,
+) -> np.ndarray:
+    """The plain actions for exposure-encoded ones, which mean p_j = max(α, z u_j / w_j(τ)).
+
+    `exposure` gives each row's w for its τ, where that is not the scenario's.
+    """
     _, tau = decode(scenario, actions)
-    w = scenario.exposure(tau)
+    w = (exposure or scenario.exposure)(tau)
+    return encode(scenario, exposure_moves(actions[:, :-1], w, scenario.min_probability), tau)
+
+
+def exposure_moves(weights: np.ndarray, w: np.ndarray, alpha: float) -> np.ndarray:
     largest = w.max(axis=1, keepdims=True)
     # Below α max w a configuration is never the attacker's target, so its exact w is moot.
-    relative = np.maximum(w / np.where(largest > 0, largest, 1.0), scenario.min_probability)
-    shares = (np.clip(actions[:, :-1], -1.0, 1.0) + 1) / 2
-    return encode(scenario, fill_to_floor(shares / relative, scenario.min_probability), tau)
+    relative = np.maximum(w / np.where(largest > 0, largest, 1.0), alpha)
+    return fill_to_floor((np.clip(weights, -1.0, 1.0) + 1) / 2 / relative, alpha)

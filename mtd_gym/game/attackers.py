@@ -8,7 +8,7 @@ import numpy as np
 
 from mtd_gym import fields
 from mtd_gym.errors import InputError, located
-from mtd_gym.game.rules import Choice, Stakes, best_response, gains_of
+from mtd_gym.game.rules import Choice, best_response, gains_of
 from mtd_gym.jit import jit
 from mtd_gym.scenario.board import Board
 
@@ -24,8 +24,10 @@ class BestResponse:
     def __init__(self, board: Board, games: int) -> None:
         pass
 
-    def choose(self, board: Board, period: "Period", stakes: Stakes) -> Choice:
-        return best_response(board, stakes.gains)
+    def choose(
+        self, board: Board, period: "Period", overshoot: np.ndarray, gains: np.ndarray
+    ) -> Choice:
+        return best_response(board, gains)
 
     def observe(self, period: "Period", configs: np.ndarray) -> None:
         """Each game has moved from its state to one of `configs`."""
@@ -63,8 +65,10 @@ class Quantal(BestResponse):
     def __init__(self, board: Board, games: int, sharpness: float) -> None:
         self._sharpness = sharpness
 
-    def choose(self, board: Board, period: Period, stakes: Stakes) -> Choice:
-        return _softmax(stakes.gains, board.starts, board.shares, self._sharpness)
+    def choose(
+        self, board: Board, period: Period, overshoot: np.ndarray, gains: np.ndarray
+    ) -> Choice:
+        return _softmax(gains, board.starts, board.shares, self._sharpness)
 
 
 class Mistaken(BestResponse):
@@ -73,8 +77,10 @@ class Mistaken(BestResponse):
     def __init__(self, board: Board, games: int, error: float, seed: int) -> None:
         self._factors = np.exp(np.random.default_rng(seed).normal(0, error, board.reach.shape[1]))
 
-    def choose(self, board: Board, period: Period, stakes: Stakes) -> Choice:
-        return best_response(board, stakes.gains * self._factors)
+    def choose(
+        self, board: Board, period: Period, overshoot: np.ndarray, gains: np.ndarray
+    ) -> Choice:
+        return best_response(board, gains * self._factors)
 
 
 @jit
@@ -119,9 +125,11 @@ class Observer(BestResponse):
         self._moves = np.zeros((games, n, memory), np.int16)
         self._counts, self._seen = np.zeros((games, n, n), np.int32), np.zeros((games, n), np.int64)
 
-    def choose(self, board: Board, period: Period, stakes: Stakes) -> Choice:
+    def choose(
+        self, board: Board, period: Period, overshoot: np.ndarray, gains: np.ndarray
+    ) -> Choice:
         p = _frequencies(self._counts, self._seen, period[0], self._moves.shape[2])
-        return best_response(board, gains_of(board.hits(p), stakes.overshoot, board.loss_rates))
+        return best_response(board, gains_of(board.hits(p), overshoot, board.loss_rates))
 
     def observe(self, period: Period, configs: np.ndarray) -> None:
         _remember(self._moves, self._counts, self._seen, period[0], configs, period[3])

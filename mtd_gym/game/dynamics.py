@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mtd_gym import fields
+from mtd_gym.errors import warn
 from mtd_gym.game.attackers import BEST_RESPONSE, BestResponse
 from mtd_gym.game.own_attacker import make_attacker
 from mtd_gym.game.rules import OUTCOME, Choice, pay, stakes_of
@@ -96,6 +97,7 @@ class Dynamics:
     attacker = BestResponse.__new__(BestResponse)
     bank: Board | None = None
     on_costs: Callable[[np.ndarray], None] | None = None  # is shown the expected cost of each step
+    on_step: Callable[..., None] | None = None  # is shown the states, p and the outcomes
     _everyone: Any = None
 
     def __init__(
@@ -119,9 +121,18 @@ class Dynamics:
         # Every step and every reset draws for the move, the attack time, the attack and the stay.
         several = board.shares.shape[1] > 1 or self.attacker.mixes
         self.draws = 1 + self.sampled + (self.sampled and several) + self.uniformized
+        self.draws = max(self.draws, 1 + (bank is not None))  # a reset's second picks the scenario
+
+    def require_valid(self, options: dict | None) -> None:
+        """Unknown options are ignored, since libraries such as Minari pass their own."""
+        if options and "scenario" in options:
+            warn(
+                "options['scenario'] is ignored; for a new scenario in each episode, use "
+                "MTDFamily-v0, whose reset takes options['scenario_seed']"
+            )
+        self.requested_start(options)
 
     def requested_start(self, options: dict | None) -> int | None:
-        """Other options are ignored, since libraries such as Minari pass their own."""
         if not options or "config" not in options:
             return None
         return fields.whole(options["config"], "options['config']", 0, self.scenario.n - 1)
@@ -147,17 +158,17 @@ class Dynamics:
         """
         board, outcomes = self.bank or self.scenario.board, np.empty(len(tau), OUTCOME)
         period = states, p, tau, self._everyone if playing is None else playing
-        stakes = stakes_of(board, p, tau)
-        choice = choice or self.attacker.choose(board, period, stakes)
+        hits, overshoot, gains = stakes_of(board, p, tau)
+        choice = choice or self.attacker.choose(board, period, overshoot, gains)
         if not self.sampled or self.on_costs is not None:
-            pay(states, p, board.migration_cost, *stakes, *choice, outcomes)
+            pay(states, p, board.migration_cost, hits, overshoot, gains, *choice, outcomes)
             if self.on_costs is not None:
                 self.on_costs(outcomes["cost"][period[3]])
         _migrate(p, tau, draws, self.per_time, outcomes)
         if self.sampled:
             met, u = np.empty((2, len(tau)), np.int64), np.empty(len(tau))
-            tables = board.reach, board.migration_cost, self.per_time
-            if count := _strike(states, *choice, draws, *tables, outcomes, met, u):
+            given = *choice, draws, board.reach, board.migration_cost, self.per_time
+            if count := _strike(states, *given, outcomes, met, u):
                 games = met[0, :count]
                 took = board.attack_times(games, met[1, :count], u[:count])
                 _compromise(games, took, board.loss_rates, self.per_time, outcomes)
@@ -166,4 +177,6 @@ class Dynamics:
         if self.uniformized:  # p̃ = γ (p − δ) / τ + δ: the move happens with probability γ / τ
             stays = draws[:, -1] * tau >= self.scenario.min_period
             outcomes["config"][stays] = states[stays]
+        if self.on_step is not None:
+            self.on_step(states, p, outcomes)
         return outcomes

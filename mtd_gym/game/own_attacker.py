@@ -1,8 +1,6 @@
 """An attacker of the user's: what it is shown, and what it may answer."""
 
 import copy
-import functools
-import importlib
 import inspect
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,7 +11,7 @@ import numpy as np
 from mtd_gym import fields
 from mtd_gym.errors import InputError, brief, located
 from mtd_gym.game.attackers import KINDS, BestResponse, Period, described
-from mtd_gym.game.rules import Choice, Stakes
+from mtd_gym.game.rules import Choice
 from mtd_gym.scenario.board import Board
 
 
@@ -79,15 +77,17 @@ class Own(BestResponse):
         self._original = Asker(copy.deepcopy(attacker))
         self._copies = [copy.deepcopy(self._original) for _ in range(games)]
 
-    def choose(self, board: Board, period: Period, stakes: Stakes) -> Choice:
-        (states, p, tau, playing), chances = period, np.zeros(stakes.gains.shape)
+    def choose(
+        self, board: Board, period: Period, overshoot: np.ndarray, gains: np.ndarray
+    ) -> Choice:
+        (states, p, tau, playing), chances = period, np.zeros(gains.shape)
         for game in np.flatnonzero(playing).tolist():
             own = game * (len(board.starts) > 1)
             for y in np.flatnonzero(board.shares[own]).tolist():
                 seen = observation(
                     board.starts[own], board.reach.shape[1:], states[game], tau[game], y
                 )
-                answer = self._copies[game](seen, p=p[game].copy(), gains=stakes.gains[game].copy())
+                answer = self._copies[game](seen, p=p[game].copy(), gains=gains[game].copy())
                 if self._copies[game].has_state:
                     raise InputError(
                         "the attacker's predict returns a recurrent state; wrap it in an object "
@@ -112,17 +112,6 @@ def as_choice(chances: np.ndarray) -> Choice:
     return np.where(chances > 0, np.arange(chances.shape[1]), likeliest), chances
 
 
-def imported(reference: str, what: str) -> Any:
-    module, _, attribute = reference.partition(":")
-    try:
-        return functools.reduce(getattr, attribute.split("."), importlib.import_module(module))
-    except Exception as error:  # importing runs the user's code, which may raise anything
-        raise InputError(
-            f"cannot load the {what} {reference!r} ({type(error).__name__}: {error}); "
-            "write module:callable, with the module installed or in the working folder"
-        ) from None
-
-
 def make_attacker(attacker: Any, board: Board, games: int) -> BestResponse:
     """From the argument `attacker` of an environment."""
     attacker = described(attacker)
@@ -131,5 +120,5 @@ def make_attacker(attacker: Any, board: Board, games: int) -> BestResponse:
         with located("attacker"):
             return KINDS[attacker["kind"]][0](board, games, **keys)
     if isinstance(attacker, str):
-        attacker = imported(attacker, "attacker")
+        attacker = fields.imported(attacker, "attacker")
     return Own(games, attacker() if isinstance(attacker, type) else attacker)

@@ -4,7 +4,7 @@ Attacker y comes with probability s_y. Attack k affects configuration j where A_
 w_k(τ) = L_k E[(τ − a_k)⁺]. The paper's game has one attacker, and A = I.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -23,14 +23,8 @@ OUTCOME = np.dtype(
 )
 
 
-class Stakes(NamedTuple):
-    """For each decision and attack k."""
-
-    hits: np.ndarray  # Σ_j A_kj p_j
-    overshoot: np.ndarray  # E[(τ − a_k)⁺]
-    gains: np.ndarray  # the expected loss that it would cause
-
-
+# For each decision and attack k: Σ_j A_kj p_j, E[(τ − a_k)⁺], and the loss that k would cause.
+Stakes = tuple[np.ndarray, np.ndarray, np.ndarray]
 # For each decision some attacks, and the chance of each. One row of chances may serve for all.
 Choice = tuple[np.ndarray, np.ndarray]
 
@@ -96,7 +90,7 @@ def pay(
 
 def stakes_of(board: Board, p: np.ndarray, tau: np.ndarray) -> Stakes:
     hits, overshoot = board.hits(p), board.overshoot(tau)
-    return Stakes(hits, overshoot, gains_of(hits, overshoot, board.loss_rates))
+    return hits, overshoot, gains_of(hits, overshoot, board.loss_rates)
 
 
 def best_response(board: Board, gains: np.ndarray) -> Choice:
@@ -106,8 +100,8 @@ def best_response(board: Board, gains: np.ndarray) -> Choice:
 def _against_the_best(
     board: Board, states: np.ndarray, p: np.ndarray, tau: np.ndarray, migration_cost: np.ndarray
 ) -> np.ndarray:
-    stakes, outcomes = stakes_of(board, p, tau), np.empty(len(tau), OUTCOME)
-    pay(states, p, migration_cost, *stakes, *best_response(board, stakes.gains), outcomes)
+    (hits, overshoot, gains), outcomes = stakes_of(board, p, tau), np.empty(len(tau), OUTCOME)
+    pay(states, p, migration_cost, hits, overshoot, gains, *best_response(board, gains), outcomes)
     return outcomes
 
 
@@ -139,7 +133,7 @@ def repeated_costs(scenario: Scenario, p: np.ndarray, tau: np.ndarray) -> np.nda
 
 def responses(scenario: Scenario, p: np.ndarray, tau: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each decision: every attacker's choice, and the loss that every attack would cause."""
-    gains = stakes_of(scenario.board, *writable(p, tau)).gains
+    *_, gains = stakes_of(scenario.board, *writable(p, tau))
     return best_attacks(gains, scenario.board.starts), gains
 
 

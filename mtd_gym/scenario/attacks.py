@@ -84,7 +84,7 @@ class Attacks:
 
     def hits(self, p: np.ndarray) -> np.ndarray:
         """Σ_j A_kj p_j for each row of p: the chance that attack k meets the running system."""
-        return p if self.is_identity else _hits(p, *self.layout[2:])
+        return _hits(p, *self.layout[2:])
 
     def exposure(self, periods: np.ndarray) -> np.ndarray:
         """w_k(τ) = L_k E[(τ − a_k)⁺], with k on a new last axis."""

@@ -1,6 +1,7 @@
 """Seeded random scenarios."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from mtd_gym.scenario.attackers import Attack, Attacker, Surface, assemble
 from mtd_gym.scenario.attacks import Attacks
 from mtd_gym.scenario.record import default_floor
 
-FAMILIES = ("paper-a", "paper-b", "paper-c", "timing", "mixed", "stack")
+EXPONENTIAL = ("paper-a", "paper-b", "paper-c", "timing")
+FAMILIES = (*EXPONENTIAL, "mixed", "stack")
 _LAYERS = {"os": 0.25, "web": 0.35, "db": 0.4}  # and the share of the attacker who knows each
 _FLAWS = 4
 
@@ -38,29 +40,24 @@ def random_scenario(
 
     A ``stack`` has three layers, each with an attacker of its own. Its configurations are n
     combinations of their components, and each component has four flaws that lose U(0.5, 1.5).
+
+    Args:
+        family: One of the names in the table.
+        seed: Decides the draw.
+        n: The number of configurations.
+        nu: For ``paper-b``.
+        spread: For ``paper-c``.
+
+    Returns:
+        The scenario, which is named after these arguments.
     """
+    n, nu, spread = checked(n, nu, spread)
     fields.choice(family, "family", FAMILIES)
-    n = fields.whole(n, "n", 1, limits.CONFIGURATIONS)
-    seed, nu = fields.whole(seed, "seed"), fields.number(nu, "nu")
-    spread = fields.non_negative(spread, "spread")
-    if nu < 0.5:
-        raise InputError(f"nu is {nu:g}; give 0.5 or more, so that mean attack times are positive")
-    if spread > 1.5:
-        raise InputError(f"spread is {spread:g}; give 1.5 or less, so that no cost is negative")
+    seed = fields.whole(seed, "seed")
     if family == "stack":
         return _stack(n, seed)
-    mean_range, cost_range = {
-        "paper-a": ((1.0, 2.0), (0.0, 1.5)),
-        "paper-b": ((nu - 0.5, nu + 0.5), (0.5, 1.0)),
-        "paper-c": ((0.5, 1.5), (1.5 - spread, 1.5 + spread)),
-        "timing": ((2.0, 4.0), (0.5, 1.5)),
-        "mixed": ((1.0, 3.0), (0.0, 1.0)),
-    }[family]
     rng = np.random.default_rng(seed)
-    means = rng.uniform(*mean_range, size=n)
-    costs = rng.uniform(*cost_range, size=(n, n))
-    if family == "timing":
-        costs *= np.exp(rng.uniform(np.log(0.01), np.log(0.3), size=(n, 1)))
+    means, costs = means_and_costs(family, rng, n, nu, spread)
     setting = {"paper-b": f"-nu{nu:g}", "paper-c": f"-spread{spread:g}"}.get(family, "")
     names = tuple(f"c{j}" for j in range(n))
     times = [Parametric("exponential", (mean,)) for mean in means.tolist()]
@@ -78,6 +75,46 @@ def random_scenario(
     )
 
 
+def checked(n: Any, nu: Any, spread: Any) -> tuple[int, float, float]:
+    n, nu = fields.whole(n, "n", 1, limits.CONFIGURATIONS), fields.number(nu, "nu")
+    spread = fields.non_negative(spread, "spread")
+    if nu < 0.5:
+        raise InputError(f"nu is {nu:g}; give 0.5 or more, so that mean attack times are positive")
+    if spread > 1.5:
+        raise InputError(f"spread is {spread:g}; give 1.5 or less, so that no cost is negative")
+    return n, nu, spread
+
+
+def means_and_costs(
+    family: str, rng: np.random.Generator, n: int, nu: float, spread: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """For the EXPONENTIAL families, that is the whole scenario."""
+    mean_range, cost_range = {
+        "paper-a": ((1.0, 2.0), (0.0, 1.5)),
+        "paper-b": ((nu - 0.5, nu + 0.5), (0.5, 1.0)),
+        "paper-c": ((0.5, 1.5), (1.5 - spread, 1.5 + spread)),
+        "timing": ((2.0, 4.0), (0.5, 1.5)),
+        "mixed": ((1.0, 3.0), (0.0, 1.0)),
+    }[family]
+    means = rng.uniform(*mean_range, size=n)
+    costs = rng.uniform(*cost_range, size=(n, n))
+    if family == "timing":
+        costs *= np.exp(rng.uniform(np.log(0.01), np.log(0.3), size=(n, 1)))
+    return means, costs
+
+
+def stack_attacks(n: int) -> int:
+    """The most attacks that a stack of this size can have."""
+    return _FLAWS * sum(_layer_sizes(n))
+
+
+def _layer_sizes(n: int) -> list[int]:
+    sizes = [1] * len(_LAYERS)
+    while math.prod(sizes) < n:
+        sizes = sorted([sizes[0] + 1, *sizes[1:]])
+    return sizes
+
+
 def _shaped(kind: int, mean: float, rng: np.random.Generator) -> Parametric:
     if kind == 0:
         shape = rng.uniform(0.7, 2.5)
@@ -90,9 +127,7 @@ def _shaped(kind: int, mean: float, rng: np.random.Generator) -> Parametric:
 
 
 def _stack(n: int, seed: int) -> Scenario:
-    rng, sizes = np.random.default_rng(seed), [1] * len(_LAYERS)
-    while math.prod(sizes) < n:
-        sizes = sorted([sizes[0] + 1, *sizes[1:]])
+    rng, sizes = np.random.default_rng(seed), _layer_sizes(n)
     kept = np.sort(rng.choice(math.prod(sizes), n, replace=False))
     choices = dict(zip(_LAYERS, np.unravel_index(kept, sizes), strict=True))
     components = tuple(

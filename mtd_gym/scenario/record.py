@@ -27,7 +27,7 @@ def require_feasible_floor(alpha: float, n: int, field: str = "min_probability")
     if n * alpha > 1 + 1e-12:
         raise InputError(
             f"{field} is {alpha:g}, but {n} configurations x {alpha:g} is above 1; "
-            f"it can be at most 1/n = 1/{n}"
+            f"it can be at most 1/{n}"
         )
     return alpha
 

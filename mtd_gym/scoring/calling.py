@@ -10,7 +10,9 @@ import numpy as np
 
 from mtd_gym import fields
 from mtd_gym.errors import InputError, brief, located
+from mtd_gym.family.observations import flattened
 from mtd_gym.game.actions import as_batch
+from mtd_gym.vector import row_of
 
 _KEYWORDS = {"deterministic", "state", "episode_start"}
 
@@ -25,6 +27,7 @@ class _Form(NamedTuple):
 
     batched: bool
     tensor: bool
+    flat: bool = False  # a dict as `FlattenObservation` would give it
 
 
 class Caller:
@@ -46,6 +49,7 @@ class Caller:
         if self._is_module and not self._predicts:
             tensors.reverse()
         self._forms = [_Form(batched, tensor) for tensor in tensors for batched in (False, True)]
+        self._forms += [form._replace(flat=True) for form in self._forms]
         self._takes_batches = self._predicts
         self.memory: Any = None  # the state that a recurrent agent returned last
 
@@ -69,6 +73,8 @@ class Caller:
         """The action for one observation. The first form that works is kept."""
         errors = []
         for form in self._forms:
+            if form.flat and not isinstance(observation, dict):
+                continue
             try:
                 output = self._call(self._as(form, observation), np.array([start]))
                 action = self._checked(output, self._shape)
@@ -81,7 +87,7 @@ class Caller:
             raise errors[0]
         raise InputError(
             f"the agent failed on an observation ({type(errors[0]).__name__}: {errors[0]}); pass "
-            "a function that takes one observation, a float32 array, and returns one action"
+            "a function that takes one observation, as it is given, and returns one action"
         ) from errors[0]
 
     def many(self, observations: Any, starts: np.ndarray) -> np.ndarray:
@@ -92,7 +98,7 @@ class Caller:
                 return self._checked(self._call(observations, starts), shape)
             except Exception:  # `one` reports it, if the batch was not the cause
                 self._takes_batches = False
-        return np.array([self.one(*pair) for pair in zip(observations, starts, strict=True)])
+        return np.array([self.one(row_of(observations, k), each) for k, each in enumerate(starts)])
 
     def draws(self, observation: np.ndarray, count: int) -> np.ndarray:
         """Independent actions for one observation."""
@@ -130,6 +136,10 @@ class Caller:
             return as_batch(action, shape).reshape(shape) if shape else action
 
     def _as(self, form: _Form, observation: Any) -> Any:
+        if isinstance(observation, dict):
+            if not form.flat:
+                return {key: self._as(form, values) for key, values in observation.items()}
+            observation = flattened(observation)
         if isinstance(observation, np.ndarray):
             observation = observation.copy()  # the agent may write to it
         if form.batched:

@@ -7,6 +7,8 @@ import numpy as np
 
 from mtd_gym.env import MTDEnv
 from mtd_gym.env.base import EnvBase
+from mtd_gym.family.definition import Family
+from mtd_gym.family.env import FamilyEnv, FamilyVectorEnv
 from mtd_gym.game.attackers import BEST_RESPONSE
 from mtd_gym.scenario import Scenario
 from mtd_gym.scoring import layers
@@ -74,6 +76,35 @@ class Games:
         self._costs.clear()
         games, states = seen[:, :2].T.astype(np.int64, order="C")
         return Decisions(games, states, seen[:, 2:-1].copy(), seen[:, -1].copy(), costs)
+
+
+class FamilyGames(Games):
+    """Games of a family, which start wherever they are told to."""
+
+    def __init__(self, family: Family, exposure: bool, episodes: bool, attacker: Any) -> None:
+        super().__init__(family.first, exposure, episodes, attacker)
+        self._family, self.width = family, 1  # the games in one that replaces none
+
+    def _make(self, like: Any, time_limit: int | None, options: dict[str, Any]) -> Any:
+        options["family"] = self._family
+        if self._family.observe == "outcome":
+            options["outcomes"] = "sampled"
+        if isinstance(like, MTDVectorEnv):
+            limit = like.episode_steps if self.episodes else None
+            return FamilyVectorEnv(like.num_envs, max_episode_steps=limit, **options)
+        if time_limit is None:
+            return (
+                FamilyVectorEnv(self.width, **options) if self.width > 1 else FamilyEnv(**options)
+            )
+        options.update(max_episode_steps=time_limit, disable_env_checker=True)
+        return gym.make("MTDFamily-v0", **options)
+
+    def pin(self, seeds: np.ndarray, states: np.ndarray | None) -> None:
+        """Each game's scenario, and perhaps its state, at every reset from now on."""
+        first = 0
+        for game in self.made:
+            rows = slice(first, first := first + getattr(game, "num_envs", 1))
+            game.pinned = seeds[rows], None if states is None else states[rows]
 
 
 class Driver:

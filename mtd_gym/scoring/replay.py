@@ -12,7 +12,7 @@ from mtd_gym.scoring.calling import Caller
 from mtd_gym.scoring.games import Driver, Games
 from mtd_gym.scoring.training import Training
 
-NewGames = Callable[[bool, bool], Games]  # takes `exposure` and `episodes`
+NewGames = Callable[[bool, bool], Any]  # takes `exposure` and `episodes`
 _LONGEST_TRIAL = 2000
 
 

@@ -102,15 +102,17 @@ class Training:
                 return True
         return False
 
-    def require_its_normaliser(self, states: np.ndarray) -> None:
-        """`states` are the plain observations, and no other wrapper may change them."""
+    def require_its_normaliser(self, states: np.ndarray | None) -> None:
+        """`states` are all plain observations, where there are only n of them."""
         if not is_model(self.agent):
             return
         had_one = traces.had_normaliser(self.agent)
         if self.normalisers and had_one and not self.has_young_normaliser():
             return
-        fits = None if self.normalisers else traces.saw_one_hot(self.agent)
-        if fits is None:
+        fits = None
+        if states is not None and not self.normalisers:
+            fits = traces.saw_one_hot(self.agent)
+        if states is not None and fits is None:
             fits = traces.was_trained_on(self.agent, self.observe(states))
         if fits is False:
             raise WrappedAgentError(

@@ -78,7 +78,7 @@ def _probe(scenario: Scenario, training: Training) -> tuple[bool, str | None]:
             driver.reset(0)
             if _changes(scenario, training, games, driver):
                 return True, None
-            return False, "draw random numbers" if _draws(games, driver) else None
+            return False, "draw random numbers" if draws_random_numbers(games, driver) else None
     except Exception as error:  # the wrappers are the user's, and may not bear copying
         return False, f"could not be tried out ({type(error).__name__}: {error})"
 
@@ -106,7 +106,7 @@ def _changes(scenario: Scenario, training: Training, games: Games, driver: Drive
     return False
 
 
-def _draws(games: Games, driver: Driver) -> bool:
+def draws_random_numbers(games: Games, driver: Driver) -> bool:
     """Whether a wrapper draws, from a generator of its own, of the process or of a game."""
     driver.reset(0)
     singles: list[Any] = [game for game in games.made if isinstance(game, gym.Env)]

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from oracles import document
@@ -179,3 +180,37 @@ def test_an_attacker_who_picks_at_random_is_noticed():
             p, tau = rng.dirichlet(np.ones(4)) * 0.96 + 0.01, rng.uniform(0.1, 5)
             missed = {"config": rng.choice(4, p=p), "target": rng.integers(4), "compromised": 0}
             defender.observe(0, p, tau, GOOD | missed | {"attack_loss": 0})
+
+
+@pytest.mark.parametrize(
+    "attacker", ["best-response", "quantal", {"kind": "mistaken", "error": 0.7}], ids=str
+)
+def test_it_finds_out_whether_the_choices_can_be_trusted(attacker, tmp_path, recwarn):
+    env, defender = (
+        gym.make("MTD-v0", scenario="paper-5", outcomes="sampled", attacker=attacker),
+        ModelBased(5, seed=100),
+    )
+    config = env.reset(seed=100)[1]["config"]
+    for _ in range(2500):
+        p, tau = defender.decide(config)
+        info = env.step(env.unwrapped.encode_action(p, tau))[4]
+        defender.observe(config, p, tau, info)
+        config = info["config"]
+    defender.save(tmp_path / "d.npz")
+    is_best = attacker == "best-response"
+    assert ModelBased.load(tmp_path / "d.npz").trusts_choices == is_best
+    assert ["stops trusting" in str(each.message) for each in recwarn] == [True] * (not is_best)
+    assert split_gap("paper-5", defender).gap < (0.005 if is_best else 0.1)
+
+
+def test_a_defender_of_version_1_goes_on_learning(repository):
+    defender = ModelBased.load(repository / "tests/data/v2/models/stored_model-based_seed0.npz")
+    scenario, before = Scenario.load(repository / "tests/data/v2/scenario.yaml"), defender.steps
+    env = gym.make("MTD-v0", scenario=scenario, outcomes="sampled")
+    config = env.reset(seed=0)[1]["config"]
+    for _ in range(50):
+        p, tau = defender.decide(config)
+        info = env.step(env.unwrapped.encode_action(p, tau))[4]
+        defender.observe(config, p, tau, info)
+        config = info["config"]
+    assert defender.steps == before + 50 > 50 and defender.trusts_choices

@@ -70,7 +70,7 @@ def test_an_optimum_of_zero_is_reported_and_resumed(cli):
 
 def test_interquartile_means_by_hand():
     rest = {"scenario": "s", "agent": "a", "steps": 1, "sampling": None, "curve": [0]}
-    rest |= {"simulated": None, "regret": None, "settings": {}}
+    rest |= {"simulated": None, "regret": None, "settings": {}, "family": None, "against": None}
     runs = [
         SimpleNamespace(cost=1 + gap, gap=gap, where=where, when=gap - where, **rest)
         for gap, where in [(9, 9), (1, 1), (2, 0), (6, 2), (0, 0)]

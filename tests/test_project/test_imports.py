@@ -15,6 +15,7 @@ LAYERS = [
     "game",
     "env",
     "vector",
+    "family",
     "wrappers",
     "sb3",
     "two_player",

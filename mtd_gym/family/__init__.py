@@ -1,0 +1,1 @@
+"""``MTDFamily-v0``: a new scenario in every episode."""

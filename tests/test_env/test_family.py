@@ -1,0 +1,138 @@
+import copy
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+from gymnasium.utils.env_checker import check_env, data_equivalence
+from oracles import mixed_document
+
+from mtd_gym import InputError, Policy, Scenario, random_scenario
+from mtd_gym.agents import RecordRegret, solve, split_gap
+from mtd_gym.scenario.families import FAMILIES
+from mtd_gym.wrappers import ExposureAction, RelativeCost, VectorExposureAction, VectorRelativeCost
+
+ID = "MTDFamily-v0"
+
+
+def own(seed):
+    """All seven distributions, in games of three configurations."""
+    documents = (mixed_document([seed, k]) for k in range(99))
+    return next(d for d in documents if len(d["configurations"]) == 3) | {"min_probability": 0.01}
+
+
+def actions(env, count):
+    return np.random.default_rng(0).uniform(-1, 1, (count, *env.action_space.shape)).astype("f")
+
+
+@pytest.mark.parametrize("observe", ["scenario", "outcome"])
+@pytest.mark.parametrize("family", ["paper-a", "stack"])
+def test_gymnasiums_checker_is_silent(family, observe):
+    env = gym.make(ID, family=family, n=5, observe=observe)
+    check_env(env.unwrapped, skip_render_check=True)
+    flat = gym.wrappers.FlattenObservation(env)
+    assert flat.reset(seed=0)[0] in flat.observation_space
+
+
+@pytest.mark.parametrize("family", [*FAMILIES, own])
+@pytest.mark.parametrize("options", [{"outcomes": "sampled"}, {"attacker": "quantal"}])
+def test_an_episode_is_mtd_v0_on_the_drawn_scenario(family, options):
+    env = gym.make(ID, family=family, n=None if family is own else 5, render_mode="ansi", **options)
+    env.reset(seed=0, options={"scenario_seed": 7, "config": 1})
+    scenario = Scenario.load(own(7)) if family is own else random_scenario(family, seed=7, n=5)
+    assert env.unwrapped.scenario == scenario and scenario.name in env.render()
+    twin = gym.make("MTD-v0", scenario=scenario, **options)
+    twin.reset(seed=0, options={"config": 1})
+    for step, action in enumerate(actions(env, 40)):
+        for each in (env, twin):
+            each.unwrapped.np_random = np.random.default_rng(step)
+        assert env.step(action)[4] == pytest.approx(twin.step(action)[4], 1e-9, 1e-14)
+
+
+@pytest.mark.parametrize("family", ["timing", "mixed", "stack"])
+def test_the_observation_is_enough_for_a_near_optimal_policy(family):
+    """A scenario is rebuilt from the observation alone, with w linear between its periods."""
+    env = gym.make(ID, family=family, n=5)
+    seen = env.reset(seed=1)[0]
+    periods = np.geomspace(*seen["bounds"][:2].astype(float), 16)
+    w = seen.get("attack_exposure", seen["exposure"]).reshape(16, -1).astype(float)
+    affects = seen["affects"].reshape(-1, 5) if "affects" in seen else np.eye(5)
+    shares = seen["attackers"].reshape(len(affects), -1) if "affects" in seen else np.ones((5, 1))
+    attackers = [{"share": float(column.max()), "attacks": []} for column in shares.T]
+    for k in np.flatnonzero(shares.any(axis=1)):
+        slopes = np.diff(np.r_[0, w[:, k]]) / np.diff(np.r_[0, periods])
+        counts = np.round(2000 * np.diff(np.r_[0, slopes]).clip(0) / slopes[-1]).astype(int)
+        time = {"distribution": "empirical", "samples": np.r_[0, periods[:-1]].repeat(counts)}
+        reach = [f"c{j}" for j in np.flatnonzero(affects[k])]
+        attack = {"name": f"a{k}", "affects": reach, "loss_rate": slopes[-1], "attack_time": time}
+        attackers[shares[k].argmax()]["attacks"].append(attack)
+    costs = seen["migration_cost"].reshape(5, 5)
+    guess = solve(
+        {"configurations": [{}] * 5, "attackers": attackers, "migration_cost": costs}
+    ).policy
+    assert split_gap(env.unwrapped.scenario, Policy(guess.transitions, guess.periods)).gap < 0.02
+
+
+def test_a_hidden_scenario_shows_the_last_period_only():
+    env = gym.make(ID, observe="outcome")
+    first, info = env.reset(seed=0)
+    assert [key for key, values in first.items() if values.any()] == ["state"]
+    seen, *_, after = env.step(np.ones(11, np.float32))
+    assert (seen["previous"].argmax(), seen["target"].argmax()) == (info["config"], after["target"])
+    assert seen["migration_cost"] == np.float32(after["migration_cost"]) and seen["tau"] == 5
+
+
+def test_training_never_draws_a_held_out_seed():
+    def seeds(**options):
+        env = gym.make_vec(ID, 300, n=2, **options)
+        env.reset(seed=0)
+        return {int(each.name.rpartition("seed")[2]) for each in env.unwrapped.scenarios}
+
+    assert seeds(num_scenarios=3) == {1000, 1001, 1002}
+    assert len(seeds()) == 300 and min(seeds()) >= 1000
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"family": "stack"}, {"observe": "outcome", "attacker": "observer"}, {"family": "mixed"}],
+    ids=str,
+)
+def test_the_native_vector_equals_sync_vector_env_also_when_wrapped(options):
+    options = options | {"n": 4, "max_episode_steps": 4}
+    native = RecordRegret(VectorRelativeCost(VectorExposureAction(gym.make_vec(ID, 3, **options))))
+    wrappers = [ExposureAction, lambda env: RelativeCost(env, 100)]
+    sync = RecordRegret(gym.make_vec(ID, 3, "sync", wrappers=wrappers, **options))
+    assert data_equivalence(native.reset(seed=2), sync.reset(seed=2))
+    for action in actions(native, 14):
+        twin = pickle.loads(pickle.dumps(copy.deepcopy(native)))
+        first, *others = (env.step(action) for env in (native, sync, twin))
+        assert all(data_equivalence(first, other) for other in others)
+    assert native.regret == pytest.approx(sync.regret) and native.regret > 0
+
+
+def test_a_spec_rebuilds_it():
+    env = gym.make(ID, family="paper-b", n=3, nu=2, num_scenarios=5)
+    twin = gym.make(EnvSpec.from_json(env.spec.to_json()))
+    assert data_equivalence(env.reset(seed=3), twin.reset(seed=3))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"family": "paper"}, "did you mean"),
+        ({"family": own, "n": 4}, "has 3 configurations, but n is 4"),
+        ({"family": lambda seed: "paper-5" if seed == 1000 else "webapp-4"}, "its n is 4"),
+        ({"family": lambda seed: "webapp-4" if seed == 1000 else "webapp-cve"}, "more attackers"),
+        ({"observe": "outcome", "outcomes": "expected"}, "must be 'sampled'"),
+        ({"num_scenarios": 0}, "num_scenarios is 0"),
+    ],
+)
+def test_bad_families(options, message):
+    with pytest.raises(InputError, match=message):
+        gym.make(ID, **options).reset(seed=0)
+
+
+def test_mtd_v0_points_here():
+    with pytest.warns(UserWarning, match=ID):
+        gym.make("MTD-v0").reset(options={"scenario": "paper-5"})
