@@ -8,7 +8,14 @@ from mtd_gym.files.cells import Table
 from mtd_gym.files.tables import Reading
 
 _MOST_ROWS, _MOST_COLUMNS = 8, 12
-_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", "": "one column"}
+_SEPARATORS = {
+    ",": "commas",
+    ";": "semicolons",
+    "\t": "tabs",
+    "|": "bars",
+    " ": "spaces",
+    "": "one column",
+}
 
 
 def describe_readings(readings: Sequence[Reading], failed: bool = False) -> list[str]:

@@ -16,11 +16,14 @@ _SAMPLE = 50_000
 NO_STORED_VALUE = "#FORMULA!"
 
 
-def require_small(rows: int, columns: int = 1) -> None:
-    if rows > limits.VALUES + limits.TITLE_ROWS:
-        raise InputError(f"it has more than the limit of {limits.VALUES:,} rows; thin them")
-    if rows * columns > limits.CELLS:
-        raise InputError(f"it spans more than the limit of {limits.CELLS:,} cells; remove some")
+def require_small(rows: int = 1, columns: int = 1, cells: int = 0) -> None:
+    for count, limit, slack, what in (
+        (rows, limits.VALUES, limits.TITLE_ROWS, "rows"),
+        (columns, limits.COLUMNS, 0, "columns"),
+        (cells or rows * columns, limits.CELLS, 0, "cells"),
+    ):
+        if count > limit + slack:
+            raise InputError(f"it spans more than the limit of {limit:,} {what}; remove some")
 
 
 def shape_of(text: str) -> str:
@@ -135,7 +138,7 @@ class Cells:
             return np.full(len(self), bool(passing))
         return self._spread(map(passing.__contains__, self._shapes), bool)
 
-    def mapped(self, function: Callable[[str], Any], kind: type = object) -> np.ndarray:
+    def mapped(self, function: Callable[[str], Any], kind: Any = object) -> np.ndarray:
         return self._spread(map(function, self._judged), kind)
 
     def rewritten(self, function: Callable[[str], str]) -> "Cells":

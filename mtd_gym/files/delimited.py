@@ -9,9 +9,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from mtd_gym import limits
-from mtd_gym.errors import InputError
+from mtd_gym.errors import InputError, brief
 from mtd_gym.files.cells import Table, require_small
 from mtd_gym.files.kinds import is_datum
+from mtd_gym.files.numerals import is_number
 from mtd_gym.files.timestamps import is_timestamp
 
 _DELIMITERS = ("\t", ";", "|", ",")  # the comma is last, since it may be a decimal mark
@@ -20,18 +21,25 @@ _SAMPLE_LINES, _SAMPLE_LENGTH = 200, 200_000
 _PIECE_LENGTH, _MOST_SHARED = 20_000, 50_000
 
 
-def parse(text: str, encoding: str, decimal: str | None, wide: bool) -> Table:
+def parse(
+    text: str, encoding: str, decimal: str | None, separator: str | None, wide: bool
+) -> Table:
     """A `wide` file is known to have several columns."""
     if len(text) > 2 * limits.VALUES and (lines := text.count("\n")) > limits.VALUES:
         require_small(max(lines - text.count("\n\n"), lines // 2))
     text = text.replace("\u200b", "").replace("\ufeff", "")
+    # The rule under a header and the count of rows, as psql and PowerShell print them.
+    text = re.sub(r"(?m)^[-+| ]*-{3}[-+| ]*\n", "\n", text[:2000], count=1) + text[2000:]
+    text = text[:-30] + re.sub(r"\n\(\d+ rows?\)\s*$", "", text[-30:])
     declared = re.match(r'"?sep=(.)"?[^\S\n]*\n', text, re.IGNORECASE)  # Excel's own hint
     if declared:
         delimiter, text = declared[1], text[declared.end() - 1 :]
     else:
-        delimiter = _delimiter(text, decimal, wide)
-    mark = delimiter or _NO_DELIMITER
-    blanks: list[int] = []
+        delimiter = _delimiter(text[:_SAMPLE_LENGTH], decimal, separator, wide)
+    if delimiter != "," and re.match(rf'"\D.*\n"1"{re.escape(delimiter or "x")}', text):
+        header, first = (row for _, row in itertools.islice(_rows(text[:9999], delimiter), 2))
+        text = f'""{delimiter}' * (len(first) == len(header) + 1) + text  # R heads no row names
+    mark, blanks = delimiter or _NO_DELIMITER, list[int]()
     grid = _plain_grid(text, mark) or _any_grid(text, mark, blanks)
     return Table.of(
         *grid, decimal=decimal, delimiter=delimiter, encoding=encoding, quoted_blanks=blanks
@@ -40,7 +48,7 @@ def parse(text: str, encoding: str, decimal: str | None, wide: bool) -> Table:
 
 def _plain_grid(text: str, mark: str) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """Text with no quotes, whose lines are all as wide, needs only to be split."""
-    if '"' in text or not mark.isascii():
+    if '"' in text or not mark.isascii() or mark == " ":
         return None
     text = text.rstrip("\n")
     others = bytes(set(range(256)) - {ord(mark), ord("\n")})
@@ -68,7 +76,7 @@ def _pieces(text: str, mark: str) -> Iterator[Iterable[str]]:
 
 
 def _any_grid(text: str, mark: str, blanks: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    require_small(1, text.count("\n") + text.count(mark))
+    require_small(cells=text.count("\n") + text.count(mark) * (mark != " "))
     cells: list[str] = []
     lines, widths = [], []
     for line, row in _rows(text, mark):
@@ -101,9 +109,11 @@ def _rows(text: str, mark: str) -> Iterator[tuple[int, list[str]]]:
         raise InputError(f"line {line}: not valid CSV ({error}); check its quotes") from None
 
 
-def _delimiter(text: str, decimal: str | None, wide: bool) -> str:
-    """The mark that splits the most rows into a datum and at least one more cell."""
-    sample = text[:_SAMPLE_LENGTH]
+def _delimiter(sample: str, decimal: str | None, separator: str | None, wide: bool) -> str:
+    """The mark that splits the most rows into a datum and at least one more cell.
+
+    A scenario's `separator` holds for each of its files but those that plainly have another.
+    """
 
     def split(mark: str) -> list[list[str]]:
         rows = []
@@ -120,8 +130,18 @@ def _delimiter(text: str, decimal: str | None, wide: bool) -> str:
 
     scores = {mark: sum(map(is_record, split(mark))) for mark in _DELIMITERS if mark in sample}
     best = max(scores, key=lambda mark: scores[mark], default="")
+    widths = [len(row) for row in split(best or _NO_DELIMITER)]
+    is_even = min(widths, default=0) > 1
+    if separator and (not is_even or (separator != " " and separator in sample)):
+        return separator
     if not scores.get(best):
-        return best if wide else ""
+        last = [row[0] for row in split(_NO_DELIMITER)[-20:]][1:]
+        if not is_even and not separator and last and all(map(_is_spaced, last)):
+            raise InputError(
+                f"rows such as {brief(last[-1])} are ambiguous; add csv: {{separator: ' '}} if "
+                "spaces part the columns, or csv: {separator: ';'} if they group thousands"
+            )
+        return best if wide or is_even else ""
     if best != "," or wide:
         return best
     # Rows like 1,5 are two columns, or one with a decimal comma. A header tells which.
@@ -130,4 +150,10 @@ def _delimiter(text: str, decimal: str | None, wide: bool) -> str:
         return ","
     if whole[0]:
         return "" if decimal == "," else ","
-    return "" if len(split(",")[whole.index(True) - 1]) == 1 else ","
+    return "" if len(split(",")[: whole.index(True)][-1]) == 1 else ","
+
+
+def _is_spaced(row: str) -> bool:
+    """Like `1 120` or `T1003 1.5`, and unlike `90 min`."""
+    has_number = " " in row and any(map(is_number, row.split()))
+    return has_number and (is_number(row) or not (is_datum(row) or is_timestamp(row)))

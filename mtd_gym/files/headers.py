@@ -65,7 +65,7 @@ def guessed_header(table: Table, names: Collection[str]) -> int | None:
     first = next((k for k in top_rows(table) if _is_record(table.filled(k), names)), None)
     if first is None:
         dated = (k for k in reversed(top_rows(table)) if any(map(is_timestamp, table.filled(k))))
-        first = next(dated, len(table))
+        first = next(dated, 1)  # so that the error names a cell that we cannot read
     while 0 < first < len(table) and any(
         is_timestamp(above) and is_timestamp(below)
         for above, below in table.texts[first - 1 : first + 1].T

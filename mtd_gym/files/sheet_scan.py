@@ -1,14 +1,15 @@
 """What the workbook reader hides, and what must be known before it runs.
 
-It shows an error, or a formula with no stored value, as an empty cell. And it sets aside memory for
-the whole rectangle that a sheet spans, however few cells are filled.
+It shows an error, or a formula with no stored value, as an empty cell, and some durations as dates.
+And it sets aside memory for a sheet's whole rectangle, and for each repeat of a text.
 """
 
 import io
 import posixpath
 import re
+import struct
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 from xml.etree import ElementTree
@@ -17,12 +18,17 @@ from mtd_gym import limits
 from mtd_gym.errors import InputError
 from mtd_gym.files.cells import NO_STORED_VALUE, require_small
 
+_MOST_DAYS = 3000
+
 
 @dataclass
 class Scan:
     rows: int = 0
     columns: int = 0
     faults: dict[tuple[int, int], str] = field(default_factory=dict)  # by row and column, from 0
+    days: dict[tuple[int, int], float] = field(default_factory=dict)  # too few to be a date
+    merged: list[Any] = field(default_factory=list)
+    letters: int = 0
 
     def reach(self, rows: int, columns: int) -> None:
         self.rows, self.columns = max(self.rows, rows), max(self.columns, columns)
@@ -30,18 +36,40 @@ class Scan:
 
 
 def scan_sheets(data: bytes) -> dict[str, Scan]:
-    if not data.startswith(b"PK"):
-        return dict(_xls(data))
+    scans = dict(_zipped(data) if data.startswith(b"PK") else _xls(data))
+    _require_unpackable(sum(scan.letters for scan in scans.values()))
+    return scans
+
+
+def _require_unpackable(size: int) -> None:
+    if size > limits.UNPACKED_BYTES:
+        limit = limits.UNPACKED_BYTES // 2**20
+        raise InputError(f"it unpacks past the limit of {limit} MiB; export what counts as CSV")
+
+
+def _zipped(data: bytes) -> Iterator[tuple[str, Scan]]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
+        _require_unpackable(sum(member.file_size for member in archive.infolist()))
+        parts = {name.replace("\\", "/").lower(): name for name in archive.namelist()}
+
+        def elements(part: str, *names: str) -> Iterator[Any]:
+            """Each as it ends. It is then emptied, so that memory stays small."""
+            with archive.open(parts[posixpath.normpath(part).lstrip("/").lower()]) as file:
+                for _, element in ElementTree.iterparse(file):
+                    if _name(element.tag) in names:
+                        yield element
+                        element.clear()
+
+        folder = next((each for each in ("xl/", "") if each + "workbook.xml" in parts), None)
+        if folder is None and "content.xml" not in parts:
             raise InputError(
-                f"it unpacks past the limit of {limits.UNPACKED_BYTES // 2**20} MiB; "
-                "export the sheet as CSV"
+                "this archive is no xlsx or ods workbook; unpack it, or save it as one"
             )
-        for member, scan in (("xl/workbook.xml", _xlsx), ("content.xml", _ods)):
-            if member in archive.namelist():
-                return dict(scan(archive))
-    raise InputError("this archive is no xlsx or ods workbook; unpack it, or save it as one")
+        strings = [part for part in parts if part.endswith("sharedstrings.xml")]
+        lengths = [
+            len("".join(each.itertext())) for part in strings for each in elements(part, "si")
+        ]
+        yield from _ods(elements) if folder is None else _xlsx(elements, folder, lengths)
 
 
 def _name(qualified: str) -> str:
@@ -52,26 +80,15 @@ def _attributes(element: Any) -> dict[str, str]:
     return {_name(key): value for key, value in element.attrib.items()}
 
 
-def _elements(archive: zipfile.ZipFile, member: str, *names: str) -> Iterator[Any]:
-    """Each as it ends. It is then emptied, so that memory stays small."""
-    with archive.open(member) as file:
-        for _, element in ElementTree.iterparse(file):
-            if _name(element.tag) in names:
-                yield element
-                element.clear()
-
-
-def _xlsx(archive: zipfile.ZipFile) -> Iterator[tuple[str, Scan]]:
-    links = _elements(archive, "xl/_rels/workbook.xml.rels", "Relationship")
-    members = {link.get("Id"): posixpath.join("/xl", link.get("Target")) for link in links}
-    entries = [
-        _attributes(each) for each in _elements(archive, "xl/workbook.xml", "sheet", "calcPr")
-    ]
+def _xlsx(elements: Callable, folder: str, lengths: list[int]) -> Iterator[tuple[str, Scan]]:
+    links = elements(folder + "_rels/workbook.xml.rels", "Relationship")
+    members = {link.get("Id"): posixpath.join(folder, link.get("Target")) for link in links}
+    entries = [_attributes(each) for each in elements(folder + "workbook.xml", "sheet", "calcPr")]
     # Some writers store 0 for every formula, and ask for a calculation on opening.
     never_calculated = any(entry.get("fullCalcOnLoad") in ("1", "true") for entry in entries)
     for sheet in (entry for entry in entries if "id" in entry):
         scan, row = Scan(), 0
-        for element in _elements(archive, posixpath.normpath(members[sheet["id"]])[1:], "row"):
+        for element in elements(members[sheet["id"]], "row"):
             row, column = int(element.get("r", row + 1)), 0
             for cell in element:
                 address = re.fullmatch(r"([A-Z]+)(\d+)", cell.get("r", "").upper())
@@ -81,13 +98,19 @@ def _xlsx(archive: zipfile.ZipFile) -> Iterator[tuple[str, Scan]]:
                 if parts := {_name(part.tag): part.text for part in cell}:
                     scan.reach(row, column)
                     value, kind = parts.get("v"), cell.get("t")
-                    is_missing = (value is None and kind != "str") or (
-                        never_calculated and value == "0"
-                    )
+                    is_missing = value == "0" and never_calculated if value else kind != "str"
                     if kind == "e":
                         scan.faults[row - 1, column - 1] = value or "#VALUE!"
                     elif "f" in parts and is_missing and "is" not in parts:
                         scan.faults[row - 1, column - 1] = NO_STORED_VALUE
+                    elif kind == "s" and value:
+                        scan.letters += lengths[int(value)]
+                    elif (
+                        kind in (None, "n")
+                        and cell.get("s")
+                        and 1 <= float(value or 0) < _MOST_DAYS
+                    ):
+                        scan.days[row - 1, column - 1] = float(value or 0)
         yield sheet["name"], scan
 
 
@@ -95,11 +118,11 @@ def _column(letters: str) -> int:
     return sum((ord(letter) - 64) * 26**k for k, letter in enumerate(reversed(letters)))
 
 
-def _ods(archive: zipfile.ZipFile) -> Iterator[tuple[str, Scan]]:
+def _ods(elements: Callable) -> Iterator[tuple[str, Scan]]:
     scan, row, cells = Scan(), 0, 0
-    for element in _elements(archive, "content.xml", "table", "table-row"):
+    for element in elements("content.xml", "table", "table-row"):
         if _name(element.tag) == "table":
-            require_small(1, cells := cells + scan.rows * scan.columns)  # all sheets load at once
+            require_small(cells=(cells := cells + scan.rows * scan.columns))  # all load at once
             yield _attributes(element).get("name", ""), scan
             scan, row = Scan(), 0
             continue
@@ -109,6 +132,11 @@ def _ods(archive: zipfile.ZipFile) -> Iterator[tuple[str, Scan]]:
             columns = int(given.get("number-columns-repeated", 1))
             if shown or given.keys() & {"value-type", "formula"}:
                 scan.reach(row + rows, column + columns)
+                spaces = sum(int(_attributes(each).get("c", 0)) for each in cell.iter())
+                scan.letters += rows * columns * (len(shown + "".join(given.values())) + spaces)
+            if (span := int(given.get("number-rows-spanned", 1))) > 1:
+                right = column + int(given.get("number-columns-spanned", 1)) - 1
+                scan.merged.append(((row, column), (row + span - 1, right)))
             fault = None
             if given.get("value-type") == "error" or ("formula" in given and shown[:1] == "#"):
                 fault = shown if shown[:1] == "#" else "#VALUE!"
@@ -123,13 +151,27 @@ def _ods(archive: zipfile.ZipFile) -> Iterator[tuple[str, Scan]]:
 def _xls(data: bytes) -> Iterator[tuple[str, Scan]]:
     import xlrd
 
-    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
+    book = xlrd.open_workbook(
+        None, io.StringIO(), file_contents=data, on_demand=True, ragged_rows=True
+    )
+    # A formula that was never calculated stores an empty text. So may one that was, but not all.
+    stream, at, results = book.mem, book.base, set()
+    while at < book.base + book.stream_len - 4:
+        kind, size = struct.unpack_from("<HH", stream, at)
+        results |= {bytes(stream[at + 10 : at + 18])} if kind == 6 else set()
+        at += 4 + size
+    never_calculated = results == {b"\3\0\0\0\0\0\xff\xff"}
     for sheet in book.sheets():
         scan = Scan()
         scan.reach(sheet.nrows, sheet.ncols)
         for row in range(sheet.nrows):
-            for column, kind in enumerate(sheet.row_types(row)):
-                if kind == xlrd.XL_CELL_ERROR:
-                    code = sheet.cell_value(row, column)
-                    scan.faults[row, column] = xlrd.error_text_from_code.get(code, "#VALUE!")
+            for column, cell in enumerate(sheet.row(row)):
+                if cell.ctype == xlrd.XL_CELL_ERROR:
+                    scan.faults[row, column] = xlrd.error_text_from_code.get(cell.value, "#VALUE!")
+                elif cell.ctype == xlrd.XL_CELL_DATE and 1 <= cell.value < _MOST_DAYS:
+                    scan.days[row, column] = cell.value
+                elif cell.ctype == xlrd.XL_CELL_TEXT:
+                    scan.letters += len(cell.value)
+                    if not cell.value and never_calculated:
+                        scan.faults[row, column] = NO_STORED_VALUE
         yield sheet.name, scan

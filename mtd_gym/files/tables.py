@@ -1,6 +1,7 @@
 """The tables of one scenario: opening them, and keeping an account of how they were read."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,8 +13,8 @@ from mtd_gym.errors import InputError, brief, warn
 from mtd_gym.files import delimited
 from mtd_gym.files.cells import Table
 from mtd_gym.files.text import decode, is_workbook, read_bytes
-from mtd_gym.files.timestamps import DATE_ORDERS
 
+DATE_ORDERS = {"day-first": "dmy", "month-first": "mdy"}
 SEE_CHECK = " ('mtd-gym check' shows how a scenario's files are read)"
 
 
@@ -51,11 +52,17 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     date_order: str | None = None
+    separator: str | None = None
+    timestamp_format: str | None = None
 
     def __post_init__(self) -> None:
         for key, choices in (("decimal", (".", ",")), ("date_order", DATE_ORDERS)):
             if getattr(self, key) is not None:
                 fields.choice(getattr(self, key), key, choices)
+        if self.separator is not None and not re.fullmatch(r'[^\w\n"]', str(self.separator)):
+            raise InputError(f"separator is {brief(self.separator)}; give one mark, such as ';'")
+        if self.timestamp_format is not None and "%" not in str(self.timestamp_format):
+            raise InputError("timestamp_format has no codes; write it like '%y/%m/%d %H:%M'")
         if self.encoding is not None:
             try:
                 "a".encode(fields.text(self.encoding, "encoding"))
@@ -145,4 +152,4 @@ class Tables:
         text, encoding = decode(data, self.options.encoding, [*self.names, *labels])
         if text[:200].lstrip().lower().startswith(("<?xml", "<html", "<!doctype", "<table")):
             raise InputError("this is a web page or XML; open it, and save it as xlsx or CSV")
-        return delimited.parse(text, encoding, self.options.decimal, wide)
+        return delimited.parse(text, encoding, self.options.decimal, self.options.separator, wide)

@@ -1,119 +1,87 @@
-"""Points in time, and the time from one column of them to another."""
+"""Points in time. A cell is read only if the grammar here accounts for all of it."""
 
 import re
-import zoneinfo
-from datetime import datetime, timezone
-from functools import partial
+from contextlib import suppress
+from datetime import datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
 
-import numpy as np
-
-from mtd_gym.errors import InputError, brief
-from mtd_gym.files.cells import Cells
-
-DATE_ORDERS = ("day-first", "month-first")
-
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
-_DATE = re.compile(
-    rf"(?:[a-z]{{3,9}},? )?(?:\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2(?:\d{{4}}|\d\d)"
-    rf"|\d\d?\.?[-/ ]{_MONTH}[-/ ,]+\d{{2,4}}|{_MONTH} +\d\d?(?:st|nd|rd|th)?,?(?= .*\d{{4}}))"
-    r"(?:[T ,:_].{0,60})?|\d{8}T\d{4}.{0,20}",
-    re.IGNORECASE | re.ASCII,
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH, _DAY = rf"(?:{'|'.join(_MONTHS)})[a-z]*", r"\d\d?(?:st|nd|rd|th)?"
+_DATE = (
+    rf"(?:[a-z]{{3,9}},? +)??(?P<date>\d{{4}}([-/.])(?:\d\d?|{_MONTH})\2\d\d?|\d{{8}}(?=T\d{{4}})"
+    rf"|\d\d?([-/.])\d\d?\3(?:\d{{4}}|\d\d)|{_DAY}\.?[-/ ]{_MONTH}\.?[-/ ,]+\d{{2,4}}"
+    rf"|{_MONTH}\.? +{_DAY}(?:,? \d{{4}}|(?= .* \d{{4}}$)))"
 )
-_SWAPPABLE = re.compile(r"(?:[^\W\d]+,? )?(\d\d?)[-/.](\d\d?)[-/.]\d")
-_UNIX = re.compile(r"1\d{9}(\d{3}|\.\d+)?", re.ASCII)
-_REGION = re.compile(r"\s*\[?([A-Z][A-Za-z]{3,}(?:/[A-Z][A-Za-z_-]+)+)\]?$")
+_CLOCK = (
+    r"(?:[T_:,@ ]|at |- )+(?P<hour>\d\d?)(?:(?P<mark>[:.h]|-(?=\d\d-)|)(?P<minute>\d\d)"
+    r"(?:(?P=mark)(?P<second>\d\d(?:[.,]\d+)?)|m\b)?|(?![-\d])) ?(?:(?P<half>[ap])\.?m\b\.?)?"
+)
+_ZONE = (
+    r" ?(?P<name>[a-z]{1,5}\b(?!/))? ?(?:(?P<offset>[+-]\d\d?)(?::?(?P<minutes>\d\d))?"
+    r"(?: [a-z]{1,5}| [+-]\d+| \(.*\))?)? ?\[?(?P<region>[a-z]+(?:/[\w+-]+)+)?\]?"
+)
+_FLAGS = re.IGNORECASE | re.ASCII
+_WHOLE = re.compile(rf"{_DATE}(?:{_CLOCK})?{_ZONE}(?: (?P<year>\d{{4}})| m=\S+)?", _FLAGS)
+_ROUGHLY = re.compile(rf"{_DATE}(?:[T ,:_].{{0,80}})?", _FLAGS)
+_ISO = re.compile(r"\d{4}[-W\d]{4,6}([T _]\d\d:?\d\d(:?\d\d(\.\d+)?)?([+-]\d\d:\d\d|Z)?)?")
+_UNIX = re.compile(r"(1\d{9})(?:((?:\d{3}){0,3})|\.(\d+))", re.ASCII)
 # Hours ahead of UTC. Abbreviations with several meanings, such as IST and CST, are left out.
-_ZONES = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2}
-_ZONES |= {"EEST": 3, "JST": 9, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
-_EPOCH = datetime(1970, 1, 1)
+_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1}
+_ZONES |= {"MESZ": 2, "EET": 2, "EEST": 3, "JST": 9, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6}
+_ZONES |= {"PST": -8, "PDT": -7}
 
 
 def is_timestamp(text: str) -> bool:
-    return bool(_DATE.fullmatch(text))
+    """Whether it begins with a date, readable or not."""
+    return bool(_ROUGHLY.fullmatch(text))
 
 
-def _zone(name: str | None, offset: int | None) -> int | None:
-    return offset if offset is not None or name is None else 3600 * _ZONES[name]
+def parse(text: str, layout: str) -> datetime | None:
+    """`layout` is a format of `strptime`, or settles what the cell leaves open: dmy, mdy, ymd."""
+    with suppress(ValueError, re.error):
+        if "%" in layout:
+            return datetime.strptime(text, layout)
+    if unix := _UNIX.fullmatch(text):
+        return datetime.fromtimestamp(float(f"{unix[1]}.{unix[2] or unix[3] or 0}"), timezone.utc)
+    with suppress(ValueError):
+        if _ISO.fullmatch(text) and not re.match(r"\d{9}", text):  # it takes 10.30 for a fraction
+            return datetime.fromisoformat(text)
+    with suppress(ValueError, KeyError, OSError):
+        if "%" not in layout and (found := _WHOLE.fullmatch(text.replace("\u202f", " "))):
+            moment = datetime(*_date(found, layout), *_clock(found), tzinfo=_zone(found))
+            # A region's clock shows some hours twice, and skips others.
+            return moment if moment.utcoffset() == moment.replace(fold=1).utcoffset() else None
+    return None
 
 
-def _parse(text: str, day_first: bool) -> datetime | None:
-    if _UNIX.fullmatch(text):
-        scale = 1000 if text.isdigit() and len(text) == 13 else 1
-        return datetime.fromtimestamp(float(text) / scale, timezone.utc)
-    try:
-        return datetime.fromisoformat(text)
-    except ValueError:
-        if not is_timestamp(text) or re.match(r"\d\d-\d\d-\d\d\b", text):  # where is the year?
-            return None
-    from dateutil import parser
-
-    region = _REGION.search(text)
-    # dateutil reads UTC+2 as POSIX does, with the opposite sign.
-    plain = re.sub(r"\b(UTC|GMT)\s*(?=[+-])", "", text[: region.start()] if region else text)
-    swappable = _SWAPPABLE.match(text)
-    try:
-        moment = parser.parse(plain, dayfirst=bool(swappable) and day_first, tzinfos=_zone)
-        if region and moment.tzinfo is None:
-            moment = moment.replace(tzinfo=zoneinfo.ZoneInfo(region[1]))
-    except (ValueError, KeyError, OverflowError, OSError):
-        return None
-    return None if swappable and moment.day != int(swappable[1 if day_first else 2]) else moment
+def _date(found: re.Match, layout: str) -> tuple[int, int, int]:
+    parts = re.findall(r"(?i)\d+|[a-z]{3,}", re.sub(r"^(\d{4})(\d\d)", r"\1-\2-", found["date"]))
+    parts += [found["year"]] if found["year"] else []
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        layout = "ymd"
+    elif parts[0].isalpha():
+        layout = "mdy"
+    elif parts[1].isalpha() and (layout == "mdy" or len(parts[2]) == 4):
+        layout = "dmy"
+    year, month, day = (dict(zip(layout, parts, strict=True))[key] for key in "ymd")
+    number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
+    return int(year) + (len(year) < 4) * (2000 if int(year) < 69 else 1900), number, int(day)
 
 
-def _seconds(text: str, day_first: bool) -> complex:
-    """Since 1970. The imaginary part is 1 if the text has a time zone."""
-    moment = _parse(text, day_first)
-    if moment is None:
-        return complex(np.nan)
-    if moment.tzinfo is None:
-        return complex((moment - _EPOCH).total_seconds())
-    return complex(moment.timestamp(), 1)
+def _clock(found: re.Match) -> tuple[int, int, int, int]:
+    hour, seconds = int(found["hour"] or 0), float((found["second"] or "0").replace(",", "."))
+    if found["half"] and hour <= 12:
+        hour = hour % 12 + 12 * (found["half"].lower() == "p")
+    return hour, int(found["minute"] or 0), int(seconds), min(round(seconds % 1 * 1e6), 999_999)
 
 
-def elapsed(starts: Cells, ends: Cells, until: str | None, order: str | None) -> np.ndarray:
-    """The seconds from each start to its end, or to `until` where the end is empty."""
-    if until is not None:
-        if np.isnan(_seconds(until, True)) or _SWAPPABLE.match(until):
-            raise InputError(f"observed_until is {brief(until)}; write it like 2026-03-31 17:00")
-        ends = ends.rewritten(lambda text: text or until)
-    elif "" in ends.shapes:
-        raise InputError(
-            f"{ends.quoted(int((ends.texts == '').argmax()))}, so the attack had not finished, but "
-            "by when? Add observed_until with the time at which the log ends, or enter when you "
-            "stopped watching and add a finished_column"
-        )
-    readings = [
-        [cells.mapped(partial(_seconds, day_first=each), complex) for cells in (starts, ends)]
-        for each in _orders(starts, ends, order)
-    ]
-    for cells, values in zip((starts, ends), readings[0], strict=True):
-        if np.isnan(values).any():
-            raise InputError(
-                f"{cells.quoted(int(np.isnan(values).argmax()))}; give a date and a time, like "
-                "2026-03-02 09:00, with an offset such as +01:00 if it has a time zone"
-            )
-    spans, *others = (end - start for start, end in readings)
-    if others and (differ := others[0] != spans).any():
-        raise InputError(
-            f"{starts.quoted(int(differ.argmax()))}, which is ambiguous: day and month could be "
-            "swapped; add csv: {date_order: day-first} or csv: {date_order: month-first}"
-        )
-    for wrong, fault in (
-        (spans.imag != 0, "only one has a time zone; give both one, or neither"),
-        (spans.real < 0, "the end lies before the start; correct one"),
-    ):
-        if wrong.any():
-            k = int(wrong.argmax())
-            raise InputError(f"{starts.quoted(k)} and its end is {brief(ends.texts[k])}: {fault}")
-    return spans.real.round(6)
-
-
-def _orders(starts: Cells, ends: Cells, order: str | None) -> list[bool]:
-    """The readings that remain possible, as whether the day comes first."""
-    if order is not None:
-        return [order == "day-first"]
-    if not any(map(_SWAPPABLE.match, starts.shapes | ends.shapes)):
-        return [True]
-    pairs = [m.groups() for m in map(_SWAPPABLE.match, starts.distinct + ends.distinct) if m]
-    firsts, seconds = (max(map(int, column)) for column in zip(*pairs, strict=True))
-    return [True] if firsts > 12 else [False] if seconds > 12 else [True, False]
+def _zone(found: re.Match) -> tzinfo | None:
+    name = (found["name"] or "").upper()
+    if found["offset"]:
+        sign = -1 if found["offset"][0] == "-" else 1
+        hours = int(found["offset"]) + sign * int(found["minutes"] or 0) / 60
+        if not found["hour"] or _ZONES.get(name, 0) not in (0, hours):  # as in POSIX's CET-1
+            raise ValueError("the offset contradicts the rest")
+    elif not name:
+        return ZoneInfo(found["region"]) if found["region"] else None
+    return timezone(timedelta(hours=hours if found["offset"] else _ZONES[name]))

@@ -1,7 +1,7 @@
 """From a sheet of an xlsx, xls or ods workbook to cells."""
 
 import io
-from datetime import date, datetime, time, timedelta
+from datetime import date, time, timedelta
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,6 @@ from mtd_gym.files.kinds import is_value
 from mtd_gym.files.numerals import is_ambiguous
 from mtd_gym.files.sheet_scan import Scan, scan_sheets
 
-_DAY_ZERO = datetime(1899, 12, 31)
-
 
 def parse(data: bytes, sheet: str | None, decimal: str | None) -> Table:
     try:
@@ -23,7 +21,8 @@ def parse(data: bytes, sheet: str | None, decimal: str | None) -> Table:
         book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         name = _choose(book, scans, sheet)
         cells = book.get_sheet_by_name(name)
-        rows, merged = cells.to_python(skip_empty_area=False), cells.merged_cell_ranges or []
+        rows: Any = cells.to_python(skip_empty_area=False)
+        merged = cells.merged_cell_ranges
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in the reader is no Exception
@@ -33,12 +32,15 @@ def parse(data: bytes, sheet: str | None, decimal: str | None) -> Table:
         ) from None
 
     scan = scans[name]
+    for (row, column), days in scan.days.items():
+        if isinstance(rows[row][column], date):  # over a day, in a format for the clock
+            rows[row][column] = timedelta(seconds=round(days * 86400, 3))
     texts = np.full(
         (max(scan.rows, len(rows), 1), max(scan.columns, *map(len, rows), 1)), "", object
     )
     for k, row in enumerate(rows):
         texts[k, : len(row)] = [_text(value, decimal or ".") for value in row]
-    for (top, left), (bottom, right) in merged:
+    for (top, left), (bottom, right) in merged or scan.merged:
         inside = top < len(texts) and left == right < texts.shape[1]
         if inside and top and not is_value(texts[top, left]):  # a name that spans several records
             texts[top : bottom + 1, left] = texts[top, left]
@@ -58,7 +60,7 @@ def _choose(book: Any, scans: dict[str, Scan], sheet: str | None) -> str:
         raise InputError(f"sheet {brief(sheet)} is not in the workbook; {suggest(sheet, scans)}")
     visible = python_calamine.SheetVisibleEnum.Visible
     shown = [each.name for each in book.sheets_metadata if each.visible == visible]
-    filled = [name for name in shown if scans[name].rows] or shown[:1]
+    filled = [name for name in shown if name in scans and scans[name].rows] or shown[:1]
     if len(filled) != 1:
         raise InputError(
             f"the workbook has several sheets; add a sheet key, and {suggest('', filled)}"
@@ -77,8 +79,6 @@ def _text(value: Any, mark: str) -> str:
         return (text + "0" if text[-4:-3] == "." and is_ambiguous(text) else text).replace(
             ".", mark
         )
-    if isinstance(value, date) and value.year <= 1900:  # over a day, in a format for the clock
-        value = datetime.fromisoformat(value.isoformat()) - _DAY_ZERO
     if isinstance(value, timedelta):
         hours, rest = divmod(abs(value), timedelta(hours=1))
         return "-" * (value.days < 0) + str(hours) + str(rest)[1:]

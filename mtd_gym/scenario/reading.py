@@ -60,9 +60,9 @@ def read_parts(
         low, high, step = _period(document.get("period", {}))
         _require_short_grid(low, high, step, n)
     with located("csv"):
-        given = fields.mapping(document.get("csv", {}), [], ["decimal", "encoding", "date_order"])
+        given = fields.mapping(document.get("csv", {}), [], list(Options.__annotations__))
         options = Options(**given)
-    unit = read_unit(document["time_unit"]) if "time_unit" in document else None
+    unit = read_unit(document["time_unit"], "time_unit") if "time_unit" in document else None
     tables = Tables(file.parent, names, options, unit, readings)
 
     times = TimeReader(tables, low, high)

@@ -14,6 +14,8 @@ from mtd_gym.files.log import Keys, read_log
 from mtd_gym.files.tables import Source, Tables
 from mtd_gym.scenario.attack_times import FAMILIES, FITS, AttackTime, Empirical, Parametric
 
+_WILDLY = 200
+
 
 class TimeReader:
     """Reads the attack times of one scenario, within its limit on samples."""
@@ -30,10 +32,27 @@ class TimeReader:
                     raise InputError(
                         "its expected loss is not finite for these periods; check its parameters"
                     )
+        if attack_time.measured and isinstance(field["samples"], str | os.PathLike):
+            self._doubt_scale(attack_time.measured.values, name)
         self._samples += len(attack_time.measured.values) if attack_time.measured else 0
         if self._samples > limits.VALUES:
             raise InputError(f"over the limit of {limits.VALUES:,} samples in all; thin them")
         return attack_time
+
+    def _doubt_scale(self, times: np.ndarray, name: str) -> None:
+        """A wrong unit or a placeholder shows in the result, whichever way it got into the log."""
+        (low, high), longest, times = self._bounds, times.max(), times[times > 0]
+        usual = np.quantile(times, 0.5, method="lower") if len(times) else low
+        if not low / _WILDLY < usual < high * _WILDLY:
+            self._tables.warn(
+                f"the times of {name} are about {usual:.3g}, far out of scale with the periods "
+                f"({low:g} to {high:g}); if the log has another unit, add unit and time_unit"
+            )
+        elif longest > max(5 * _WILDLY * usual, high):
+            self._tables.warn(
+                f"a time of {name} is {longest:.3g}, far out of scale with the usual {usual:.3g}; "
+                "correct that row if it holds a placeholder, or another unit"
+            )
 
 
 def _attack_time(field: Any, name: str, tables: Tables) -> AttackTime:
@@ -94,12 +113,21 @@ def _empirical(field: Mapping, name: str, tables: Tables) -> AttackTime:
 
 def _keys(field: Mapping) -> Keys:
     given = {key: field[key] for key in Keys._fields if key in field}
-    ignored = tuple(fields.names(given.pop("ignore_columns", None), "ignore_columns"))
-    labels: dict[str, Any] = {
-        key: fields.name(str(value) if isinstance(value, int | date) else value, key)
-        for key, value in given.items()
-    }
-    return Keys(**labels, ignore_columns=ignored)
+
+    def text(value: Any) -> Any:
+        return str(value) if isinstance(value, int | float | date) else value
+
+    for key, value in given.items():
+        if key.endswith("values"):
+            listed = value if isinstance(value, list | tuple) else [value]
+            given[key] = tuple(
+                fields.text("" if each is None else text(each), key) for each in listed
+            )
+        elif key == "ignore_columns":
+            given[key] = tuple(fields.names(value, key))
+        else:
+            given[key] = fields.name(text(value), key)
+    return Keys(**given)
 
 
 def _listed(field: Any, unit: float | None) -> Times:

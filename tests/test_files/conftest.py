@@ -27,7 +27,8 @@ def matrix(write):
 
 @pytest.fixture
 def samples(write):
-    def read(content, csv=None, names=("web", "db"), unit=None, **keys):
+    def read(content, csv=None, names=("web", "db"), unit=None, log_unit=None, **keys):
+        keys |= {"unit": log_unit} if log_unit else {}
         field = {"distribution": "empirical", "samples": write(content), **keys}
         entries = [
             {"name": names[0], "attack_time": field},

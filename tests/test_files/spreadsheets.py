@@ -21,11 +21,12 @@ def xlsx(sheets):
 def xls(sheets):
     book = xlwt.Workbook()
     formats = {datetime: "yyyy-mm-dd hh:mm:ss", timedelta: "[h]:mm:ss"}
+    styles = {each: xlwt.easyxf(num_format_str=each) for each in [*formats.values(), "General"]}
     for name, rows in sheets.items():
         sheet = book.add_sheet(name)
         for r, row in enumerate(rows):
             for c, value in enumerate(row):
-                style = xlwt.easyxf(num_format_str=formats.get(type(value), "General"))
+                style = styles[formats.get(type(value), "General")]
                 if isinstance(value, timedelta):
                     value /= timedelta(days=1)
                 if str(value).startswith("#"):

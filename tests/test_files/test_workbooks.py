@@ -4,7 +4,8 @@ from datetime import timedelta
 
 import openpyxl
 import pytest
-from spreadsheets import WRITERS, ods, xlsx
+import xlwt
+from spreadsheets import WRITERS, ods, xls, xlsx
 
 from mtd_gym import InputError, limits
 
@@ -58,7 +59,7 @@ def test_merged_cells_and_clock_formats(samples):
         ["stack", "took"],
         ["web", timedelta(hours=30)],
         [None, 0.0625],
-        ["db", 1],
+        ["db", "1 h"],
     ]
     for row in rows:
         book.active.append(row)
@@ -85,3 +86,56 @@ def test_limits_apply_to_what_is_unpacked(matrix, monkeypatch):
 def test_a_damaged_workbook(writer, matrix):
     with pytest.raises(InputError, match="cannot read the workbook"):
         matrix(writer({"S": COSTS})[:700])
+
+
+@pytest.mark.filterwarnings("ignore:.*out of scale")
+@pytest.mark.parametrize("from_1904", [False, True])
+@pytest.mark.parametrize("form", ["h:mm", "[h]:mm:ss", "[mm]"])
+def test_long_durations_in_any_clock_format(form, from_1904, samples):
+    days = [0.25, 1.5, 59.5, 60.25, 61.0, 400.75]
+    new, old = openpyxl.Workbook(), xlwt.Workbook()
+    new.epoch = openpyxl.utils.datetime.MAC_EPOCH if from_1904 else new.epoch
+    old.dates_1904, sheet = from_1904, old.add_sheet("S")
+    for row, value in enumerate(days):
+        new.active.cell(row + 1, 1, value).number_format = form
+        sheet.write(row, 0, value, xlwt.easyxf(num_format_str=form))
+    for book in (new, old):
+        book.save(file := io.BytesIO())
+        assert samples(file.getvalue(), unit="days") == days
+
+
+def test_an_xls_formula_with_no_stored_value_is_named(samples):
+    with pytest.raises(InputError, match="cell A3 is a formula with no stored value"):
+        samples(xls({"S": [["hours"], [1], [xlwt.Formula("1+2")]]}))
+
+
+def test_an_xls_with_a_chart_sheet(samples):
+    content = bytearray(xls({"Chart": [], "S": [["hours"], [2]]}))
+    content[content.index(b"\5\0Chart") - 1] = 2  # the kind of sheet
+    assert samples(bytes(content)) == [2]
+
+
+def test_parts_with_backslashes(samples):
+    out = io.BytesIO()
+    with (
+        zipfile.ZipFile(io.BytesIO(xlsx({"S": [["hours"], [2]]}))) as source,
+        zipfile.ZipFile(out, "w") as target,
+    ):
+        for name in source.namelist():
+            target.writestr(name.replace("/", "\\"), source.read(name))
+    assert samples(out.getvalue()) == [2]
+
+
+def test_merged_names_in_ods(samples):
+    book = ods({"S": [["stack", "hours"], ["web", 1], [None, 2], ["db", 3]]})
+    cell = b'<table:table-cell office:value-type="string"><text:p>web'
+    book = patched(book, cell, cell.replace(b"cell ", b'cell table:number-rows-spanned="2" '))
+    assert samples(book, name_column="stack") == [1, 2]
+
+
+def test_a_repeated_long_text_is_refused(samples):
+    rows = {"S": [["hours", "note"], *[[1, "x" * 30_000]] * 5000]}
+    repeated = b'<table:table-row table:number-rows-repeated="5000">'
+    for book in (xls(rows), patched(ods({"S": rows["S"][:2]}), b"<table:table-row>", repeated)):
+        with pytest.raises(InputError, match="past the limit of 128 MiB"):
+            samples(book)

@@ -9,13 +9,13 @@ from mtd_gym.errors import InputError
 from mtd_gym.fields import fold
 from mtd_gym.files import headers
 from mtd_gym.files.cells import Table
-from mtd_gym.files.durations import NEEDS_UNIT, Times, to_times
+from mtd_gym.files.durations import NEEDS_UNIT, Times, read_unit, to_times
 from mtd_gym.files.kinds import is_time
 from mtd_gym.files.log import outcomes, summaries
 from mtd_gym.files.log.columns import Columns
+from mtd_gym.files.log.spans import elapsed
 from mtd_gym.files.numerals import checked
 from mtd_gym.files.tables import Source, Tables
-from mtd_gym.files.timestamps import elapsed
 
 
 class Keys(NamedTuple):
@@ -27,7 +27,10 @@ class Keys(NamedTuple):
     name_column: str | None = None
     finished_column: str | None = None
     observed_until: str | None = None
+    unit: str | None = None
     ignore_columns: tuple[str, ...] = ()
+    finished_values: tuple[str, ...] = ()
+    unfinished_values: tuple[str, ...] = ()
 
     @property
     def labels(self) -> dict[str, str]:
@@ -44,6 +47,10 @@ def read_log(tables: Tables, source: Source, keys: Keys, name: str) -> Times:
         raise InputError("give either column, or both start_column and end_column")
     if keys.observed_until and not keys.end_column:
         raise InputError("observed_until stands for an empty end, so it needs end_column")
+    if (keys.finished_values or keys.unfinished_values) and not keys.finished_column:
+        raise InputError("finished_values and unfinished_values need finished_column")
+    if keys.unit and keys.end_column:
+        raise InputError("unit is that of plain numbers; leave it out beside start_column")
     labels, wide = list(keys.labels.values()), bool(keys.labels.keys() - {"column"})
     with tables.opened(source, f"attack times of {name}", labels, wide) as table:
         if keys not in tables.memo:
@@ -65,10 +72,7 @@ class _Log:
         if table.width == 1 and (blanks := [line for line in table.quoted_blanks if line > above]):
             raise InputError(f'line {blanks[0]} is "", an empty cell; enter its time, or remove it')
         if not records.body:
-            raise InputError(
-                "the file has no attack times: no number, duration or timestamp stands in it; "
-                "add at least one"
-            )
+            raise InputError("the file has no attack times below its header; add at least one")
         self._columns = Columns(records, self._known, tables)
         self._named = {key: self._columns.find(label, key) for key, label in keys.labels.items()}
         self._ignored = {records.find(label, "ignore_columns") for label in keys.ignore_columns}
@@ -91,29 +95,32 @@ class _Log:
         if column not in self._read:
             self._read[column] = self._times(column)
             if "finished_column" not in named:
-                outcomes.refuse_ignoring(self._columns, others, self._tables.warn)
+                outcomes.doubt_ignoring(self._columns, others)
         values, unfinished = self._read[column]
         is_bare = not named.keys() & {"name_column", "end_column", "finished_column"}
-        summaries.refuse(self._columns, others, column, values, rows, is_bare, self._tables.warn)
+        summaries.check(self._columns, others, column, values, rows, is_bare)
         times = checked(self._columns[column], values, rows)
-        if "finished_column" in named:
-            unfinished = outcomes.unfinished(
-                self._columns, named["finished_column"], unfinished, rows
-            )
+        if (k := named.get("finished_column")) is not None:
+            listed = self._keys.finished_values, self._keys.unfinished_values
+            marked, unfinished = unfinished, outcomes.unfinished(self._columns, k, *listed, rows)
+            for row in rows[(marked & ~unfinished)[rows]][:1]:
+                fault = "but its time is that of an unfinished attack; correct one"
+                raise InputError(f"{self._columns[k].quoted(row)}, {fault}")
         why = "of others" if "name_column" in named else "below the column's end"
         self._tables.note_rows(records.header, len(rows), why)
         return Times(times, unfinished[rows])
 
     def _times(self, column: int) -> Times:
-        cells, unit = self._columns[column], self._tables.unit
+        cells, unit, keys = self._columns[column], self._tables.unit, self._keys
+        if unit is None and (keys.unit or keys.end_column):
+            raise InputError(f"these times have to be converted; {NEEDS_UNIT}")
         if "start_column" not in self._named:
-            self._columns.doubt_meaning(column)
-            return to_times(cells, unit, self._records.labels[column])
-        if unit is None:
-            raise InputError(f"start_column and end_column need a unit; {NEEDS_UNIT}")
-        starts, order = self._columns[self._named["start_column"]], self._tables.options.date_order
-        seconds = elapsed(starts, cells, self._keys.observed_until, order)
-        return Times(seconds / unit, cells.texts == "")
+            self._columns.doubt_meaning(column, has_unit=bool(keys.unit))
+            scale = read_unit(keys.unit, "unit") / unit if keys.unit and unit else 1.0
+            return to_times(cells, unit, self._records.labels[column], scale)
+        starts = self._columns[self._named["start_column"]]
+        seconds, is_open = elapsed(starts, cells, keys.observed_until, self._tables.options)
+        return Times(seconds / unit, is_open)
 
     def _rows_of(self, name: str, column: int, others: set[int]) -> np.ndarray:
         if "name_column" not in self._named:

@@ -14,8 +14,15 @@ from mtd_gym.files.numerals import is_number
 from mtd_gym.files.tables import Tables
 from mtd_gym.files.timestamps import is_timestamp
 
-_UNITS = set(SECONDS) - {"day", "tag", "jour", "week", "woche", "hour", "minute", "second"}
-_LENGTHS = _UNITS | {"duration", "elapsed", "ttc", "dauer", "durée", "duración"}
+_COUNTERS = {"day", "tag", "jour", "week", "woche", "hour", "minute", "second", "month", "year"}
+_LENGTHS = set(SECONDS) - _COUNTERS - {"us", "mon"} | {
+    "duration",
+    "elapsed",
+    "ttc",
+    "dauer",
+    "durée",
+    "duración",
+}
 _FILLERS = {"time", "to", "compromise", "attack", "in", "taken", "zeit"}
 _NO_TIMES = {"id", "ticket", "nr", "no", "number", "cvss", "score", "severity", "priority", "port"}
 _NO_TIMES |= {"year", "count", "cost", "index", "unnamed"}
@@ -26,6 +33,7 @@ _TIMESTAMPS = "for timestamps, add start_column and end_column to attack_time, a
 class Columns:
     def __init__(self, records: Records, names: Collection[str], tables: Tables) -> None:
         self.records, self.names, self._tables = records, names, tables
+        self.warn = tables.warn
         self._cells: dict[int, Cells] = {}
 
     def __getitem__(self, column: int) -> Cells:
@@ -125,27 +133,29 @@ class Columns:
             )
         is_right_below = header and table.lines[header - 1] == table.lines[header] - 1
         if is_right_below and len(table.texts[header - 1, column].split()) == 1:
-            self._tables.warn(
+            self.warn(
                 f"{place} ({text!r}) is read as the header of the attack times, and the line "
                 f"above as a title; to confirm, {remedy}"
             )
 
-    def doubt_meaning(self, column: int) -> None:
-        """Plain numbers are in the scenario's unit, whatever their header says."""
-        cells, unit = self[column], self._tables.unit
+    def doubt_meaning(self, column: int, has_unit: bool) -> None:
+        """Without the key `unit`, plain numbers are in the scenario's, whatever stands by them."""
+        cells, unit, title = self[column], self._tables.unit, self.records.title(column)
         if all(map(is_timestamp, cells.shapes)):
             raise InputError(f"{cells.quoted(0)}, no length of time; {_TIMESTAMPS}")
-        stated = _UNITS.intersection(words(self.records.labels[column]))
         if (
-            unit
-            and stated
-            and unit not in map(SECONDS.get, stated)
-            and any(map(is_number, cells.shapes))
+            has_unit
+            or not unit
+            or not (plain := cells.shaped(lambda s: is_number(unmarked(s)))).any()
         ):
-            self._tables.warn(
-                f"column {self.records.title(column)} names another unit than time_unit, but "
-                "plain numbers are not converted; write the unit in each cell, or change time_unit"
-            )
+            return
+        stated = [word for word in words(self.records.labels[column]) if word in SECONDS]
+        if stated and unit not in map(SECONDS.get, stated):
+            doubt = f"column {title} names another unit than time_unit, but its numbers are not"
+            self.warn(f"{doubt} converted; add unit: {stated[-1]}, or whichever unit they are in")
+        elif any(":" in shape and is_duration(unmarked(shape)) for shape in cells.shapes):
+            doubt = f"{cells.quoted(int(plain.argmax()))}, a plain number among clock times"
+            self.warn(f"{doubt}, and is read in time_unit; add unit: days if it lost its format")
 
     def refuse_pooling(self, columns: Collection[int]) -> None:
         shapes = set(map(shape_of, self.names))

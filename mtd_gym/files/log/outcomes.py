@@ -1,6 +1,9 @@
 """Columns that say whether an attack finished."""
 
-from collections.abc import Callable, Collection
+import json
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -9,75 +12,87 @@ from mtd_gym.fields import fold
 from mtd_gym.files.kinds import words
 from mtd_gym.files.log.columns import Columns
 
-_YES = "yes y true t 1 1.0 1,0 ja j wahr oui vrai si sí sim tak да ✓ ✔"
-_NO = "no n false f 0 0.0 0,0 nein nee nej falsch non faux não nie нет ✗ ✘"
+_YES = "yes y true t 1 ja j wahr oui vrai si sí sim tak да ✓ ✔"
+_NO = "no n false f 0 nein nee nej falsch non faux não nie нет ✗ ✘"
 _FINISHED = "success successful succeeded finished compromised"
-_UNFINISHED = "failure failed fail unsuccessful unfinished censored"
+_UNFINISHED = "failure failed fail unsuccessful unfinished censored timeout blocked aborted"
 _ANSWERS = dict.fromkeys(_YES.split(), True) | dict.fromkeys(_NO.split(), False)
-_VERDICTS = dict.fromkeys(_FINISHED.split(), True) | dict.fromkeys(_UNFINISHED.split(), False)
-_MEANINGS = _ANSWERS | _VERDICTS
-
-# In a header or a cell, these speak of an attack that did not finish.
-_SETBACKS = {*_UNFINISHED.split(), "timeout", "blocked", "aborted", "stopped", "ongoing", "running"}
-_SETBACKS |= {
-    "timed out",
-    "not compromised",
-    "in progress",
-    "fehlgeschlagen",
-    "abgebrochen",
-    "échec",
-}
-_SUCCESSES = {*_FINISHED.split(), "completed", "erfolg", "erfolgreich", "succès", "éxito"}
-_TOPICS = {"status", "state", "result", "outcome", "event", "done", "owned", "pwned"}
-_TOPICS |= {"ergebnis", "résultat", "resultado"}
+_MEANINGS = _ANSWERS | dict.fromkeys(_FINISHED.split(), True)
+_MEANINGS |= dict.fromkeys(_UNFINISHED.split(), False)
+_SUCCESS = {*_FINISHED.split(), "completed", "erfolg", "erfolgreich"}
+_VAGUE = {"done", "ok"}  # as a finished_column these mean success; unnamed, they may mean anything
+_TOPICS = {"status", "state", "result", "outcome", "event"}
+_FEW = 4
 
 
-def _is_inverted(label: str) -> bool:
-    return bool((_SETBACKS | {"not"}).intersection(words(label))) and not (
-        _SUCCESSES.intersection(words(label)) and "not" not in words(label)
-    )
+def _plain(text: str) -> str:
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", fold(text))
 
 
-def unfinished(columns: Columns, column: int, marked: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """For every row, though only `rows` need make sense. `marked` is what the times say."""
+def _says_only(label: str, known: set[str]) -> bool:
+    said = set(words(label)) - {"is", "was", "attack"}
+    return bool(said) and said <= known
+
+
+def _listing(values: Collection[str]) -> str:
+    return json.dumps(sorted(values)[:8], ensure_ascii=False)
+
+
+def unfinished(
+    columns: Columns, column: int, finished: Sequence[str], stopped: Sequence[str], rows: np.ndarray
+) -> np.ndarray:
+    """For every row, though only `rows` need make sense. The lists are the user's values."""
     cells, label = columns[column], columns.records.labels[column]
-    if _is_inverted(label) and any(fold(text) in _ANSWERS for text in cells.distinct):
-        raise InputError(
-            f"finished_column is {label!r}, where yes seems to mean that it did not finish; "
-            "give a column where yes means that the attack did, or rename this one"
-        )
-    answers = cells.mapped(lambda text: _MEANINGS.get(fold(text), -1), int)
-    for wrong, fault in (
-        (answers < 0, "; write yes or no, true or false, or 1 or 0"),
-        (marked & (answers > 0), ", but its time is that of an unfinished attack; correct one"),
-    ):
-        if wrong[rows].any():
-            raise InputError(cells.quoted(int(rows[wrong[rows].argmax()])) + fault)
+    said = {_plain(text) for text in cells.distinct}
+    stated = dict.fromkeys(map(_plain, finished), 1) | dict.fromkeys(map(_plain, stopped), 0)
+    if len(stated) < len({*map(_plain, finished)}) + len({*map(_plain, stopped)}):
+        raise InputError("a value is in both finished_values and unfinished_values; keep one")
+    rest = -1 if bool(finished) == bool(stopped) else int(not finished)
+    meanings = {"": -1} | (stated or _MEANINGS)
+    answers = cells.mapped(lambda text: meanings.get(_plain(text), rest), int)
+    remedy = f"of {_listing(said)}, list some under finished_values or unfinished_values"
+    if (unknown := rows[answers[rows] < 0]).size:
+        raise InputError(f"{cells.quoted(int(unknown[0]))}, whose meaning is not stated; {remedy}")
+    if stated and not said & set(stated) and len(said) > 1:
+        raise InputError(f"column {label!r} has none of the values that are listed; {remedy}")
+    spelled = {tuple(words(unicodedata.normalize("NFKC", text))) for text in stated} - {()}
+    for text in sorted(said - set(stated)):
+        if tuple(words(unicodedata.normalize("NFKC", text))) in spelled:
+            columns.warn(
+                f"{text!r} in {label!r} is not quite a listed value, so it means the reverse"
+            )
+    if not stated and said & set(_ANSWERS) and not _says_only(label, _SUCCESS | _VAGUE):
+        yes = _listing([text for text in said if _ANSWERS.get(text)] or ["1"])
+        question = f"Does {yes} mean that the attack finished"
+        remedy = f"Add finished_values: {yes} if so, and else unfinished_values: {yes}"
+        if {"not", *_UNFINISHED.split()} & set(words(label)):
+            raise InputError(f"{label!r} may say that it did not finish. {question}? {remedy}")
+        columns.warn(f"in {label!r}, yes is read as finished. {question}? {remedy}")
     return answers == 0
 
 
-def refuse_ignoring(columns: Columns, others: Collection[int], warn: Callable[[str], None]) -> None:
+def doubt_ignoring(columns: Columns, others: Collection[int]) -> None:
     """Stop at a column that surely records failures, and warn of one that may."""
     for k in sorted(others):
         cells, label = columns[k], columns.records.labels[k]
         if fold(label) in columns.names or columns.is_index(k):
             continue
-        said = set(map(fold, cells.distinct if len(cells.shapes) < 20 else cells.shapes))
-        meanings = {_MEANINGS.get(text) for text in said - {""}}
-        is_about_it = (_SUCCESSES | _SETBACKS | _TOPICS).intersection(words(label))
-        failure = _is_inverted(label)  # the answer that means it
-        has_failures = None not in meanings and failure in meanings
-        message = (
-            f"column {columns.records.title(k)} looks like a record of which attacks finished, but "
-            f"all would count as compromises; add finished_column: {label or 'its header'}, or "
-            f"ignore_columns: [{label or 'its header'}] if it is not"
+        said = set(map(_plain, cells.distinct if len(cells.shapes) < 20 else cells.shapes))
+        meanings, filled = {_MEANINGS.get(text) for text in said - {""}}, said - {""}
+        is_sure = _says_only(label, _SUCCESS) and False in meanings and None not in meanings
+        is_about_it = (_SUCCESS | _VAGUE | _TOPICS | set(_UNFINISHED.split())) & set(words(label))
+        repeats = 1 < len(filled) <= min(_FEW, len(cells) / 1.5) and not re.search(
+            r"\d", "".join(said)
         )
-        if has_failures and _SUCCESSES.intersection(words(label)):
+        name = label if re.fullmatch(r"\w[\w ]*", label) else json.dumps(label or "its header")
+        values = "" if is_sure else f" with finished_values from {_listing(filled)}"
+        message = (
+            f"column {columns.records.title(k)} may record which attacks finished, but all would "
+            f"count as compromises; add finished_column: {name}{values}, or ignore_columns: "
+            f"[{name}] if it does not"
+        )
+        if is_sure:
             raise InputError(message)
-        is_mixed = len(said) > 1 and (None in meanings or "" in said)
-        if (
-            (has_failures and (is_about_it or len(said) > 1))
-            or (is_about_it and is_mixed)
-            or said & _SETBACKS
-        ):
-            warn(message)
+        is_mixed = len(said) > 1 and (is_about_it or meanings == {True, False})
+        if repeats or is_mixed or filled & set(_UNFINISHED.split()):
+            columns.warn(message)
