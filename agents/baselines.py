@@ -14,7 +14,14 @@ from mtd_gym.scenario import ScenarioLike
 
 
 def random_sampling(scenario: ScenarioLike) -> Solution:
-    """The paper's RS: move to every configuration with probability 1/n."""
+    """The paper's RS: move to every configuration with probability 1/n.
+
+    Args:
+        scenario: A built-in name, a path, a dict or a ``Scenario``.
+
+    Returns:
+        That policy at the best period of the grid, and its cost.
+    """
     scenario = Scenario.load(scenario)
     shape = len(scenario.period_grid), scenario.n
     return _best_independent(scenario, np.full(shape, 1 / scenario.n))
@@ -24,6 +31,12 @@ def proportional_sampling(scenario: ScenarioLike) -> Solution:
     """The paper's PS: p_j in inverse proportion to w_j, but never below α.
 
     Where some w_j are zero, those configurations share all that the floor leaves.
+
+    Args:
+        scenario: A built-in name, a path, a dict or a ``Scenario``.
+
+    Returns:
+        That policy at the best period of the grid, and its cost.
     """
     scenario = Scenario.load(scenario)
     w = scenario.exposure(scenario.period_grid)
@@ -45,7 +58,14 @@ def _best_independent(scenario: Scenario, p: np.ndarray) -> Solution:
 
 
 def best_single_period(scenario: ScenarioLike) -> Solution:
-    """The best policy that may choose p freely in each state, but only one period."""
+    """The best policy that may choose p freely in each state, but only one period.
+
+    Args:
+        scenario: A built-in name, a path, a dict or a ``Scenario``.
+
+    Returns:
+        That policy at the best period of the grid, and its cost.
+    """
     scenario = Scenario.load(scenario)
     grid, problem = scenario.period_grid, Problem(scenario)
 

@@ -13,10 +13,14 @@ from mtd_gym.scenario import ScenarioLike
 
 @dataclass(frozen=True)
 class Gap:
-    """``gap = cost / optimum − 1 = where + when``, against the continuous optimum.
+    """How far a policy is from the optimum over continuous periods.
 
-    ``where`` is what the best p for the policy's own periods would save. ``when`` is the rest,
-    which only other periods can save.
+    Attributes:
+        cost: Its exact cost per unit time.
+        optimum: The least cost of any policy.
+        gap: ``cost / optimum − 1``, which equals ``where + when``.
+        where: What the best moves for the policy's own periods would save.
+        when: The rest, which only other periods can save.
     """
 
     cost: float
@@ -33,7 +37,16 @@ def share_of(excess: float, optimum: float) -> float:
 
 
 def split_gap(scenario: ScenarioLike, policy: Any, *, encoding: str | None = None) -> Gap:
-    """Score exactly anything that ``evaluate`` takes, and split its gap."""
+    """Score a policy exactly, and say whether it loses on its moves or on its timing.
+
+    Args:
+        scenario: A built-in name, a path, a dict or a ``Scenario``.
+        policy: Anything that :func:`mtd_gym.evaluate` takes.
+        encoding: As in :func:`mtd_gym.evaluate`.
+
+    Returns:
+        The gap and its two parts.
+    """
     scenario = Scenario.load(scenario)
     table = Policy.from_agent(scenario, policy, encoding=encoding)
     return split_against(solve(scenario).cost, scenario, table)

@@ -113,6 +113,9 @@ class RecordRegret(_Recorder, gym.Wrapper, gym.utils.RecordConstructorArgs):
 
     Args:
         env: A single or a vector environment of ours, wrapped or not.
+
+    Attributes:
+        regret: What all decisions so far gave up, as a share of the optimum's cost in their time.
     """
 
     def __new__(cls, env: Any = None) -> Any:

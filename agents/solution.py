@@ -15,8 +15,12 @@ from mtd_gym.files.tables import SEE_CHECK
 class Solution:
     """A policy and its exact cost per unit time.
 
-    No policy of the kind that the planner searched costs less than ``lower_bound``. ``converged``
-    is false, and a warning was raised, if the planner stopped at its iteration cap.
+    Attributes:
+        policy: The policy.
+        cost: Its cost in the scenario as given.
+        lower_bound: No policy of the kind that the planner searched costs less.
+        iterations: The planner's rounds.
+        converged: False if the planner stopped at its cap on rounds; it then warned.
     """
 
     policy: Policy
@@ -32,6 +36,17 @@ class Solution:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, Any]:
+        """Act, with SB3's signature.
+
+        Args:
+            observation: One observation of ``MTD-v0``, or a batch.
+            state: Is handed back, since a policy has no memory.
+            episode_start: Is ignored.
+            deterministic: Is ignored.
+
+        Returns:
+            The action or actions, and ``state``.
+        """
         return self.policy.predict(observation, state, episode_start, deterministic)
 
 

@@ -26,15 +26,23 @@ def value_iteration(
     method: str = "exact",
     max_iterations: int = 100_000,
 ) -> Solution:
-    """Algorithm 1, on the scenario's period grid. ``tolerance`` is the paper's ω.
+    """Algorithm 1, on the scenario's period grid.
 
     The transformation c̃ = c / τ, p̃ = γ (p − δ) / τ + δ with γ = min τ turns the semi-MDP into an
     MDP with the same average cost. Its Bellman step is the paper's equation (5):
 
         V'(i) = min over p, τ of [max_j w_j p_j + Σ_j p_j (m_ij + γ V(j))] / τ + (1 − γ / τ) V(i).
 
-    On convergence the policy costs at most 1 + ω times the best on the grid. ``method`` picks the
-    inner solver, as in :func:`solve_minmax`. With shared attacks the inner problem is an LP.
+    Here δ is the state itself, one-hot. With shared attacks the inner problem is an LP.
+
+    Args:
+        scenario: A built-in name, a path, a dict or a ``Scenario``.
+        tolerance: The paper's ω. The policy costs at most 1 + ω times the best on the grid.
+        method: The inner solver, as in :func:`solve_minmax`.
+        max_iterations: After so many sweeps it stops, and warns.
+
+    Returns:
+        The policy, its cost, and a lower bound for the grid.
     """
     scenario = Scenario.load(scenario)
     omega = fields.positive(tolerance, "tolerance")
@@ -76,8 +84,15 @@ def solve_minmax(
 ) -> np.ndarray:
     """The p ≥ α with Σp = 1 that minimises max_j w_j p_j + Σ_j θ_j p_j: equation (6).
 
-    ``method="exact"`` holds for every feasible α, and for w_j = 0. ``method="enumeration"`` is
-    Algorithm 2, which holds only for α ≤ 1 / (nρ) and raises an error otherwise.
+    Args:
+        w: The exposure of each configuration.
+        theta: The cost of moving to each.
+        alpha: The floor on every probability.
+        method: ``"exact"`` holds for every feasible α, and for w_j = 0. ``"enumeration"`` is
+            Algorithm 2, which holds only for α ≤ min w / (n max w) and raises an error otherwise.
+
+    Returns:
+        That p.
     """
     inner_problem = _INNER[fields.choice(method, "method", _INNER)]
     exposures = fields.vector(fields.float_array(w, "w"), "w")

@@ -88,3 +88,23 @@ def test_version_2_files_open(cli, recwarn):
         scores = json.loads(cli("evaluate", "o/scenario.yaml", model, "--json").out)
         assert scores["cost"] == pytest.approx(run["cost"], 1e-3)
     assert "2 finished runs match" in cli("benchmark", "o/suite.yaml", "--out", "o").err
+
+
+def test_environments_that_0_2_0_pickled_continue():
+    for env, expected in pickle.loads(
+        (STORED.with_name("v2") / "environments.pickle").read_bytes()
+    ):
+        np.testing.assert_allclose([*np.ravel(rewards(env)), env.regret], expected, 1e-9, 1e-12)
+
+
+def test_version_3_files_open(cli, recwarn):
+    shutil.copytree(STORED.with_name("v3"), "o")
+    assert Scenario.load("o/scenario.yaml").within_factor == 2
+    for run in json.loads(Path("o/results.json").read_text())["runs"]:
+        (model,) = Path("o/models").glob(f"*_{run['agent']}_seed0.npz")
+        scenario = "paper-5" if run["family"] else "o/scenario.yaml"
+        gap = json.loads(cli("evaluate", scenario, model, "--json").out)["gap"]
+        assert gap == pytest.approx(
+            run["family"]["elsewhere"][scenario] if run["family"] else run["gap"], 1e-3
+        )
+    assert "2 finished runs match" in cli("benchmark", "o/suite.yaml", "--out", "o").err

@@ -81,7 +81,14 @@ class ModelBased:
         return self._history.steps
 
     def decide(self, config: int) -> tuple[np.ndarray, float]:
-        """The move probabilities and the period, after ``config`` has run. It may explore."""
+        """Choose the next move. It may explore.
+
+        Args:
+            config: The index of the configuration that has just run.
+
+        Returns:
+            The probability of each next configuration, and the period.
+        """
         i = fields.whole(config, "config", 0, self._frame.n - 1)
         period = self._periods[i]
         doubt = self._belief.doubts[self._rng.integers(len(self._belief.doubts))]
@@ -97,9 +104,13 @@ class ModelBased:
     def observe(self, config: int, p: ArrayLike, tau: float, info: Mapping[str, Any]) -> None:
         """Learn from a period that followed ``config``, whoever decided it.
 
-        ``info`` is ``MTD-v0``'s with sampled outcomes: ``config``, ``target``, ``compromised``,
-        ``attack_loss`` and ``migration_cost``. Without ``attacker_choices``, and against one
-        attacker, ``target`` may be None when the attack missed.
+        Args:
+            config: The configuration that ran before this period.
+            p: The probabilities from which the next one was drawn.
+            tau: The length of the period.
+            info: As from ``MTD-v0`` with sampled outcomes: ``config``, ``target``, ``compromised``,
+                ``attack_loss`` and ``migration_cost``. Without ``attacker_choices``, and against
+                one attacker, ``target`` may be None when the attack missed.
         """
         needs_target = self._use_choices or len(self._frame.attacks.shares) > 1
         period = checked(self._frame, needs_target, config, p, tau, info)
@@ -130,14 +141,20 @@ class ModelBased:
     def policy(self) -> Policy:
         """Its best guess so far, with no exploration. Asking changes nothing."""
         belief = self._best_belief()
-        cautious = belief._replace(
-            theta=belief.theta + self._guesses.lean * belief.doubts.std(axis=0)
-        )
+        lean = 0.0 if self._trusts else self._guesses.lean  # choices leave no attack far underrated
+        cautious = belief._replace(theta=belief.theta + lean * belief.doubts.std(axis=0))
         plan = self._plan(cautious, untried=1.0)
         return Policy(plan.transitions, plan.periods)
 
     def exposure(self, tau: ArrayLike) -> np.ndarray:
-        """Its estimate of each attack's w(τ), on a new last axis. NaN where it has seen nothing."""
+        """Estimate the loss that each attack causes in a period if it meets the system.
+
+        Args:
+            tau: A period, or an array of them.
+
+        Returns:
+            Each attack's w(τ), on a new last axis; NaN for an attack that it has not seen.
+        """
         periods, belief = fields.float_array(tau, "tau"), self._best_belief()
         if not ((periods >= 0) & (periods <= self._frame.max_period)).all():
             raise InputError(f"tau must lie between 0 and max_period ({self._frame.max_period:g})")
@@ -152,7 +169,7 @@ class ModelBased:
         return np.bincount(hits, minlength=len(self._frame.attacks))
 
     def save(self, path: str | os.PathLike) -> None:
-        """Write a NumPy ``.npz`` file, from which :meth:`load` continues exactly."""
+        """Write a NumPy ``.npz`` file to ``path``, from which :meth:`load` continues exactly."""
         write_atomically(Path(path), self.to_bytes())
 
     def to_bytes(self) -> bytes:
@@ -161,7 +178,7 @@ class ModelBased:
 
     @classmethod
     def load(cls, path: str | os.PathLike) -> "ModelBased":
-        """Read a file from :meth:`save`. Nothing is unpickled."""
+        """Returns the defender that :meth:`save` wrote to ``path``. Nothing is unpickled."""
         defender = cls.__new__(cls)
         with opened(Path(path), "a defender") as state:
             defender.__setstate__(state)

@@ -124,11 +124,11 @@ class Learner:
         return batch.reshape(*np.shape(seen["state"])[:-1], -1).astype(np.float32), state
 
     def save(self, path: str | os.PathLike) -> None:
-        """Write a NumPy ``.npz`` file with the weights, the settings and the scenario."""
+        """Write the weights, the settings and the scenario to ``path``, as a NumPy ``.npz``."""
         write_atomically(Path(path), self.to_bytes())
 
     def to_bytes(self) -> bytes:
-        """The content of that file."""
+        """Returns the content of that file."""
         try:
             return pack(*self.__getstate__())
         except TypeError:
@@ -138,7 +138,7 @@ class Learner:
 
     @classmethod
     def load(cls, path: str | os.PathLike) -> "Learner":
-        """Read a file from :meth:`save`, for prediction. Nothing is unpickled."""
+        """Returns the learner that :meth:`save` wrote to ``path``. Nothing is unpickled."""
         learner = cls.__new__(cls)
         with opened(Path(path), "a model") as state:
             learner.__setstate__(state)

@@ -134,6 +134,10 @@ def _scenario(entry: Any, folder: Path) -> Scenario | Entry:
         if ":" in str(entry["family"]):
             custom.look_beside(folder)
         return Entry.of(entry)
+    if isinstance(entry, Mapping) and "scenario" in entry:
+        return _scenario(
+            fields.text(fields.mapping(entry, ["scenario"])["scenario"], "scenario"), folder
+        )
     if isinstance(entry, Mapping):
         fields.mapping(entry, ["random", "seed"], ["n", "nu", "spread"])
         given = {key: value for key, value in entry.items() if key != "random"}
