@@ -1,11 +1,7 @@
 # Each target sets up the virtual environment that it needs, with the tested versions.
 PYTHON ?= python3
-# Between them these use every core dependency, and no extra but video.
-CORE_TESTS = tests/test_env tests/test_vector.py tests/test_files tests/test_experiments/test_report.py \
-	tests/test_agents/test_shared_solver.py tests/test_agents/test_model_based.py \
-	tests/test_scenario/test_measured.py
 
-.PHONY: compare test lint test-slow test-oldest test-pipelines speed
+.PHONY: compare test lint docs figures test-slow test-oldest test-pipelines speed
 
 compare: .venv/ready
 	.venv/bin/mtd-gym compare $(ARGS)
@@ -16,8 +12,9 @@ test: .venv/ready
 test-slow: .venv/ready
 	.venv/bin/pytest -m slow $(ARGS)
 
+# Between them, the core tests use every core dependency, and no extra but video.
 test-oldest: .venv-oldest/ready
-	.venv-oldest/bin/pytest $(CORE_TESTS) $(ARGS)
+	.venv-oldest/bin/pytest -n auto --maxprocesses 4 @tests/core.txt $(ARGS)
 
 test-pipelines: .venv-pipelines/ready
 	.venv-pipelines/bin/pytest -m pipelines tests/test_project/test_pipelines.py $(ARGS)
@@ -25,17 +22,21 @@ test-pipelines: .venv-pipelines/ready
 speed: .venv/ready
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv/bin/python benchmarks/speed.py $(ARGS)
 
-# mypy needs agents/ and experiments/ inside mtd_gym, as they are once installed.
 lint: .venv/ready
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
-	rm -rf build/typed && mkdir -p build/typed
-	cp -R mtd_gym build/typed/ && cp -R agents experiments build/typed/mtd_gym/
-	cd build/typed && ../../.venv/bin/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache mtd_gym
+	.venv/bin/mypy
+	.venv/bin/check-jsonschema --builtin-schema github-workflows .github/workflows/*.yml
+
+docs: .venv/ready
+	.venv/bin/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+
+figures: .venv/ready
+	.venv/bin/python docs/redraw.py $(ARGS)
 
 .venv/ready: pyproject.toml constraints/main.txt
 	$(PYTHON) -m venv .venv
-	.venv/bin/pip install -c constraints/main.txt -e ".[rl,recurrent,pettingzoo,dask,tensorboard,video,test,lint]"
+	.venv/bin/pip install -c constraints/main.txt -e ".[rl,recurrent,pettingzoo,dask,tensorboard,video,test,lint,docs]"
 	touch $@
 
 .venv-oldest/ready: pyproject.toml constraints/oldest.txt

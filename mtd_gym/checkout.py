@@ -1,4 +1,8 @@
-"""In a checkout, agents/ and experiments/ lie beside this package; a wheel has them inside it."""
+"""Finds agents/ and experiments/ where a checkout lacks the symbolic links to them.
+
+They lie beside this package, and a wheel has them inside it. The source distribution has no links,
+and neither has a clone on Windows by default.
+"""
 
 import sys
 from importlib.machinery import ModuleSpec, PathFinder

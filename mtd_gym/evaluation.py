@@ -19,7 +19,13 @@ _BATCHES = 20
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Exact costs per unit time, with ``cost = attack_loss + migration_cost``."""
+    """Exact costs per unit time.
+
+    Attributes:
+        cost: The sum of the other two.
+        attack_loss: What compromises cost.
+        migration_cost: What moves cost.
+    """
 
     cost: float
     attack_loss: float
@@ -28,7 +34,13 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A simulated cost per unit time, and its 95% confidence interval."""
+    """A cost per unit time that is not known exactly.
+
+    Attributes:
+        cost: The estimate.
+        low: The lower end of a 95% interval, or from ``likely_cost`` of a 90% range.
+        high: The upper end.
+    """
 
     cost: float
     low: float
@@ -38,8 +50,18 @@ class Estimate:
 def evaluate(scenario: ScenarioLike, policy: Any, *, encoding: str | None = None) -> Evaluation:
     """The exact cost π·c / π·τ, where π is the stationary distribution.
 
-    ``policy`` is a Policy, a planner's result, an object with ``predict`` (asked for its
-    deterministic action), a torch module or a function from observation to action.
+    It warns if the agent samples or has memory, and fails if its wrappers change what it does.
+
+    Args:
+        scenario: A built-in name, a path, a dict or a ``Scenario``.
+        policy: A ``Policy``, a planner's result, an object with ``predict``, a torch module, or a
+            function from observation to action. It is asked for its deterministic action. To hand
+            over its wrappers too, give the pair ``(agent, env)``.
+        encoding: ``"exposure"`` for an agent that was trained under ``ExposureAction``, or
+            ``"plain"``. An SB3 model or a pair says so itself; other agents count as plain.
+
+    Returns:
+        The cost per unit time, and its two parts.
     """
     scenario = Scenario.load(scenario)
     table = Policy.from_agent(scenario, policy, encoding=encoding)
@@ -55,8 +77,17 @@ def evaluate_sampling(
 ) -> Estimate:
     """Estimate the cost of an agent that samples its actions.
 
-    The agent's own generator draws about ``samples`` actions in every state. Their mean p, c and τ
-    define the chain that it drives, so no burn-in is needed. The interval is a jackknife's.
+    The means of its p, c and τ in each state define the chain that it drives, so no burn-in is
+    needed.
+
+    Args:
+        scenario: A built-in name, a path, a dict or a ``Scenario``.
+        agent: Anything that :func:`evaluate` takes. It draws with its own generator.
+        samples: About how many actions to draw in each state.
+        encoding: As in :func:`evaluate`.
+
+    Returns:
+        The cost per unit time, with a 95% jackknife interval.
     """
     scenario = Scenario.load(scenario)
     n, size = scenario.n, math.ceil(fields.whole(samples, "samples", _BATCHES) / _BATCHES)

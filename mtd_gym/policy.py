@@ -24,7 +24,10 @@ VERSION = 1
 class Policy:
     """In state i, move to j with probability ``transitions[i, j]`` and stay ``periods[i]``.
 
-    Given a scenario, the policy is checked against it and can :meth:`predict` actions.
+    Args:
+        transitions: An n × n matrix whose rows sum to 1.
+        periods: n periods.
+        scenario: If given, the policy is checked against it and can :meth:`predict` actions.
     """
 
     transitions: np.ndarray
@@ -59,10 +62,15 @@ class Policy:
     def from_agent(
         cls, scenario: ScenarioLike, agent: Any, *, encoding: str | None = None
     ) -> "Policy":
-        """Tabulate an object with ``predict``, a torch module, or a function of the observation.
+        """Ask an agent for its action in each state. It warns if the agent samples or has memory.
 
-        ``encoding="exposure"`` is for agents that were trained under ``ExposureAction``; SB3 models
-        say so themselves. It warns if the agent samples or has memory.
+        Args:
+            scenario: A built-in name, a path, a dict or a ``Scenario``.
+            agent: Anything that :func:`evaluate` takes.
+            encoding: As in :func:`evaluate`.
+
+        Returns:
+            The agent's deterministic policy.
         """
         scenario = Scenario.load(scenario)
         policy, doubt = tabulate(scenario, agent, encoding)
@@ -72,7 +80,15 @@ class Policy:
 
     @classmethod
     def load(cls, path: str | os.PathLike, scenario: ScenarioLike | None = None) -> "Policy":
-        """Read a file from :meth:`save` or ``mtd-gym solve --json``. Extra keys are ignored."""
+        """Read a file from :meth:`save` or ``mtd-gym solve --json``. Extra keys are ignored.
+
+        Args:
+            path: The JSON file.
+            scenario: If given, rows are matched to its configurations by name.
+
+        Returns:
+            The policy.
+        """
         scenario = None if scenario is None else Scenario.load(scenario)
         with located(path):
             document = read_document(Path(path))
@@ -87,6 +103,7 @@ class Policy:
             return cls(transitions, periods, scenario)
 
     def to_dict(self) -> dict[str, Any]:
+        """Returns what :meth:`save` writes, as plain data."""
         document: dict[str, Any] = {"version": VERSION}
         if self.scenario is not None:
             document.update(scenario=self.scenario.name, configurations=list(self.scenario.names))
@@ -94,6 +111,7 @@ class Policy:
         return document
 
     def save(self, path: str | os.PathLike) -> None:
+        """Write the policy as JSON to ``path``."""
         write_json(Path(path), self.to_dict())
 
     def predict(
@@ -103,7 +121,17 @@ class Policy:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, Any]:
-        """The ``MTD-v0`` action for one observation or a batch, with SB3's signature."""
+        """Act, with SB3's signature.
+
+        Args:
+            observation: One observation of ``MTD-v0``, or a batch.
+            state: Is handed back, since a policy has no memory.
+            episode_start: Is ignored.
+            deterministic: Is ignored.
+
+        Returns:
+            The action or actions, and ``state``.
+        """
         if self.scenario is None:
             raise InputError(
                 "actions depend on the scenario's bounds; "

@@ -24,8 +24,11 @@ class SB3VecEnv(VecEnv):
     """An SB3 ``VecEnv`` over ``gym.make_vec("MTD-v0", ...)``, wrapped or not, in any reset mode.
 
     It behaves as ``make_vec_env`` does, and adds ``info["episode"]`` as SB3's ``Monitor`` would.
-    Splitting infos into one dict for each environment takes longer than the step itself;
-    ``infos=False`` keeps only the entries that SB3 needs.
+
+    Args:
+        env: The vector environment.
+        infos: Give each environment its whole ``info``. That takes longer than the step itself, so
+            ``False`` keeps only the entries that SB3 needs.
     """
 
     def __init__(self, env: gym.vector.VectorEnv, *, infos: bool = True) -> None:

@@ -140,6 +140,7 @@ def _parser() -> argparse.ArgumentParser:
         "results/mine",
     )
     add("folder", type=Path, metavar="DIR", help="the output folder of compare or benchmark")
+    add("--beside", metavar="SUITE", help="add our published runs of this suite, such as standard")
 
     add = command(
         "reproduce", commands.run_reproduce, "redraw the paper's three panels", "--out figure"

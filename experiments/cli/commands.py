@@ -211,10 +211,15 @@ def run_benchmark(args: Namespace) -> int:
 
 
 def run_report(args: Namespace) -> int:
+    from mtd_gym.experiments import published
     from mtd_gym.experiments.report import write_report
     from mtd_gym.experiments.runner.gathering import gather
 
-    print(write_report(gather(args.folder), args.folder))
+    results = gather(args.folder)
+    if args.beside is not None:
+        with located("--beside"):
+            results = published.beside(results, args.beside)
+    print(write_report(results, args.folder))
     print(f"Tables, plots and report.html are in {args.folder}")
     return 0
 

@@ -81,7 +81,15 @@ class EnvBase:
         self._spec = spec
 
     def encode_action(self, p: ArrayLike, tau: ArrayLike) -> np.ndarray:
-        """The action for move probabilities p and period tau. Takes a batch too."""
+        """Turn a decision, or a batch of them, into an action.
+
+        Args:
+            p: The probability of each next configuration.
+            tau: The period.
+
+        Returns:
+            The point of the action space that stands for them.
+        """
         rows, periods = fields.float_array(p, "p"), fields.float_array(tau, "tau")
         n = self.scenario.n
         if rows.shape != (*periods.shape, n):
@@ -91,7 +99,14 @@ class EnvBase:
         return encoded.reshape(*periods.shape, n + 1).astype(np.float32)
 
     def decode_action(self, action: ArrayLike) -> tuple[np.ndarray, Any]:
-        """The move probabilities and the period that an action stands for. Takes a batch too."""
+        """Turn an action, or a batch of them, into a decision.
+
+        Args:
+            action: A point of the action space.
+
+        Returns:
+            The move probabilities p, and the period τ.
+        """
         array = fields.float_array(action, "action")
         batch = array.shape[:1] if array.ndim == 2 else ()
         p, tau = actions.decode(

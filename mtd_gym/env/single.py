@@ -19,28 +19,19 @@ _ONLY = np.arange(1)
 class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
     """A defender picks where to migrate and how long to stay, against a myopic attacker.
 
-    ## Action Space
-    ``Box(-1, 1, (n + 1,), float32)``: n weights for the next configuration, then the period on a
-    log scale. ``encode_action`` and ``decode_action`` convert. Finite values outside are clipped.
+    The observation is one-hot: the configuration that ran in the period just ended. The action has
+    n weights for the next configuration, and then the period on a log scale, all between −1 and 1.
+    The objective is Σc / Στ, which is not the mean reward: score policies with ``evaluate``.
+    Episodes never terminate, and ``gym.make`` truncates them after 200 steps.
 
-    ## Observation Space
-    ``Box(0, 1, (n,), float32)``: one-hot, the configuration that ran in the period just ended.
-
-    ## Rewards
-    −c / τ, with c = max_j p_j w_j(τ) + Σ_j p_j m_ij. The objective is Σc / Στ, which is not the
-    mean reward: score policies with ``mtd_gym.evaluate``.
-
-    ## Episode End
-    Never terminates. ``gym.make`` truncates after 200 steps.
-
-    ## Arguments
-    - ``scenario``: a built-in name, a path, a dict or a ``Scenario``.
-    - ``outcomes``: ``"expected"``, or ``"sampled"`` to charge what happened.
-    - ``dynamics``: ``"semi-markov"``, or ``"uniformized"`` for the paper's p̃.
-    - ``reward``: ``"rate"`` for −c / τ, or ``"cost"`` for −c.
-    - ``attacker``: ``"best-response"``, ``"quantal"``, ``"mistaken"`` or ``"observer"``; a dict
-      with that as ``kind`` and its settings; or your own, as docs/attackers.md describes.
-    - ``render_mode``: ``"ansi"``, ``"rgb_array"`` or ``"human"``.
+    Args:
+        scenario: A built-in name, a path, a dict or a ``Scenario``.
+        outcomes: ``"expected"``, or ``"sampled"`` to charge what happened.
+        dynamics: ``"semi-markov"``, or ``"uniformized"`` for the paper's p̃.
+        reward: ``"rate"`` for −c / τ, or ``"cost"`` for −c.
+        attacker: ``"best-response"``, ``"quantal"``, ``"mistaken"`` or ``"observer"``; a dict with
+            that as ``kind``, and its settings; or your own, as docs/attackers.md describes.
+        render_mode: ``"ansi"``, ``"rgb_array"`` or ``"human"``.
     """
 
     metadata = {"render_modes": ["human", "rgb_array", "ansi"], "render_fps": 4}  # noqa: RUF012

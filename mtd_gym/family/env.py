@@ -86,6 +86,8 @@ class _Drawn(EnvBase):
 class FamilyEnv(_Drawn, MTDEnv):
     """``MTD-v0`` with a new scenario in every episode. docs/families.md has the observations.
 
+    ``reset`` also takes the option ``scenario_seed``.
+
     Args:
         family: The name of a random family, or a function from a seed to a scenario.
         n: The number of configurations: 10 by default, or what the function gives.
@@ -94,8 +96,7 @@ class FamilyEnv(_Drawn, MTDEnv):
         nu: As in :func:`mtd_gym.random_scenario`.
         spread: Likewise.
         max_attacks: The most attacks in any of a function's scenarios, if their number varies.
-
-    The other arguments are those of ``MTD-v0``. ``reset`` also takes the option ``scenario_seed``.
+        **arguments: Those above, and those of ``MTD-v0`` but for ``scenario``.
     """
 
     def __init__(self, family: Any = "paper-a", **arguments: Any) -> None:

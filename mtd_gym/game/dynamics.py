@@ -174,7 +174,7 @@ class Dynamics:
                 _compromise(games, took, board.loss_rates, self.per_time, outcomes)
         if not self.attacker.is_exact:
             self.attacker.observe(period, outcomes["config"])
-        if self.uniformized:  # p̃ = γ (p − δ) / τ + δ: the move happens with probability γ / τ
+        if self.uniformized:  # p̃ = γ (p − e_i) / τ + e_i: the move happens with probability γ / τ
             stays = draws[:, -1] * tau >= self.scenario.min_period
             outcomes["config"][stays] = states[stays]
         if self.on_step is not None:

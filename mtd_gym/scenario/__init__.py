@@ -49,7 +49,21 @@ class _InSpec:
 class Scenario(Record):
     """Configurations, their attack times and the costs of moving. Immutable and validated.
 
-    Make one with :meth:`load`. docs/scenarios.md describes the keys.
+    Make one with :meth:`load`.
+
+    Args:
+        document: A dict with the keys that docs/scenarios.md describes.
+
+    Attributes:
+        name: What reports call it.
+        names: The names of the configurations.
+        n: Their number.
+        migration_cost: The n × n matrix m, whose rows are from.
+        loss_rates: L, for each attack.
+        min_probability: The floor α on every move's probability.
+        min_period: The shortest period.
+        max_period: The longest one.
+        period_grid: The periods of the grid planners.
     """
 
     __dataclass_fields__ = _InSpec.__dataclass_fields__
@@ -60,7 +74,14 @@ class Scenario(Record):
 
     @classmethod
     def load(cls, source: "ScenarioLike") -> "Scenario":
-        """From a built-in name, the path of a YAML or JSON file, a dict, or a Scenario."""
+        """Read and check a scenario.
+
+        Args:
+            source: A built-in name, the path of a YAML or JSON file, a dict, or a ``Scenario``.
+
+        Returns:
+            The scenario.
+        """
         if isinstance(source, Scenario):
             return source
         if isinstance(source, Mapping):
@@ -71,7 +92,7 @@ class Scenario(Record):
         return cls(**read_file(source))
 
     def to_dict(self) -> dict[str, Any]:
-        """A self-contained document that :meth:`load` turns into an equal scenario."""
+        """Returns a self-contained document that :meth:`load` turns into an equal scenario."""
         return to_document(self)
 
     definition = property(to_dict)

@@ -73,9 +73,13 @@ class Record:
         return fields.read_only(np.unique(np.clip([low, *tidy, high], low, high)))
 
     def exposure(self, tau: ArrayLike) -> np.ndarray:
-        """w_j(τ), with j on a new last axis: the attack loss if the attackers knew that j runs.
+        """The attack loss of one period, if the attackers knew which configuration runs.
 
-        In the paper's game that is L_j E[(τ − a_j)⁺].
+        Args:
+            tau: A period, or an array of them.
+
+        Returns:
+            w_j(τ), with j on a new last axis. In the paper's game that is L_j E[(τ − a_j)⁺].
         """
         periods = fields.float_array(tau, "tau")
         if not (np.isfinite(periods) & (periods >= 0)).all():

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import torch
 from gymnasium.wrappers import FlattenObservation
+from oracles import document
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
@@ -144,6 +145,17 @@ def test_a_seed_decides_the_result_and_a_file_keeps_it(agent, observe, tmp_path)
     second.save(tmp_path / "m.npz")
     options = {"count": 2, "max_episode_steps": 20, **family}
     assert held_out(first, **options) == held_out(Learner.load(tmp_path / "m.npz"), **options)
+
+
+def test_ppo_recurrent_learns_where_to_move():
+    times = [{"distribution": "exponential", "mean": 20}] * 3
+    scenario = document(times, [[2, 0.1, 2]] * 3)  # the same in every episode
+    family = {"family": lambda seed: scenario, "observe": "outcome"}
+    learner = train(
+        family, "ppo-recurrent", seed=100, steps=12_000, envs=8, batch_size=128, progress_bar=False
+    )
+    blind = held_out(lambda _: np.ones(4), count=2, **family)
+    assert held_out(learner, count=2, **family).mean < blind.mean / 3
 
 
 def test_a_learner_is_told_what_it_can_train_on():

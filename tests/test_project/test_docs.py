@@ -1,8 +1,17 @@
+import importlib
+import inspect
+import json
+import pkgutil
 import re
+import runpy
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
 ROOT = Path(__file__).parents[2]
@@ -43,3 +52,68 @@ def test_the_example_agent_learns(cli):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_tables_and_figures_are_those_of_the_committed_runs(monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    stale = runpy.run_path(str(ROOT / "docs/redraw.py"))["stale"]
+    assert [path.name for path, _ in stale()] == [], "run: make figures"
+
+
+def test_an_agent_is_reported_beside_the_published_runs(cli):
+    cli("compare", "paper-5", "--agents=ps", "--out=o")
+    out = cli("report", "o", "--beside", "standard").out
+    ours, theirs = re.findall(r"paper-5 +ps.*? (\S+%)", out)
+    assert ours == theirs and "ppo-timing" in out and "paper-10" not in out
+    assert "did you mean 'standard'" in cli("report", "o", "--beside", "standart").err
+
+
+def documented():
+    page = (ROOT / "docs/api.md").read_text("utf-8")
+    for path, members in re.findall(r"auto\w+:: (\S+)(?:\n +:members: (.*))?", page):
+        yield path, (thing := pkgutil.resolve_name(path))
+        yield from (
+            (f"{path}.{each}", getattr(thing, each)) for each in re.findall(r"\w+", members)
+        )
+
+
+def test_every_public_name_documents_its_arguments_and_its_result():
+    found = dict(documented())
+    for module in ("", ".agents", ".agents.vi", ".agents.rl", ".wrappers", ".sb3", ".two_player"):
+        names = importlib.import_module(f"mtd_gym{module}").__all__
+        assert {f"mtd_gym{module}.{name}" for name in names} <= set(found)
+    for path, thing in found.items():
+        text = inspect.getdoc(thing)
+        if callable(thing) and not path.endswith("Error"):
+            signature = inspect.signature(thing)
+            for name in set(signature.parameters) - {"self", "parts"}:
+                assert re.search(rf"\b{name}(:|``)", text), (path, name)
+            assert (
+                signature.return_annotation is None or inspect.isclass(thing) or "Returns" in text
+            ), path
+
+
+def test_the_tutorials_code_runs(cli):
+    cells = json.loads((ROOT / "docs/tutorial.ipynb").read_text("utf-8"))["cells"]
+    code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    exec(re.sub(r"STEPS = .*", "STEPS = 40_000", code).replace("plt.show()", ""), found := {})
+    assert found["gap"].gap < found["untrained"].gap / 3
+
+
+@pytest.mark.slow
+def test_the_tutorial_runs_as_a_notebook(tmp_path):
+    notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", 4)
+    nbclient.execute(notebook, cwd=str(tmp_path))  # its kernel listens on loopback
+    printed = "".join(
+        out.get("text", "") for cell in notebook.cells for out in cell.get("outputs", [])
+    )
+    assert float(re.search(r"trained: +(\S+)% =", printed)[1]) < 8
+
+
+def test_the_self_play_example(tmp_path):
+    command = [sys.executable, ROOT / "examples/self_play.py", "--periods=12000"]
+    printed = subprocess.check_output(command, cwd=tmp_path, text=True)
+    gaps = re.findall(r"gap (\S+)% at first, (\S+)%", printed)
+    defender, attacker = gaps
+    assert float(defender[1]) < float(defender[0]) / 2 and attacker[0] == "41.9"  # a uniform one
+    assert (tmp_path / "self-play.png").exists()

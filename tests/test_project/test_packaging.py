@@ -62,7 +62,17 @@ def test_the_citation_is_for_this_version(repository):
 
 def copy_source(repository, folder):
     ignored = shutil.ignore_patterns(".venv*", ".git", ".*_cache", "build", "*.egg-info")
-    shutil.copytree(repository, folder, ignore=ignored)
+    shutil.copytree(repository, folder, symlinks=True, ignore=ignored)
+
+
+def test_a_checkout_works_without_symbolic_links(repository, tmp_path):
+    for top in ("mtd_gym", "agents", "experiments"):
+        links = shutil.ignore_patterns("agents", "experiments")
+        shutil.copytree(repository / top, tmp_path / top, ignore=links)
+    (tmp_path / "mtd_gym/agents").write_text("../agents")  # what Git for Windows leaves
+    code = "import mtd_gym.agents as a; print(a.__file__)"
+    found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert found.strip() == str(tmp_path / "agents/__init__.py")
 
 
 @pytest.mark.slow
