@@ -77,6 +77,7 @@ class WithChoices(Posterior):
     def __init__(self, hazards: Hazards, counts: Counts, choices: Choices, beta: float) -> None:
         super().__init__(hazards, counts)
         self._choices, self._beta = choices, beta
+        self._surprises: dict[tuple[bytes, float], float] = {}  # each is a pass over all choices
 
     def fit(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`mode`. Far from it every choice looks erratic and pulls nowhere, so start softly."""
@@ -115,8 +116,11 @@ class WithChoices(Posterior):
         return bool(self._surprise(theta, self._beta) > 1.5 * np.log(rivals).sum() + _PLAINLY)
 
     def _surprise(self, theta: np.ndarray, beta: float) -> float:
-        log_overshoot = self.hazards.log_overshoot(theta)
-        return _choice_terms(self._choices, log_overshoot, beta, np.empty((0, 0, 0)))[0]
+        key = theta.tobytes(), beta
+        if key not in self._surprises:
+            log_overshoot, unused = self.hazards.log_overshoot(theta), np.empty((0, 0, 0))
+            self._surprises[key] = _choice_terms(self._choices, log_overshoot, beta, unused)[0]
+        return self._surprises[key]
 
     def value(self, theta: np.ndarray) -> float:
         return super().value(theta) + self._surprise(theta, self._beta)

@@ -19,6 +19,7 @@ _DELIMITERS = ("\t", ";", "|", ",")  # the comma is last, since it may be a deci
 _NO_DELIMITER = "\x1f"
 _SAMPLE_LINES, _SAMPLE_LENGTH = 200, 200_000
 _PIECE_LENGTH, _MOST_SHARED = 20_000, 50_000
+_RULE, _ROW_COUNT = re.compile(r"(?m)^[-+| ]*-{3}[-+| ]*\n"), re.compile(r"\n\(\d+ rows?\)\s*$")
 
 
 def parse(
@@ -29,8 +30,10 @@ def parse(
         require_small(max(lines - text.count("\n\n"), lines // 2))
     text = text.replace("\u200b", "").replace("\ufeff", "")
     # The rule under a header and the count of rows, as psql and PowerShell print them.
-    text = re.sub(r"(?m)^[-+| ]*-{3}[-+| ]*\n", "\n", text[:2000], count=1) + text[2000:]
-    text = text[:-30] + re.sub(r"\n\(\d+ rows?\)\s*$", "", text[-30:])
+    if rule := _RULE.search(text, 0, 2000):
+        text = text[: rule.start()] + text[rule.end() - 1 :]
+    if footer := _ROW_COUNT.search(text, max(len(text) - 30, 0)):
+        text = text[: footer.start()]
     declared = re.match(r'"?sep=(.)"?[^\S\n]*\n', text, re.IGNORECASE)  # Excel's own hint
     if declared:
         delimiter, text = declared[1], text[declared.end() - 1 :]

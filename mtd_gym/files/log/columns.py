@@ -66,9 +66,9 @@ class Columns:
     def is_index(self, column: int) -> bool:
         """Whether it is pandas' or R's numbering of the rows."""
         unnamed = re.fullmatch(r"|index|unnamed: \d+", fold(self.records.labels[column]))
-        is_first_of_several = column < 2 and any(self.records.labels[column + 1 :])
-        numbers = filter(is_number, self[column].shapes)
-        return bool(unnamed) and is_first_of_several and all(map(str.isdigit, numbers))
+        if not (unnamed and column < 2 and any(self.records.labels[column + 1 :])):
+            return False
+        return all(map(str.isdigit, filter(is_number, self[column].shapes)))
 
     def _only_candidate(self, columns: list[int]) -> int:
         records = self.records
