@@ -4,7 +4,6 @@ The estimator was tuned on seeds from 1,000 up. It exits with 1 if a target is m
 """
 
 import argparse
-import csv
 import itertools
 import sys
 import warnings
@@ -13,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import stats
+from trials import report
 
 from mtd_gym import Scenario, evaluate
 from mtd_gym.agents import hedge, solve
@@ -121,14 +121,7 @@ def main() -> int:
     seeds = range(args.first, args.first + args.systems)
     with ProcessPoolExecutor() as pool:
         trials = list(pool.map(trial, [(*setting, seed) for setting in SETTINGS for seed in seeds]))
-    if args.out is not None:
-        with args.out.open("w", newline="") as file:
-            writer = csv.DictWriter(file, trials[0], lineterminator="\n")
-            writer.writeheader()
-            writer.writerows(trials)
-    text, missed = table(trials)
-    print(text, *(f"missed: {each}" for each in missed), sep="\n")
-    return int(bool(missed))
+    return report(trials, table, args.out)
 
 
 if __name__ == "__main__":

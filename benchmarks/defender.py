@@ -4,13 +4,13 @@ Its settings were tuned on seeds from 100 up. It exits with 1 if a target is mis
 """
 
 import argparse
-import csv
 import sys
 import warnings
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
+from trials import report
 
 from mtd_gym import Scenario, random_scenario
 from mtd_gym.agents import ModelBased, RecordRegret, split_gap
@@ -79,14 +79,7 @@ def main() -> int:
     trials += [
         trial("hard start", hard_start(s), s, 5000) for s in range(args.first, args.first + 9)
     ]
-    if args.out is not None:
-        with args.out.open("w", newline="") as file:
-            writer = csv.DictWriter(file, trials[0], lineterminator="\n")
-            writer.writeheader()
-            writer.writerows(trials)
-    text, missed = table(trials)
-    print(text, *(f"missed: {each}" for each in missed), sep="\n")
-    return int(bool(missed))
+    return report(trials, table, args.out)
 
 
 if __name__ == "__main__":

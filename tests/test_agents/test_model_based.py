@@ -182,6 +182,15 @@ def test_an_attacker_who_picks_at_random_is_noticed():
             defender.observe(0, p, tau, GOOD | missed | {"attack_loss": 0})
 
 
+def defend(env, defender, steps, seed):
+    config = env.reset(seed=seed)[1]["config"]
+    for _ in range(steps):
+        p, tau = defender.decide(config)
+        info = env.step(env.unwrapped.encode_action(p, tau))[4]
+        defender.observe(config, p, tau, info)
+        config = info["config"]
+
+
 @pytest.mark.parametrize(
     "attacker", ["best-response", "quantal", {"kind": "mistaken", "error": 0.7}], ids=str
 )
@@ -190,12 +199,7 @@ def test_it_finds_out_whether_the_choices_can_be_trusted(attacker, tmp_path, rec
         gym.make("MTD-v0", scenario="paper-5", outcomes="sampled", attacker=attacker),
         ModelBased(5, seed=100),
     )
-    config = env.reset(seed=100)[1]["config"]
-    for _ in range(2500):
-        p, tau = defender.decide(config)
-        info = env.step(env.unwrapped.encode_action(p, tau))[4]
-        defender.observe(config, p, tau, info)
-        config = info["config"]
+    defend(env, defender, 2500, seed=100)
     defender.save(tmp_path / "d.npz")
     is_best = attacker == "best-response"
     assert ModelBased.load(tmp_path / "d.npz").trusts_choices == is_best
@@ -207,10 +211,5 @@ def test_a_defender_of_version_1_goes_on_learning(repository):
     defender = ModelBased.load(repository / "tests/data/v2/models/stored_model-based_seed0.npz")
     scenario, before = Scenario.load(repository / "tests/data/v2/scenario.yaml"), defender.steps
     env = gym.make("MTD-v0", scenario=scenario, outcomes="sampled")
-    config = env.reset(seed=0)[1]["config"]
-    for _ in range(50):
-        p, tau = defender.decide(config)
-        info = env.step(env.unwrapped.encode_action(p, tau))[4]
-        defender.observe(config, p, tau, info)
-        config = info["config"]
+    defend(env, defender, 50, seed=0)
     assert defender.steps == before + 50 > 50 and defender.trusts_choices
