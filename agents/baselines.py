@@ -94,12 +94,8 @@ class Stay(NamedTuple):
 
 def never_move(scenario: Scenario, grid: bool) -> Stay:
     """The best configuration to rebuild in place for ever. The floor on p forbids this."""
-    low, high, rebuild = (
-        scenario.min_period,
-        scenario.max_period,
-        scenario.migration_cost.diagonal(),
-    )
-    periods = scenario.period_grid if grid else np.geomspace(low, high, 129).clip(low, high)
+    rebuild = scenario.migration_cost.diagonal()
+    periods = scenario.period_grid if grid else scenario.log_periods(129)
     paid = scenario.exposure(periods) + rebuild
     rates = paid / periods[:, None]
     k, j = np.unravel_index(rates.argmin(), rates.shape)

@@ -8,7 +8,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from mtd_gym import InputError, fields, generators
+from mtd_gym import InputError, Scenario, fields, generators
 from mtd_gym.agents import sources
 from mtd_gym.agents.interface import Kind, Played, Task, installed_versions, with_attacker
 from mtd_gym.agents.settings import REWARDS
@@ -17,7 +17,15 @@ from mtd_gym.files.documents import typed
 from mtd_gym.game.actions import ENCODINGS
 from mtd_gym.game.attackers import BEST_RESPONSE
 from mtd_gym.game.dynamics import OUTCOMES
-from mtd_gym.wrappers import ExposureAction, RelativeCost, games_under
+from mtd_gym.wrappers import (
+    NO_ADVANTAGE_IN_A_FAMILY,
+    AdvantageReward,
+    ExposureAction,
+    RelativeCost,
+    games_under,
+)
+
+_REWARD_WRAPPERS: dict[str, Any] = {"advantage": AdvantageReward, "relative": RelativeCost}
 
 
 class Custom(Kind):
@@ -43,6 +51,12 @@ class Custom(Kind):
             "outcomes": fields.choice(given.get("outcomes", "expected"), "outcomes", OUTCOMES),
         }
 
+    def settings_on(self, target: Scenario | Family, given: Mapping[str, Any]) -> dict[str, Any]:
+        settings = super().settings_on(target, given)
+        if isinstance(target, Family) and settings["reward"] == "advantage":
+            raise InputError(NO_ADVANTAGE_IN_A_FAMILY)
+        return settings
+
     def versions(self) -> dict[str, str]:
         own, others = sources.fingerprint(self.module), sources.imports_fingerprint(self.module)
         found = installed_versions("stable-baselines3", "torch") | {self.reference: own}
@@ -62,7 +76,7 @@ class Custom(Kind):
                 env = gym.make("MTDFamily-v0", **options, **target.to_dict())
             else:
                 env = gym.make("MTD-v0", scenario=target, **options)
-            env = RelativeCost(env) if reward == "relative" else env
+            env = _REWARD_WRAPPERS[reward](env) if reward in _REWARD_WRAPPERS else env
             env = ExposureAction(env) if encoding == "exposure" else env
             env.reset(seed=seed)
             env.action_space.seed(seed)

@@ -44,10 +44,15 @@ class Kind(ABC):
     def play(self, task: Task) -> Played:
         """Plan or train."""
 
-    def suited(self, settings: dict[str, Any], target: Scenario | Family) -> dict[str, Any]:
+    def settings_on(self, target: Scenario | Family, given: Mapping[str, Any]) -> dict[str, Any]:
         """Its settings for this target. Fails if it cannot play there."""
+        settings = self.settings(given)
         is_hidden = isinstance(target, Family) and target.observe == "outcome"
         return settings | {"outcomes": "sampled"} if is_hidden and self.learns else settings
+
+    def objective(self, settings: Mapping[str, Any]) -> tuple[str, float] | None:
+        """The reward and the discount whose return it maximises, where we know them."""
+        return None
 
     def require(self) -> None:
         """Fail if it cannot run here."""

@@ -32,7 +32,11 @@ def rank_patches(
     matters, usual = _may_matter(scenario), _mean_gains(scenario, best.policy)
     patches = []
     for (kind, name), rows in tqdm(
-        _candidates(scenario, usual).items(), "patching", leave=False, delay=QUIET_SECONDS
+        _candidates(scenario, usual).items(),
+        "patching",
+        leave=False,
+        delay=QUIET_SECONDS,
+        disable=None,
     ):
         cost, gains = best.cost, usual
         if matters[rows].any() or kind == "component":

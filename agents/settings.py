@@ -13,19 +13,23 @@ from mtd_gym.files.documents import read_document
 from mtd_gym.game.actions import ENCODINGS
 from mtd_gym.game.attackers import BEST_RESPONSE, described, label
 from mtd_gym.game.dynamics import OUTCOMES
+from mtd_gym.wrappers import NO_ADVANTAGE_IN_A_FAMILY
 
-REWARDS = ("relative", "rate")
-_FEWEST_ROLLOUTS = 64  # a budget too small for these gets fewer environments
-
-
-def _fraction(value: Any, field: str) -> float:
-    if fields.non_negative(value, field) > 1:
-        raise InputError(f"{field} is {value}; give a number from 0 to 1")
-    return float(value)
+REWARDS = ("advantage", "relative", "rate")
 
 
 def _setting(check: Callable[..., Any], **arguments: Any) -> Any:
     return dataclasses.field(metadata={"check": functools.partial(check, **arguments)})
+
+
+def _optional(default: Any, check: Callable[..., Any], **arguments: Any) -> Any:
+    """Files leave it out while it has its default, so that older ones stay equal to newer ones."""
+    metadata = {"check": functools.partial(check, **arguments), "optional": True}
+    return dataclasses.field(default=default, kw_only=True, metadata=metadata)
+
+
+def _number_or_none(value: Any, field: str) -> float | None:
+    return None if value in (None, "", "none", "null") else fields.number(value, field)
 
 
 def _count(least: int = 1) -> Any:
@@ -35,7 +39,7 @@ def _count(least: int = 1) -> Any:
 @dataclass(frozen=True)
 class Settings:
     steps: int = _count()  # the budget, rounded up to whole rollouts
-    reward: str = _setting(fields.choice, choices=REWARDS)  # −(c − ρτ), or −c / τ
+    reward: str = _setting(fields.choice, choices=REWARDS)  # docs/environment.md has each
     encoding: str = _setting(fields.choice, choices=ENCODINGS)
     envs: int = _count()
     learning_rate: float = _setting(fields.positive)  # falls linearly to zero
@@ -52,6 +56,9 @@ class Settings:
         """Plain data. An attacker that is an object is known only by its name."""
         order = ("steps", "reward", "encoding", "envs", "rollout", "batch_size")  # names folders
         values = {key: getattr(self, key) for key in order if hasattr(self, key)} | vars(self)
+        for field in dataclasses.fields(self):
+            if field.metadata.get("optional") and values[field.name] == field.default:
+                del values[field.name]
         attacker = described(values.pop("attacker"))
         if attacker != described(BEST_RESPONSE):
             values["attacker"] = (
@@ -64,25 +71,28 @@ class Settings:
 class SB3Settings(Settings):
     rollout: int = _count()  # steps in each environment between updates
     batch_size: int = _count(2)
+    # A budget that is too small for so many gets fewer environments.
+    fewest_rollouts: int = _optional(64, fields.whole, least=1)
 
     @property
     def used_envs(self) -> int:
-        return min(self.envs, max(2, self.steps // (self.rollout * _FEWEST_ROLLOUTS)))
+        return min(self.envs, max(2, self.steps // (self.rollout * self.fewest_rollouts)))
 
 
 @dataclass(frozen=True)
 class NetworkSettings(SB3Settings):
     width: int = _count()
     layers: int = _count(0)
-    discount: float = _setting(_fraction)
+    discount: float = _setting(fields.fraction)
     reward_scale: float = _setting(fields.positive)  # applied after units are removed
 
 
 @dataclass(frozen=True)
 class PPOSettings(NetworkSettings):
     epochs: int = _count()
-    gae_lambda: float = _setting(_fraction)
+    gae_lambda: float = _setting(fields.fraction)
     log_std: float = _setting(fields.number)  # at the start
+    last_log_std: float | None = _optional(None, _number_or_none)  # with None the std is learned
 
 
 @dataclass(frozen=True)
@@ -96,7 +106,9 @@ class SACSettings(NetworkSettings):
     buffer_size: int = _count()
     warm_up: int = _count(0)  # random steps, at most a tenth of the budget
     target_entropy: float = _setting(fields.number)  # for each entry of the action
-    target_update: float = _setting(_fraction)
+    target_update: float = _setting(fields.fraction)
+    critics: int = _optional(2, fields.whole, least=1)
+    first_temperature: float = _optional(0.1, fields.positive)  # SAC adapts it from there
 
 
 @dataclass(frozen=True)
@@ -105,8 +117,8 @@ class TimingSettings(SB3Settings):
     log_std: float = _setting(fields.number)
     periods: int = _count(2)  # log-spaced choices
     knots: int = _count(2)  # p's parameters are interpolated between this many periods
-    first_epsilon: float = _setting(_fraction)  # the share of random periods falls linearly
-    last_epsilon: float = _setting(_fraction)
+    first_epsilon: float = _setting(fields.fraction)  # the share of random periods falls linearly
+    last_epsilon: float = _setting(fields.fraction)
     memory: int = _count(2)  # vector steps that Q(i, τ) looks back
 
 
@@ -130,27 +142,46 @@ _SCHEMAS: dict[str, type[Settings]] = {
 }
 
 
-def load_settings(agent: str, overrides: Mapping[str, Any]) -> Settings:
-    """The tuned settings of a learner, with some replaced."""
+def load_settings(
+    agent: str, overrides: Mapping[str, Any], target: Scenario | Family | None = None
+) -> Settings:
+    """The tuned settings of a learner, with some replaced. Fails if it cannot train on `target`."""
+    fields.choice(agent, "agent", _SCHEMAS)
+    given = dict(overrides) if target is None else _suited(agent, overrides, target)
+    tuned = _tuned()[agent]
+    reward = fields.choice(given.get("reward", next(iter(tuned))), "reward", REWARDS)
+    if reward not in tuned:
+        raise InputError(f"reward is {reward!r}, but {agent} takes {' or '.join(map(repr, tuned))}")
+    return checked_settings(agent, {**tuned[reward], **given, "reward": reward})
+
+
+@functools.cache
+def _tuned() -> dict[str, dict[str, dict[str, Any]]]:
+    return read_document(Path(__file__).with_name("learners.yaml"))
+
+
+def checked_settings(agent: str, values: Mapping[str, Any]) -> Settings:
+    """From all of a learner's settings, as `to_dict` gives them."""
     kind = _SCHEMAS[fields.choice(agent, "agent", _SCHEMAS)]
     checks = {field.name: field.metadata["check"] for field in dataclasses.fields(kind)}
-    fields.mapping(overrides, [], checks)
-    values = {**read_document(Path(__file__).with_name("learners.yaml"))[agent], **overrides}
+    fields.mapping(values, [], checks)
     return kind(**{key: check(values[key], key) for key, check in checks.items() if key in values})
 
 
-def suited(agent: str, settings: Mapping[str, Any], target: Scenario | Family) -> dict[str, Any]:
-    """The settings for this target, or the reason why the learner cannot train on it."""
+def _suited(agent: str, given: Mapping[str, Any], target: Scenario | Family) -> dict[str, Any]:
     observe = target.observe if isinstance(target, Family) else None
     needed = {"ppo-timing": None, "ppo-general": "scenario", "ppo-recurrent": "outcome"}
     if needed.get(agent, observe) != observe:
         needs = f"a family with observe: {needed[agent]}" if needed[agent] else "one scenario"
         raise InputError(f"{agent} trains on {needs}, which {target.name} is not")
-    if agent == "ppo-general":
-        fixed = {"reward": "relative", "encoding": "exposure"}
-    else:
-        fixed = {"encoding": "plain"} if observe else {}
+    if observe is None:
+        return dict(given)
+    if given.get("reward") == "advantage":
+        raise InputError(NO_ADVANTAGE_IN_A_FAMILY)
+    is_general = agent == "ppo-general"
+    fixed = {"reward": "relative", "encoding": "exposure"} if is_general else {"encoding": "plain"}
     for key, value in fixed.items():
-        if settings.get(key, value) != value:
-            raise InputError(f"{key} is {settings[key]!r}, but on a family {agent} takes {value!r}")
-    return {**settings, "outcomes": "sampled"} if observe == "outcome" else dict(settings)
+        if given.get(key, value) != value:
+            raise InputError(f"{key} is {given[key]!r}, but on a family {agent} takes {value!r}")
+    suited = {"reward": "relative", **given}
+    return suited | {"outcomes": "sampled"} if observe == "outcome" else suited

@@ -9,7 +9,7 @@ from mtd_gym.agents.baselines import blind_moves, proportional_sampling, random_
 from mtd_gym.agents.custom import Custom
 from mtd_gym.agents.interface import BOUNDS, Kind, Played, Task, installed_versions, with_attacker
 from mtd_gym.agents.online.runs import ModelBasedKind
-from mtd_gym.agents.settings import load_settings, suited
+from mtd_gym.agents.settings import checked_settings, load_settings
 from mtd_gym.agents.solution import Solution
 from mtd_gym.agents.vi import value_iteration
 from mtd_gym.errors import require_extra
@@ -51,11 +51,19 @@ class NetworkLearner(Kind):
     def __init__(self, name: str, in_compare: bool = True) -> None:
         self._name, self.in_compare = name, in_compare
 
-    def suited(self, settings: dict[str, Any], target: Scenario | Family) -> dict[str, Any]:
-        return suited(self._name, settings, target)
-
     def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        return with_attacker(load_settings(self._name, given).to_dict(), given.get("attacker"))
+        return self.settings_on(None, given)
+
+    def settings_on(
+        self, target: Scenario | Family | None, given: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        settings = load_settings(self._name, given, target)
+        return with_attacker(settings.to_dict(), given.get("attacker"))
+
+    def objective(self, settings: Mapping[str, Any]) -> tuple[str, float] | None:
+        if "attacker" in settings:  # then its reward is that of another game
+            return None
+        return settings["reward"], settings.get("discount", 1.0)
 
     def require(self) -> None:
         require_extra("stable_baselines3", "rl", f"the agent {self._name}")
@@ -70,7 +78,7 @@ class NetworkLearner(Kind):
     def play(self, task: Task) -> Played:
         from mtd_gym.agents.rl.training import fit
 
-        settings = load_settings(self._name, task.settings)
+        settings = checked_settings(self._name, task.settings)
         learner = fit(
             task.scenario, self._name, settings, task.seed, False, task.report, task.watcher
         )

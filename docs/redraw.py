@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from mtd_gym.experiments import plotting, published
+from mtd_gym import pictures
+from mtd_gym.experiments import published
 from mtd_gym.experiments.formatting import digest, percent
 from mtd_gym.experiments.report import figures
 from mtd_gym.experiments.report.statistics import (
@@ -289,7 +290,7 @@ def main() -> None:
             path.write_text(content, "utf-8")
             continue
         suite, kind = FIGURES[path.stem]
-        with plotting.style():
+        with pictures.style():
             drawn = figures.all_figures(load(suite), list(summaries(suite).values()))
             figure = next(figure for name, figure in drawn if name == (kind,))
             figure.savefig(path, dpi=130, metadata={"Source": content})

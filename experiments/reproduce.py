@@ -10,10 +10,9 @@ from matplotlib.figure import Figure
 from scipy import special
 from tqdm import tqdm
 
-from mtd_gym import InputError, Scenario, evaluate, random_scenario
+from mtd_gym import InputError, Scenario, evaluate, pictures, random_scenario
 from mtd_gym.agents import proportional_sampling, random_sampling, solve
 from mtd_gym.agents.vi import value_iteration
-from mtd_gym.experiments import plotting
 from mtd_gym.experiments.formatting import csv_table, plain_table
 from mtd_gym.files.writing import write_atomically, write_json
 
@@ -84,14 +83,15 @@ def reproduce(folder: Path, draws: int, samples: int | None, seed: int) -> str:
     settings = {"version": VERSION, "draws": draws, "samples": samples, "seed": seed}
     _claim(folder, settings)
     places = [(panel, x) for panel, (_, _, xs) in PANELS.items() for x in xs]
-    groups = [measure(panel, x, draws, samples, seed) for panel, x in tqdm(places, unit="point")]
+    points = tqdm(places, unit="point", disable=None)
+    groups = [measure(panel, x, draws, samples, seed) for panel, x in points]
     points = [point for group in groups for point in group]
     write_json(folder / "figure2.json", settings)
     write_atomically(folder / "figure2.csv", csv_table([Point._fields, *points]))
-    with plotting.style():
+    with pictures.style():
         figure = _figure(points)
         for kind in ("png", "pdf"):
-            plotting.save(figure, folder / f"figure2.{kind}")
+            pictures.save(figure, folder / f"figure2.{kind}")
     rows = [[g[0].panel, f"{g[0].x:g}", *(f"{point.mean:.4f}" for point in g)] for g in groups]
     return plain_table([["panel", "x", *_PLANNERS], *rows], range(1, 6))
 

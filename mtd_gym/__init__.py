@@ -11,7 +11,7 @@ from mtd_gym.scenario import Scenario
 from mtd_gym.scenario.families import random_scenario
 from mtd_gym.simulation import simulate
 
-__version__ = "0.3.0"
+__version__ = "0.4.0.dev0"
 __all__ = [
     "Estimate",
     "Evaluation",

@@ -1,8 +1,9 @@
 """The time-average cost Σc / Στ of a policy."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -89,20 +90,48 @@ def evaluate_sampling(
     Returns:
         The cost per unit time, with a 95% jackknife interval.
     """
-    scenario = Scenario.load(scenario)
-    n, size = scenario.n, math.ceil(fields.whole(samples, "samples", _BATCHES) / _BATCHES)
-    means = np.empty((_BATCHES, n, n + 2))
-    actor = Actor(scenario, *acting(scenario, agent, encoding))
+    batches = sampled_means(Scenario.load(scenario), agent, samples, encoding)
+    means, margin = jackknife(_cost_rate, batches)
+    cost = _cost_rate(means)
+    return Estimate(cost, cost - float(margin), cost + float(margin))
+
+
+class Means(NamedTuple):
+    """The means of a policy's p, c, τ and c / τ in each state. They define the chain it drives."""
+
+    p: np.ndarray
+    cost: np.ndarray
+    tau: np.ndarray
+    rate: np.ndarray
+
+
+def means_of(scenario: Scenario, policy: Policy) -> Means:
+    cost = policy_outcomes(scenario, policy.transitions, policy.periods)["cost"]
+    return Means(policy.transitions, cost, policy.periods, cost / policy.periods)
+
+
+def sampled_means(scenario: Scenario, agent: Any, samples: int, encoding: str | None) -> Means:
+    """Of independent batches of the sampling policy's decisions, on a new first axis."""
+    size = math.ceil(fields.whole(samples, "samples", _BATCHES) / _BATCHES)
+    actor, by_state = Actor(scenario, *acting(scenario, agent, encoding)), []
     for i, (p, tau) in enumerate(actor.draws(_BATCHES * size)):
         cost = expected_outcomes(scenario, np.full(len(tau), i), p, tau)["cost"]
-        means[:, i] = np.column_stack([p, cost, tau]).reshape(_BATCHES, size, -1).mean(axis=1)
+        drawn = p, cost, tau, cost / tau
+        by_state.append([np.mean(np.split(each, _BATCHES), axis=1) for each in drawn])
+    return Means(*(np.stack(each, axis=1) for each in zip(*by_state, strict=True)))
 
-    def rate(table: np.ndarray) -> float:
-        cost, time = stationary(table[:, :n]) @ table[:, n:]
-        return float(cost / time)
 
-    total = means.sum(axis=0)
-    left_out = [rate((total - batch) / (_BATCHES - 1)) for batch in means]
-    error = math.sqrt((_BATCHES - 1) * np.var(left_out))
-    estimate, margin = rate(total / _BATCHES), float(special.stdtrit(_BATCHES - 1, 0.975)) * error
-    return Estimate(estimate, estimate - margin, estimate + margin)
+def jackknife(statistic: Callable[[Means], Any], batches: Means) -> tuple[Means, np.ndarray]:
+    """The means over all batches, and half the width of a 95% interval for their statistic."""
+    left_out = [
+        statistic(Means(*(np.delete(each, k, axis=0).mean(axis=0) for each in batches)))
+        for k in range(_BATCHES)
+    ]
+    error = np.sqrt((_BATCHES - 1) * np.var(left_out, axis=0))
+    means = Means(*(each.mean(axis=0) for each in batches))
+    return means, special.stdtrit(_BATCHES - 1, 0.975) * error
+
+
+def _cost_rate(means: Means) -> float:
+    visits = stationary(means.p)
+    return float(visits @ means.cost / (visits @ means.tau))

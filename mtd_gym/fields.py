@@ -48,6 +48,13 @@ def positive(value: Any, field: str) -> float:
     return result
 
 
+def fraction(value: Any, field: str) -> float:
+    result = number(value, field)
+    if not 0 <= result <= 1:
+        raise InputError(f"{field} is {result:g}; give a number from 0 to 1")
+    return result + 0.0
+
+
 def whole(value: Any, field: str, least: int = 0, most: int = 2**53) -> int:
     result = number(value, field)
     if not result.is_integer() or result < least:

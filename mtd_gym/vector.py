@@ -133,6 +133,7 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
             batch[ended] = 0.0  # these games only restart, so their actions are not read
         p, tau = codec.decode(self.scenario, batch)
         self.playing = playing  # internal: whose decisions the watchers are shown
+        self.decided = self._states.copy(), p
         for watcher in self._watchers:
             watcher(self._states[playing], p[playing], tau[playing])
 

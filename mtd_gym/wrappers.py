@@ -1,6 +1,7 @@
 """Wrappers that make ``MTD-v0`` easier to learn, for single and for vector environments."""
 
 import copy
+import math
 from typing import Any
 
 import gymnasium as gym
@@ -8,14 +9,26 @@ import numpy as np
 
 from mtd_gym import fields
 from mtd_gym.env.base import EnvBase
+from mtd_gym.env.rewards import Advantage, EpisodeRate, RunningRate
 from mtd_gym.errors import InputError
 from mtd_gym.game import actions as codec
 from mtd_gym.game.rules import uniformized_share
 
-__all__ = ["ExposureAction", "RelativeCost", "VectorExposureAction", "VectorRelativeCost"]
+__all__ = [
+    "AdvantageReward",
+    "ExposureAction",
+    "RelativeCost",
+    "VectorAdvantageReward",
+    "VectorExposureAction",
+    "VectorRelativeCost",
+]
 
 # An attribute of the action space, which SB3 stores with a model, so that scoring can find it.
 EXPOSURE_MARK = "mtd_exposure_encoding"
+NO_ADVANTAGE_IN_A_FAMILY = (
+    "the advantage reward learns the values of one scenario; in a family it would have only one "
+    "episode for that, and waste would pay. Use RelativeCost, or reward: relative"
+)
 
 
 def games_under(env: Any) -> list[EnvBase]:
@@ -34,67 +47,141 @@ def _marked(space: gym.Space) -> gym.Space:
     return marked
 
 
-class _RunningRate:
-    """ρ = Σc / Στ, with older steps fading over about `memory` steps.
+def _tick(game: EnvBase) -> float:
+    """The most time that a step stands for."""
+    return game.scenario.min_period if game.rules.uniformized else math.inf
 
-    In a family each game has its own ρ, which lasts as long as its scenario.
+
+def _share(tau: Any, tick: float) -> Any:
+    return 1.0 if tick == math.inf else uniformized_share(tau, tick)
+
+
+def _periods(infos: dict) -> tuple[np.ndarray, np.ndarray]:
+    """The cost and the length of each game's period, which are 0 where it only reset."""
+    cost, tau = infos["cost"], infos["tau"]
+    if "final_info" in infos:  # same-step autoreset: the reset's zeros hide the last period
+        return cost + infos["final_info"]["cost"], tau + infos["final_info"]["tau"]
+    return cost, tau
+
+
+def _seeds_all(seed: Any, options: dict | None) -> bool:
+    """Whether a vector's reset begins a new run."""
+    seeds = seed if np.ndim(seed) else [seed]
+    return (options or {}).get("reset_mask") is None and any(each is not None for each in seeds)
+
+
+def _rate_for(game: EnvBase, memory: Any) -> RunningRate | EpisodeRate:
+    memory = fields.whole(memory, "memory", least=2)
+    return RunningRate(memory) if game.rules.bank is None else EpisodeRate()
+
+
+def _advantage_for(games: list[EnvBase], memory: Any) -> Advantage:
+    if any(game.rules.bank is not None for game in games):
+        raise InputError(NO_ADVANTAGE_IN_A_FAMILY)
+    first = games[0]
+    if any(game.scenario != first.scenario or _tick(game) != _tick(first) for game in games[1:]):
+        raise InputError(
+            "VectorAdvantageReward learns the values of one game, but these environments differ in "
+            "their scenario or dynamics; wrap each one in AdvantageReward"
+        )
+    return Advantage(first.scenario.n, fields.whole(memory, "memory", least=1))
+
+
+class AdvantageReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
+    """Pay −(c − ρτ + p·h − h_i) / c̄: how much better a decision is than the agent's usual one.
+
+    The cost rate ρ, the relative value h of each state and the mean cost c̄ of a step are learned
+    from the agent's own steps. The reward already allows for the future, so **train with a discount
+    of 0**. Its best policy is the optimum. Its mean is zero for every policy, so **episode return
+    says nothing**. What it has learned carries over between episodes, until a seeded reset.
+
+    Args:
+        env: An ``MTD-v0``, wrapped or not.
+        memory: About how many visits to each state the estimates look back.
     """
 
-    is_per_game = False
+    def __init__(self, env: gym.Env, memory: int = 200) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
+        gym.Wrapper.__init__(self, env)
+        games = games_under(env)
+        self._advantage, self._tick = _advantage_for(games, memory), _tick(games[0])
 
-    def __init__(self, game: EnvBase, memory: float) -> None:
-        self._keep = 1 - 1 / fields.whole(memory, "memory", least=2)
-        self._tick = game.scenario.min_period if game.rules.uniformized else None
-        self.is_per_game = game.rules.bank is not None
-        self.clear()
+    def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
+        if seed is not None:
+            self._advantage.clear()
+        return self.env.reset(seed=seed, options=options)
 
-    def clear(self, games: Any = None) -> None:
-        kept = 0.0 if games is None else ~np.asarray(games)
-        self._cost: Any = 0.0 if games is None else self._cost * kept
-        self._time: Any = 0.0 if games is None else self._time * kept
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict]:
+        observation, _, terminated, truncated, info = self.env.step(action)
+        game: Any = self.unwrapped
+        cost, tau = np.array([info["cost"]]), np.array([info["tau"]])
+        (reward,) = self._advantage.pay(*game.decided, cost, tau, _share(tau, self._tick))
+        return observation, float(reward), terminated, truncated, info
 
-    @property
-    def value(self) -> Any:
-        return self._cost / (self._time + (self._time == 0))
 
-    def pay(self, cost: Any, tau: Any) -> Any:
-        if self._tick is not None:
-            share = uniformized_share(tau, self._tick)
-            cost, tau = cost * share, tau * share
-        paid, spent = (cost, tau) if self.is_per_game else (float(np.sum(cost)), float(np.sum(tau)))
-        self._cost, self._time = self._keep * self._cost + paid, self._keep * self._time + spent
-        return self.value * tau - cost
+class VectorAdvantageReward(gym.vector.VectorWrapper):
+    """``AdvantageReward`` with one ρ and one h for all environments.
+
+    Args:
+        env: A vector environment of one ``MTD-v0``, wrapped or not.
+        memory: About how many visits to each state the estimates look back.
+    """
+
+    def __init__(self, env: gym.vector.VectorEnv, memory: int = 200) -> None:
+        super().__init__(env)
+        games = games_under(env)
+        self._advantage, self._tick = _advantage_for(games, memory), _tick(games[0])
+
+    def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[Any, dict]:
+        if _seeds_all(seed, options):
+            self._advantage.clear()
+        return self.env.reset(seed=seed, options=options)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
+        observations, _, terminated, truncated, infos = self.env.step(actions)
+        inner: Any = self.unwrapped
+        decided = [inner.decided] if isinstance(inner, EnvBase) else inner.call("decided")
+        states, p = map(np.concatenate, zip(*decided, strict=True))
+        cost, tau = _periods(infos)
+        rewards = self._advantage.pay(states, p, cost, tau, _share(tau, self._tick))
+        return observations, rewards, terminated, truncated, infos
 
 
 class RelativeCost(gym.Wrapper, gym.utils.RecordConstructorArgs):
     """Pay −(c − ρτ), where ρ is the running cost rate.
 
-    Unlike the mean of −c / τ, this reward has the same best policy as Σc / Στ. ρ carries over
-    between episodes, and a seeded reset clears it. In ``MTDFamily-v0`` every reset does.
+    With a discount near 1, this reward has the same best policy as Σc / Στ, which −c / τ has not.
+    ρ carries over between episodes, and a seeded reset clears it.
+
+    In ``MTDFamily-v0`` each episode has a ρ of its own, which waste could raise. So there it pays
+    in such a way that an episode's mean reward is minus its Σc / Στ.
 
     Args:
         env: An ``MTD-v0`` or an ``MTDFamily-v0``, wrapped or not.
-        memory: About how many steps ρ looks back.
+        memory: About how many steps ρ looks back. In a family it looks back over the episode.
     """
 
     def __init__(self, env: gym.Env, memory: int = 1000) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
         gym.Wrapper.__init__(self, env)
-        self._rate = _RunningRate(games_under(env)[0], memory)
+        game, *_ = games_under(env)
+        self._rate, self._tick = _rate_for(game, memory), _tick(game)
 
     @property
     def cost_rate(self) -> float:
-        return self._rate.value
+        return float(self._rate.cost_rate)
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
-        if seed is not None or self._rate.is_per_game:
+        if seed is not None or isinstance(self._rate, EpisodeRate):
             self._rate.clear()
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict]:
         observation, _, terminated, truncated, info = self.env.step(action)
-        reward = float(self._rate.pay(info["cost"], info["tau"]))
-        return observation, reward, terminated, truncated, info
+        if info["tau"] == 0 and isinstance(self._rate, EpisodeRate):  # Autoreset lies below
+            self._rate.clear()
+        reward = self._rate.pay(info["cost"], info["tau"], _share(info["tau"], self._tick))
+        return observation, float(reward), terminated, truncated, info
 
 
 class VectorRelativeCost(gym.vector.VectorWrapper):
@@ -107,26 +194,25 @@ class VectorRelativeCost(gym.vector.VectorWrapper):
 
     def __init__(self, env: gym.vector.VectorEnv, memory: int = 100) -> None:
         super().__init__(env)
-        self._rate = _RunningRate(games_under(env)[0], memory)
+        game, *_ = games_under(env)
+        self._rate, self._tick = _rate_for(game, memory), _tick(game)
 
     @property
-    def cost_rate(self) -> float:
-        return self._rate.value
+    def cost_rate(self) -> Any:
+        return self._rate.cost_rate
 
     def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[Any, dict]:
-        seeds = seed if np.ndim(seed) else [seed]
-        mask = (options or {}).get("reset_mask")
-        if self._rate.is_per_game or (mask is None and any(entry is not None for entry in seeds)):
-            self._rate.clear(mask)
+        if isinstance(self._rate, EpisodeRate):
+            self._rate.clear((options or {}).get("reset_mask", True))
+        elif _seeds_all(seed, options):
+            self._rate.clear()
         return self.env.reset(seed=seed, options=options)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
         observations, _, terminated, truncated, infos = self.env.step(actions)
-        cost, tau = infos["cost"], infos["tau"]
-        if "final_info" in infos:  # same-step autoreset: the reset's zeros hide the last period
-            cost, tau = cost + infos["final_info"]["cost"], tau + infos["final_info"]["tau"]
-        rewards = self._rate.pay(cost, tau)
-        if self._rate.is_per_game:
+        cost, tau = _periods(infos)
+        rewards = self._rate.pay(cost, tau, _share(tau, self._tick))
+        if isinstance(self._rate, EpisodeRate):
             self._rate.clear(truncated)
         return observations, rewards, terminated, truncated, infos
 

@@ -158,3 +158,22 @@ def occupancy_lp(scenario, periods=None, options=TIGHT):
     )
     assert result.success, result.message
     return result.fun
+
+
+class Follower:
+    """Attacks what it last saw running, if it has such an attack, and else its first."""
+
+    last = 0
+
+    def __call__(self, seen):
+        mask = seen["action_mask"]
+        return self.last if self.last < len(mask) and mask[self.last] else mask.argmax()
+
+    def observe(self, state, config):
+        self.last = config
+
+
+def own_family(seed):
+    """All seven distributions, in games of three configurations."""
+    documents = (mixed_document([seed, k]) for k in range(99))
+    return next(d for d in documents if len(d["configurations"]) == 3) | {"min_probability": 0.01}

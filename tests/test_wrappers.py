@@ -2,11 +2,18 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
-from oracles import mixed_scenario
+from oracles import mixed_scenario, random_policy
 
-from mtd_gym import Scenario, evaluate, random_scenario
+from mtd_gym import InputError, Policy, Scenario, evaluate, random_scenario
 from mtd_gym.agents import solve
-from mtd_gym.wrappers import ExposureAction, RelativeCost, VectorExposureAction, VectorRelativeCost
+from mtd_gym.wrappers import (
+    AdvantageReward,
+    ExposureAction,
+    RelativeCost,
+    VectorAdvantageReward,
+    VectorExposureAction,
+    VectorRelativeCost,
+)
 
 
 def test_relative_cost_by_hand_across_episodes():
@@ -86,3 +93,115 @@ def test_each_environment_of_a_vector_is_encoded_by_its_own_scenario():
     batch = np.random.default_rng(0).uniform(-1, 1, (3, 4))
     singles = [ExposureAction(make()).action(row) for make, row in zip(makers, batch, strict=True)]
     np.testing.assert_array_equal(vector.actions(batch), singles)
+
+
+def exact_advantages(scenario, policy, p, tau):
+    """c − ρτ + p·h − h_i of one decision in each state, by a linear solve."""
+
+    def cost(p, tau):
+        gains = scenario.attacks.exposure(tau) * (p @ scenario.attacks.reach.T)
+        owners = [scenario.attacks.owners == y for y in range(len(scenario.attacks.shares))]
+        loss = scenario.attacks.shares @ [gains[:, own].max(axis=1) for own in owners]
+        return loss + (p * scenario.migration_cost).sum(axis=1)
+
+    system = np.c_[policy.periods, (np.eye(scenario.n) - policy.transitions)[:, 1:]]
+    rho, *h = np.linalg.solve(system, cost(policy.transitions, policy.periods))
+    h = np.r_[0, h]
+    return cost(p, tau) - rho * tau + p @ h - h
+
+
+@pytest.mark.parametrize("outcomes", ["expected", "sampled"])
+@pytest.mark.parametrize("dynamics", ["semi-markov", "uniformized"])
+@pytest.mark.parametrize("name", ["paper-5", "webapp-cve"])
+def test_the_advantage_reward_settles_on_the_exact_advantage(name, dynamics, outcomes):
+    """One game in forty tries other decisions, which leaves ρ and h nearly the policy's."""
+    scenario, rng = Scenario.load(name), np.random.default_rng(0)
+    p, tau = random_policy(scenario, rng)
+    policy, other = (
+        Policy(p, tau / 5 + 0.1, scenario),
+        Policy(p[::-1], tau[::-1] / 3 + 0.1, scenario),
+    )
+    options = {"scenario": name, "dynamics": dynamics, "outcomes": outcomes}
+    env = VectorAdvantageReward(gym.make_vec("MTD-v0", 4000, **options), memory=20_000)
+    seen, paid = env.reset(seed=0)[0], []
+    for _ in range(199):
+        actions, states = policy.predict(seen)[0], seen[:100].argmax(axis=1)
+        actions[:100] = other.predict(seen[:100])[0]
+        seen, rewards, *_ = env.step(actions)
+        paid.append([np.bincount(states, each, scenario.n) for each in (rewards[:100], None)])
+    means = np.divide(*np.sum(paid[50:], axis=0))
+    exact = -exact_advantages(scenario, policy, other.transitions, other.periods)
+    exact *= 0.1 / other.periods if dynamics == "uniformized" else 1
+    scale = (means @ exact) / (exact @ exact)
+    assert scale > 0 and abs(means - scale * exact).max() < 0.08 * abs(means).max()
+
+
+def test_the_advantage_reward_is_the_same_under_and_over_exposure_actions_and_in_any_vector():
+    def single(*wrappers):
+        env = gym.make("MTD-v0", scenario="timing-8", max_episode_steps=-1)
+        for wrapper in wrappers:
+            env = wrapper(env)
+        return env
+
+    def paid(env):
+        env.reset(seed=3)
+        actions = np.random.default_rng(0).uniform(-1, 1, (60, *env.action_space.shape))
+        return np.ravel([env.step(action)[1] for action in actions.astype(np.float32)])
+
+    expected = paid(single(AdvantageReward, ExposureAction))
+    native = VectorExposureAction(gym.make_vec("MTD-v0", 1, scenario="timing-8"))
+    sync = gym.vector.SyncVectorEnv([lambda: single(ExposureAction)])
+    over = single(ExposureAction, AdvantageReward)
+    for env in (over, over, VectorAdvantageReward(native), VectorAdvantageReward(sync)):
+        np.testing.assert_allclose(paid(env), expected, atol=1e-12)
+    assert not np.allclose(paid(single(AdvantageReward)), expected, atol=0.01)
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_the_advantage_reward_pays_an_episodes_last_step_and_has_no_units(mode):
+    def paid(**units):
+        options = {"max_episode_steps": 2, "autoreset_mode": mode}
+        env = gym.make_vec("MTD-v0", 8, scenario=mixed_scenario(0, **units), **options)
+        env = VectorAdvantageReward(env)
+        env.reset(seed=0)
+        actions = np.random.default_rng(0).uniform(-1, 1, (4, *env.action_space.shape))
+        return np.array([env.step(action)[1] for action in actions])
+
+    assert paid().all(axis=1).tolist() == [True, True, mode == "SameStep", True]
+    np.testing.assert_allclose(paid(time=3600, money=1e-4), paid(), 1e-6)
+
+
+def test_the_advantage_reward_refuses_more_than_one_scenario():
+    with pytest.raises(InputError, match="waste would pay"):
+        AdvantageReward(gym.make("MTDFamily-v0"))
+    makers = [lambda k=k: gym.make("MTD-v0", scenario=random_scenario(seed=k)) for k in (0, 1)]
+    with pytest.raises(InputError, match="wrap each one"):
+        VectorAdvantageReward(gym.vector.SyncVectorEnv(makers))
+
+
+@pytest.mark.parametrize("dynamics", ["semi-markov", "uniformized"])
+def test_in_a_family_the_mean_relative_reward_is_minus_the_episodes_cost(dynamics):
+    inner = gym.make_vec("MTDFamily-v0", 3, n=4, max_episode_steps=9, dynamics=dynamics)
+    env, rng = VectorRelativeCost(inner), np.random.default_rng(0)
+    env.reset(seed=0)
+    for _ in range(2):
+        steps = [env.step(rng.uniform(-1, 1, (3, 5))) for _ in range(9)]
+        cost, tau = (np.array([step[4][key] for step in steps]) for key in ("cost", "tau"))
+        rate = (cost / tau).mean(0) if dynamics == "uniformized" else cost.sum(0) / tau.sum(0)
+        np.testing.assert_allclose(np.mean([step[1] for step in steps], axis=0), -rate)
+        assert not env.step(np.zeros((3, 5)))[1].any()
+
+
+def test_in_a_family_waste_does_not_pay_at_any_discount():
+    env, returns = RelativeCost(gym.make("MTDFamily-v0")), []
+    for waste in (0, 2, 50):
+        seen, rewards = env.reset(seed=0)[0], []
+        best = solve(env.unwrapped.scenario)
+        for step in range(200):
+            wasteful = np.r_[1, -np.ones(9), 1]
+            seen, reward, *_ = env.step(
+                wasteful if step < waste else best.predict(seen["state"])[0]
+            )
+            rewards.append(reward)
+        returns.append([np.polyval(rewards[::-1], discount) for discount in (0.8, 0.99, 1)])
+    assert (np.diff(returns, axis=0) < 0).all()

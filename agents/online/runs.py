@@ -37,13 +37,13 @@ class ModelBasedKind(Kind):
         chosen = {"steps": steps, "outcomes": "sampled", "attacker_choices": choices}
         return with_attacker(chosen, given.get("attacker"))
 
-    def suited(self, settings: dict[str, Any], target: Scenario | Family) -> dict[str, Any]:
+    def settings_on(self, target: Scenario | Family, given: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(target, Family) and (target.observe != "outcome" or target.is_shared):
             raise InputError(
                 f"model-based plays a family only with observe: outcome and no shared attacks, "
                 f"which {target.name} is not"
             )
-        return settings
+        return self.settings(given)
 
     def told(self, settings: Mapping[str, Any], shared_attacks: bool = False) -> list[str]:
         return [BOUNDS] + [REACH] * shared_attacks + [CHOICES] * settings["attacker_choices"]

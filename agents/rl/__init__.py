@@ -4,7 +4,8 @@ from mtd_gym.errors import require_extra
 
 require_extra("stable_baselines3", "rl", "training or loading a learner")
 
+from mtd_gym.agents.rl.gap_callback import GapCallback  # noqa: E402
 from mtd_gym.agents.rl.learner import Learner  # noqa: E402
 from mtd_gym.agents.rl.training import train  # noqa: E402
 
-__all__ = ["Learner", "train"]
+__all__ = ["GapCallback", "Learner", "train"]

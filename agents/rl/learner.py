@@ -14,7 +14,7 @@ from mtd_gym import InputError, Policy, Scenario, fields, generators
 from mtd_gym.agents.online import defender
 from mtd_gym.agents.rl.general import General
 from mtd_gym.agents.rl.models import build
-from mtd_gym.agents.settings import Settings, load_settings
+from mtd_gym.agents.settings import Settings, checked_settings
 from mtd_gym.env.base import Watcher
 from mtd_gym.family.definition import Family
 from mtd_gym.family.observations import flattened, of_scenario
@@ -24,7 +24,8 @@ from mtd_gym.game import actions
 from mtd_gym.game.attackers import BEST_RESPONSE
 from mtd_gym.policy import observed_states
 
-VERSION = 3  # version 1 lacks the setting `outcomes`, and 2 lacks `attacker` and families
+# Version 1 lacks the setting `outcomes`, 2 `attacker` and families, and 3 the advantage reward.
+VERSION = 4
 
 
 class Learner:
@@ -167,7 +168,7 @@ class Learner:
         fields.version(header, VERSION)
         if header["agent"] == defender.AGENT:
             raise InputError("this is a model-based defender; read it with ModelBased.load")
-        settings = load_settings(header["agent"], header["settings"])
+        settings = checked_settings(header["agent"], header["settings"])
         harmless = dataclasses.replace(settings, attacker=BEST_RESPONSE)  # a file runs no code
         if "first" in header:
             target: Any = Family.stored(header["scenario"], Scenario(header["first"]))

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
 
@@ -22,32 +21,60 @@ from mtd_gym.agents.settings import (
     Settings,
     TimingSettings,
 )
+from mtd_gym.env.rewards import RunningRate
 from mtd_gym.errors import require_extra
 from mtd_gym.family.definition import Family
 from mtd_gym.family.env import FamilyVectorEnv, VectorFlat
 from mtd_gym.sb3 import SB3VecEnv
 from mtd_gym.vector import MTDVectorEnv
-from mtd_gym.wrappers import VectorExposureAction, VectorRelativeCost
+from mtd_gym.wrappers import VectorAdvantageReward, VectorExposureAction, VectorRelativeCost
 
 
 class _UnitFreeReward(VectorRelativeCost):
-    """Either reward, centred and divided by the running cost rate, so that units do not matter."""
+    """The relative or the rate reward, centred and divided by the running cost rate."""
 
-    def __init__(
-        self, env: gym.vector.VectorEnv, scenario: Scenario, settings: NetworkSettings
-    ) -> None:
+    def __init__(self, env: gym.vector.VectorEnv, scenario: Scenario, reward: str) -> None:
         super().__init__(env)
-        self._settings = settings
-        self._last_rate: Any = 0.0  # in a family, a game's rate is cleared as its episode ends
+        self._per_time = reward == "rate"
         self._typical_period = math.sqrt(scenario.min_period * scenario.max_period)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
         observations, relative, terminated, truncated, infos = super().step(actions)
         # −(c − ρτ) / τ is −c / τ plus a constant.
-        period = infos["tau"] if self._settings.reward == "rate" else self._typical_period
-        rate = self._last_rate = np.where(truncated, self._last_rate, self.cost_rate)
-        rewards = self._settings.reward_scale * relative / (period * np.where(rate, rate, 1.0))
+        period = infos["tau"] if self._per_time else self._typical_period
+        rewards = relative / (period * (self.cost_rate or 1.0))
         return observations, rewards, terminated, truncated, infos
+
+
+class _UnitFreeFamilyReward(gym.vector.VectorWrapper):
+    """Likewise for a reward per unit time, by the cost rate of all games, which none can sway."""
+
+    def __init__(self, env: gym.vector.VectorEnv) -> None:
+        super().__init__(env)
+        self._rate = RunningRate(memory=100)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
+        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        self._rate.pay(infos["cost"], infos["tau"], 1.0)
+        rewards = 1 + rewards / (self._rate.cost_rate or 1.0)
+        return observations, rewards, terminated, truncated, infos
+
+
+class _Scaled(gym.vector.VectorRewardWrapper):
+    def __init__(self, env: gym.vector.VectorEnv, scale: float) -> None:
+        super().__init__(env)
+        self._scale = scale
+
+    def rewards(self, rewards: Any) -> Any:
+        return self._scale * rewards
+
+
+def _rewarded(env: gym.vector.VectorEnv, target: Scenario | Family, reward: str) -> Any:
+    if isinstance(target, Family):
+        return _UnitFreeFamilyReward(VectorRelativeCost(env) if reward == "relative" else env)
+    if reward == "advantage":
+        return VectorAdvantageReward(env)
+    return _UnitFreeReward(env, target, reward)
 
 
 def build(
@@ -68,7 +95,7 @@ def build(
         env = PeriodFirst(env, scenario, settings, seed)
         table = env.table
     elif isinstance(settings, NetworkSettings):
-        env = _UnitFreeReward(env, scenario, settings)
+        env = _Scaled(_rewarded(env, target, settings.reward), settings.reward_scale)
         if settings.encoding == "exposure":
             env = VectorExposureAction(env)
 
@@ -97,9 +124,13 @@ def _algorithm(settings: Settings, n: int, **common: Any) -> Any:
             gamma=settings.discount,
             train_freq=settings.rollout,
             gradient_steps=settings.gradient_steps,
-            ent_coef="auto_0.1",
+            ent_coef=f"auto_{settings.first_temperature}",
             target_entropy=settings.target_entropy * (n + 1),
-            policy_kwargs={"net_arch": [settings.width] * settings.layers},
+            policy_kwargs={
+                "net_arch": [settings.width] * settings.layers,
+                "n_critics": settings.critics,
+                "optimizer_kwargs": {"fused": True},  # the same Adam, and a sixth less time in all
+            },
             **common,
         )
     assert isinstance(settings, PPOSettings | TimingSettings)

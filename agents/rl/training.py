@@ -6,11 +6,12 @@ from typing import Any
 
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.policies import ActorCriticPolicy
 from tqdm import tqdm
 
 from mtd_gym import Scenario, fields, generators
 from mtd_gym.agents.rl.learner import Learner
-from mtd_gym.agents.settings import Settings, load_settings, suited
+from mtd_gym.agents.settings import PPOSettings, Settings, load_settings
 from mtd_gym.env.base import Watcher
 from mtd_gym.family.definition import Family
 
@@ -35,7 +36,7 @@ def train(
         agent: ``"ppo"`` or ``"sac"``; for one scenario also ``"ppo-timing"``; for a family also
             ``"ppo-general"``, or with ``observe="outcome"`` ``"ppo-recurrent"``.
         seed: Decides the result.
-        progress_bar: Show one.
+        progress_bar: Show one, if standard error is a terminal.
         report: Is called as ``report(steps, learner)``, at the start and about 25 times after.
         **settings: Replace the tuned settings, such as ``steps``, ``outcomes`` and ``attacker``.
 
@@ -46,7 +47,7 @@ def train(
         isinstance(scenario, Mapping) and "family" in scenario
     )
     target = (Family.of if is_family else Scenario.load)(scenario)
-    chosen = load_settings(agent, suited(agent, settings, target))
+    chosen = load_settings(agent, settings, target)
     return fit(
         target, agent, chosen, fields.whole(seed, "seed", most=2**32 - 1), progress_bar, report
     )
@@ -65,11 +66,14 @@ def fit(
         learner = Learner(scenario, agent, settings, seed)
         if watcher is not None and not learner.plans_any_scenario:
             learner.watch(watcher)
-        with tqdm(total=settings.steps, desc=agent, unit="step", disable=not progress_bar) as bar:
+        hidden = None if progress_bar else True  # None hides it only where there is no terminal
+        with tqdm(total=settings.steps, desc=agent, unit="step", disable=hidden) as bar:
             progress = _Progress(learner, bar, report)
             if learner.plans_any_scenario:
                 learner.model.learn(scenario, progress.on_rollout_start)
                 progress.on_training_end()
+            elif isinstance(settings, PPOSettings) and settings.last_log_std is not None:
+                learner.model.learn(settings.steps, [_FallingStd(settings), progress])
             else:
                 learner.model.learn(settings.steps, progress)
     return learner
@@ -85,6 +89,24 @@ def _alone() -> Iterator[None]:
             yield
         finally:
             torch.set_num_threads(threads)
+
+
+class _FallingStd(BaseCallback):
+    """Sets PPO's exploration for each rollout. Its logarithm falls linearly over the budget."""
+
+    def __init__(self, settings: PPOSettings) -> None:
+        super().__init__()
+        self._settings = settings
+
+    def _on_rollout_start(self) -> None:
+        settings, policy = self._settings, self.model.policy
+        assert settings.last_log_std is not None and isinstance(policy, ActorCriticPolicy)
+        done = self.model.num_timesteps / settings.steps
+        policy.log_std.requires_grad_(False)
+        policy.log_std.fill_((1 - done) * settings.log_std + done * settings.last_log_std)
+
+    def _on_step(self) -> bool:
+        return True
 
 
 class _Progress(BaseCallback):

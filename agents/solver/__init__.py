@@ -16,7 +16,7 @@ _SAFE_FLOOR = 1e-8
 def solve(scenario: ScenarioLike, *, grid: bool = False) -> Solution:
     """Find the best policy for the scenario as given, and prove it.
 
-    After three seconds it shows its progress on standard error.
+    After three seconds it shows its progress on standard error, if that is a terminal.
 
     Args:
         scenario: A built-in name, a path, a dict or a ``Scenario``.

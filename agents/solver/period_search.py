@@ -26,8 +26,7 @@ def continuous(problem: Problem) -> Search:
     """Every state may take any period within the scenario's bounds."""
     scenario = problem.scenario
     states = np.arange(scenario.n)
-    edges = np.geomspace(scenario.min_period, scenario.max_period, _FIRST_PIECES + 1)
-    edges = np.clip(edges, scenario.min_period, scenario.max_period)
+    edges = scenario.log_periods(_FIRST_PIECES + 1)
 
     def search(inner: Inner, plan: Plan | None) -> Improvement:
         assert plan is not None, "the search starts from a plan on a grid"

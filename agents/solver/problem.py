@@ -44,6 +44,12 @@ class Problem:
         """From each attack's w to what the inner problem takes."""
         return self.shared.weights(w) if self.shared else self.scenario.attacks.if_known(w)
 
+    def optima(self, inner: Inner, periods: np.ndarray) -> np.ndarray:
+        """The inner optimum of each state, for each of the periods in its row."""
+        distinct, rows = np.unique(periods.ravel(), return_inverse=True)
+        states = np.arange(len(periods)).repeat(periods.shape[1])
+        return inner.values(self.exposure(distinct), states, rows).reshape(periods.shape)
+
     def best_move(self, theta: np.ndarray, w: np.ndarray) -> np.ndarray:
         """The best p for one θ and each attack's w. No earlier call bears on it, even in a tie."""
         if self.shared:

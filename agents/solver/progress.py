@@ -1,4 +1,4 @@
-"""A status line on standard error, for solves that take long."""
+"""A status line on a terminal, for solves that take long."""
 
 import sys
 import time
@@ -20,7 +20,8 @@ class Progress:
 
     @contextmanager
     def shown(self, title: str) -> Iterator[None]:
-        self._due, self._title = time.monotonic() + QUIET_SECONDS, title
+        if sys.stderr is not None and sys.stderr.isatty():
+            self._due, self._title = time.monotonic() + QUIET_SECONDS, title
         try:
             yield
         finally:
@@ -37,4 +38,4 @@ class Progress:
             if self._bar is None:
                 self._bar = tqdm(desc=text, bar_format="{desc}", leave=False)
             self._bar.set_description_str(text)
-            self._due = now + (0.2 if sys.stderr.isatty() else 10)
+            self._due = now + 0.2

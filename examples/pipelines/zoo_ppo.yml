@@ -1,3 +1,4 @@
+# RL Zoo chooses best_model.zip and its tuned settings by episode return, which is not the objective.
 MTD-v0:
   policy: MlpPolicy
   n_timesteps: 60000

@@ -101,13 +101,14 @@ def _parser() -> argparse.ArgumentParser:
     add = command(
         "evaluate",
         commands.run_evaluate,
-        "score a saved policy exactly, and split its gap into where and when",
+        "score a saved policy exactly, and say why it is off",
         "paper-10 policy.json",
     )
     add("scenario", help=_SCENARIO)
     add("policy", type=Path, help="a policy (.json), or a model that mtd-gym saved (.npz)")
     add("--seed", default=0, metavar="N", help=_SEED)
     add("--json", action="store_true", help="print the scores as JSON")
+    add("--plot", type=Path, metavar="FILE", help="draw what each period costs in each state")
 
     add = command(
         "compare",
@@ -186,7 +187,8 @@ def _add_run_options(add: Callable, agents: str, seeds: str) -> None:
     add(
         "--reward",
         choices=REWARDS,
-        help="relative is -(cost - rho * tau), the default of our learners; rate is -cost / tau",
+        help="what learners are paid: advantage (the default of ppo and sac on one scenario), "
+        "relative, which is -(cost - rho * tau), or rate, which is -cost / tau",
     )
     add(
         "--encoding",

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from mtd_gym import InputError, Policy, Scenario, evaluate, evaluate_sampling, fields
-from mtd_gym.agents import ModelBased, solve, split_gap
-from mtd_gym.agents.diagnosis import share_of
+from mtd_gym.agents import ModelBased, explain, solve
+from mtd_gym.agents.gaps.split import share_of
 from mtd_gym.agents.hedging import best_on_draws, costs_in, hedged, summary
 from mtd_gym.agents.online import defender
 from mtd_gym.agents.patching import rank_patches
 from mtd_gym.agents.solver import optimum
-from mtd_gym.agents.table import COMPARED
+from mtd_gym.agents.table import COMPARED, find
 from mtd_gym.agents.worlds import is_uncertain
 from mtd_gym.errors import located, warn
 from mtd_gym.experiments.cli import advice, checking, sureness
@@ -29,9 +29,10 @@ from mtd_gym.scenario import BUILT_IN, built_in_path, read_file
 def run_solve(args: Namespace) -> int:
     scenario, seed = Scenario.load(args.scenario), fields.whole(args.seed, "--seed")
     if args.plot is not None:
+        from mtd_gym import pictures
         from mtd_gym.experiments import plotting
 
-        plotting.require_picture_name(args.plot)
+        pictures.require_picture_name(args.plot)
     worlds, hedge = sureness.worlds_of(scenario, seed), None
     if args.hedge and worlds is not None:
         plain, hedge = optimum(scenario, args.grid), hedged(scenario, seed, args.grid)
@@ -52,7 +53,7 @@ def run_solve(args: Namespace) -> int:
             else f"cost {best.cost:.4g}"
         )
         kind = "hedged" if hedge else "optimal"
-        title = f"{plotting.shorten(scenario.name)}: {kind} policy, {cost} per unit time"
+        title = f"{pictures.shorten(scenario.name)}: {kind} policy, {cost} per unit time"
         if patches:
             plotting.save_patches(patches, title, args.plot)
         else:
@@ -115,8 +116,14 @@ def run_check(args: Namespace) -> int:
 def run_evaluate(args: Namespace) -> int:
     scenario = Scenario.load(args.scenario)
     policy, learner = _load_policy(args.policy, scenario)
-    split, gap = evaluate(scenario, policy), split_gap(scenario, policy)
-    scores: dict[str, Any] = {"version": 1, **vars(split), **vars(gap)}
+    aim = None
+    if learner is not None and learner.scenario == scenario:
+        aim = find(learner.agent).objective(learner.settings.to_dict())
+    split, gap = evaluate(scenario, policy), explain(scenario, policy, *aim or ())
+    if args.plot is not None:
+        gap.plot(args.plot)
+    explained = {key: value for key, value in vars(gap).items() if not key.startswith("_")}
+    scores: dict[str, Any] = {"version": 1, **vars(split), **explained}
     lines = [
         f"{scenario.name}, deterministic policy, scored exactly",
         f"  cost     {gap.cost:.6g} = attack loss {split.attack_loss:.6g}"
@@ -138,7 +145,7 @@ def run_evaluate(args: Namespace) -> int:
         lines += ["sampling policy, simulated", f"  gap      {middle} (95%: {low} to {high})"]
         if learner.settings.encoding == "exposure":
             lines.append(EXPOSURE_NOTE)
-    sys.stdout.write(to_json(scores) if args.json else "\n".join(lines) + "\n")
+    sys.stdout.write(to_json(scores) if args.json else "\n".join([*lines, "", str(gap), ""]))
     return 0
 
 

@@ -11,13 +11,16 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from mtd_gym import Scenario
+from mtd_gym.agents.gaps.period_figure import period_figure
 from mtd_gym.agents.interface import ATTACK_TIMES, CHOICES
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
-from mtd_gym.experiments.plotting import draw_policy, shorten
+from mtd_gym.experiments.plotting import draw_policy
+from mtd_gym.experiments.report.causes import tabulated_learners
 from mtd_gym.experiments.report.notes import CHOICES_NOTE, agents_told
 from mtd_gym.experiments.report.statistics import Summary, grouped, interquartile_mean
 from mtd_gym.experiments.report.tables import ALL
 from mtd_gym.experiments.results import Reference, Results, RunRecord
+from mtd_gym.pictures import shorten
 
 _BASELINES = {"rs": ("random sampling", ":"), "ps": ("proportional sampling", "--")}
 _SMALLEST_GAP = 1e-4  # the solver's tolerance; the gap axis is linear below it
@@ -43,8 +46,16 @@ def all_figures(results: Results, summaries: list[Summary]) -> Iterator[tuple[tu
     for name, runs in grouped(results.runs, "scenario").items():
         if not results.scenarios[name].is_family:
             yield ("policies", name), _policies(results.scenarios[name], runs, labels)
+        if learners := tabulated_learners(runs):
+            marks = {labels[agent]: _median(own).periods for agent, own in learners.items()}
+            scenario = Scenario(results.scenarios[name].definition)
+            yield ("periods", name), period_figure(scenario, marks, most=12)
     if any(s.training_gap is not None for s in summaries):
         yield ("training-set",), training_set_figure(results, summaries)
+
+
+def _median(runs: list[RunRecord]) -> RunRecord:
+    return sorted(runs, key=lambda run: run.gap)[len(runs) // 2]
 
 
 def _panels(count: int, width: float, height: float) -> tuple[Figure, list[Any]]:
@@ -198,7 +209,7 @@ def _policies(reference: Reference, runs: list[RunRecord], labels: dict[str, str
     shown: dict[str, Any] = {"optimal": reference}
     runs = [run for run in runs if run.transitions is not None]
     for agent, group in grouped([run for run in runs if run.curve] or runs, "agent").items():
-        run = sorted(group, key=lambda run: run.gap)[len(group) // 2]
+        run = _median(group)
         shown[f"{labels[agent]}\nseed {run.seed}, gap {percent(run.gap)}"] = run
     columns = min(len(shown), 4)
     rows = math.ceil(len(shown) / columns)

@@ -6,13 +6,12 @@ from pathlib import Path
 import jinja2
 
 from mtd_gym.experiments.report import tables
-from mtd_gym.experiments.report.statistics import grouped
 from mtd_gym.experiments.results import Results
 
+Table = tuple[list[list[str]], list[str]]  # its rows, and the notes on it
 
-def render(
-    results: Results, summary: list[list[str]], notes: list[str], images: dict[tuple, bytes]
-) -> str:
+
+def render(results: Results, summary: Table, causes: Table, images: dict[tuple, bytes]) -> str:
     versions: dict[str, set[str]] = {}
     for run in results.runs:
         for package, version in run.versions.items():
@@ -24,10 +23,12 @@ def render(
     )
     return template.render(
         results=results,
-        summary=summary,
-        notes=notes,
+        summary=summary[0],
+        notes=summary[1],
+        causes=causes[0],
+        notes_on_causes=causes[1],
         runs=tables.run_rows(results.runs),
-        agents=[runs[0] for runs in grouped(results.runs, "agent").values()],
+        agents={(run.agent, repr(run.settings)): run for run in results.runs}.values(),
         versions=versions,
         images={name: base64.b64encode(image).decode() for name, image in images.items()},
     )

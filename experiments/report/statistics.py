@@ -41,6 +41,12 @@ def interquartile_mean(values: Any, axis: int = 0) -> Any:
     return stats.trim_mean(values, 0.25, axis=axis)
 
 
+def middle_half(runs: Sequence[RunRecord]) -> list[RunRecord]:
+    """Those in the interquartile mean of the gap. Means over the same runs keep its parts' sum."""
+    ranked = sorted(runs, key=lambda run: run.gap)
+    return ranked[len(ranked) // 4 : len(ranked) - len(ranked) // 4]
+
+
 def interval(strata: Sequence[Sequence[float]]) -> tuple[float, float] | tuple[None, None]:
     """The 95% percentile bootstrap interval, resampling seeds within each scenario."""
     if min(map(len, strata)) < 2 or not np.isfinite(np.concatenate(strata)).all():
@@ -81,9 +87,7 @@ def summarise(results: Results) -> list[Summary]:
 
 
 def _summary(scenario: str | None, agent: str, runs: list[RunRecord], repeats: int) -> Summary:
-    ranked = sorted(runs * repeats, key=lambda run: run.gap)
-    # Means over the same middle half keep gap = where + when.
-    middle = ranked[len(ranked) // 4 : len(ranked) - len(ranked) // 4]
+    middle = middle_half(runs * repeats)
     simulated = any(run.simulated for run in runs)
 
     def mean(key: str) -> float:

@@ -79,16 +79,17 @@ class _ProgressBar(tqdm):
     def __init__(self, runs: Sequence[Run]) -> None:
         layout = "{desc}{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
         total = sum(run.agent.kind.learns for run in runs)
-        super().__init__(total=total, bar_format=layout, smoothing=0, disable=not total)
+        super().__init__(
+            total=total, bar_format=layout, smoothing=0, disable=None if total else True
+        )
         self._shares: dict[str, float] = {}
 
     def advance(self, run: Run, steps: float) -> None:
-        if run.agent.kind.learns:
+        if run.agent.kind.learns and not self.disable:
             with self.get_lock():  # each worker reports from a thread of its own
                 self._shares[str(run)] = min(steps / run.agent.settings["steps"], 1.0)
                 self.n = min(sum(self._shares.values()), self.total)
-            if sys.stderr.isatty() or self._shares[str(run)] == 1:
-                self.refresh()
+            self.refresh()
 
 
 def _carry_out(

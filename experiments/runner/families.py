@@ -11,7 +11,7 @@ import numpy as np
 
 from mtd_gym import InputError, Scenario, fields
 from mtd_gym.agents import Gap, HeldOut, split_gap
-from mtd_gym.agents.generalisation import scores_on
+from mtd_gym.agents.gaps.held_out import scores_on
 from mtd_gym.agents.solver import optimum
 from mtd_gym.errors import located
 from mtd_gym.experiments.results import OnFamily

@@ -7,7 +7,7 @@ import numpy as np
 
 from mtd_gym import InputError, Scenario
 from mtd_gym.agents import proportional_sampling, random_sampling, solve
-from mtd_gym.agents.diagnosis import share_of
+from mtd_gym.agents.gaps.split import share_of
 from mtd_gym.agents.solver.policy_iteration import CERTIFIED
 from mtd_gym.errors import located
 from mtd_gym.experiments.results import (
@@ -91,13 +91,15 @@ def _from_file(definition: dict[str, Any], run: RunRecord) -> Reference:
 def _one_each(stored: list[tuple[RunRecord, dict[str, Any]]]) -> dict[str, dict[str, Any]]:
     """Each scenario's definition. Runs that were copied together must not share a row."""
     definitions: dict[str, dict[str, Any]] = {}
-    agents: dict[str, tuple] = {}
+    agents: dict[tuple, tuple] = {}
     for record, definition in stored:
         first = definitions.setdefault(record.scenario, definition)
-        made_by = record.algorithm, record.settings | ({"outcomes": None} if record.family else {})
+        made_by = record.algorithm, record.settings
+        # Scenarios share a row for them all. A family has its own, and may call for other settings.
+        row = record.agent, record.scenario if record.family else None
         if first | {"description": ""} != definition | {"description": ""}:
             raise InputError(f"it has two scenarios named {record.scenario!r}; move one's runs out")
-        if agents.setdefault(record.agent, made_by) != made_by:
+        if agents.setdefault(row, made_by) != made_by:
             raise InputError(f"it has {record.agent!r} with two settings; move one's runs out")
     return definitions
 

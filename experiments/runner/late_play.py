@@ -3,7 +3,7 @@
 import numpy as np
 
 from mtd_gym import Policy, Scenario
-from mtd_gym.agents.regret import Meter
+from mtd_gym.agents.gaps.regret import Meter
 from mtd_gym.experiments.formatting import percent
 
 _KEPT = 8000

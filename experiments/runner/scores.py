@@ -8,8 +8,8 @@ import numpy as np
 
 from mtd_gym import Estimate, InputError, Policy, evaluate, evaluate_sampling
 from mtd_gym.agents.custom import Custom
-from mtd_gym.agents.diagnosis import share_of, split_against
-from mtd_gym.agents.regret import Meter, optimal_values
+from mtd_gym.agents.gaps.regret import Meter, optimal_values
+from mtd_gym.agents.gaps.split import share_of, split_against
 from mtd_gym.errors import warn
 from mtd_gym.experiments.results import Against, Simulated
 from mtd_gym.experiments.runner.late_play import Play, disagreement

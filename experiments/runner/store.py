@@ -16,7 +16,7 @@ from mtd_gym.experiments import legacy
 from mtd_gym.experiments.formatting import digest, file_stem
 from mtd_gym.experiments.results import RunRecord, read_run, write_run
 from mtd_gym.experiments.runner.execution import Finished, versions
-from mtd_gym.experiments.runner.suite import Run, Suite
+from mtd_gym.experiments.runner.suite import Agent, Run, Suite
 from mtd_gym.files.writing import write_atomically
 
 _OUTPUTS = ("results.json", "report.html", "gap.png", "table.*", "runs.csv", "figures", "models")
@@ -60,9 +60,9 @@ def default_folder(suite: Suite) -> Path:
         plan = [[run_stem(run), legacy.as_first_named(identity(run))] for run in each.runs]
         return Path("results", f"{file_stem(each.name)}-{digest(plan)}")
 
-    agents = [replace(agent, settings=agent.former or agent.settings) for agent in suite.agents]
-    today, former = named(suite), named(replace(suite, agents=agents))
-    return former if former.is_dir() and not today.is_dir() else today
+    releases = ([agent.as_in(release) for agent in suite.agents] for release in legacy.RELEASES)
+    folders = [named(suite), *(named(replace(suite, agents=agents)) for agents in releases)]
+    return next((folder for folder in folders if folder.is_dir()), folders[0])
 
 
 def stored_runs(folder: Path) -> dict[Path, tuple[RunRecord, dict[str, Any]]]:
@@ -77,17 +77,8 @@ def stored_runs(folder: Path) -> dict[Path, tuple[RunRecord, dict[str, Any]]]:
 def resume(folder: Path, suite: Suite) -> tuple[Suite, dict[str, RunRecord]]:
     """The suite as this folder has it, and its records by stem. Each must match, exactly."""
     stored = stored_runs(folder)
-    made_with = {record.agent: record.settings for record, _ in stored.values()}
-    agents = []
-    for agent in suite.agents:
-        if agent.former and made_with.get(agent.name) == agent.former != agent.settings:
-            agent = replace(agent, settings=agent.former)
-            print(
-                f"{agent.name} keeps the settings stored in {folder}, which were the defaults of "
-                "an earlier release; choose another --out for today's.",
-                file=sys.stderr,
-            )
-        agents.append(agent)
+    made_with = {path.stem: record.settings for path, (record, _) in stored.items()}
+    agents = [_as_stored(agent, suite, made_with, folder) for agent in suite.agents]
     suite = replace(suite, agents=agents)
 
     planned = {run_stem(run): run for run in suite.runs}
@@ -114,6 +105,27 @@ def resume(folder: Path, suite: Suite) -> tuple[Suite, dict[str, RunRecord]]:
             stacklevel=2,
         )
     return suite, {path.stem: record for path, (record, _) in stored.items()}
+
+
+def _as_stored(agent: Agent, suite: Suite, made_with: dict[str, Any], folder: Path) -> Agent:
+    """The agent with an earlier release's defaults, if its runs in the folder have those."""
+
+    def matches(candidate: Agent) -> bool:
+        runs = replace(suite, agents=[candidate]).runs
+        return all(
+            made_with.get(run_stem(run), run.agent.settings) == run.agent.settings for run in runs
+        )
+
+    if matches(agent):
+        return agent
+    for former in filter(matches, map(agent.as_in, legacy.RELEASES)):
+        print(
+            f"{agent.name} keeps the settings stored in {folder}, which were the defaults of "
+            "an earlier release; choose another --out for today's.",
+            file=sys.stderr,
+        )
+        return former
+    return agent
 
 
 def _differences(stored: dict[str, Any], wanted: dict[str, Any]) -> list[str]:

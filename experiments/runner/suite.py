@@ -30,11 +30,16 @@ class Agent:
     name: str  # as reports show it
     algorithm: str  # a planner, a learner, or module:callable
     settings: dict[str, Any]
-    former: dict[str, Any] | None = None  # what the same suite meant under earlier defaults
+    given: Mapping[str, Any]  # those of them that the suite or a flag chose
 
     @property
     def kind(self) -> Kind:
         return find(self.algorithm)
+
+    def as_in(self, release: str) -> "Agent":
+        """What the same entry of a suite meant under an earlier release's defaults."""
+        given = {**FORMER_SETTINGS[release].get(self.algorithm, {}), **self.given}
+        return replace(self, settings=self.kind.settings(given), given=given)
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,7 @@ class Suite:
         runs = []
         for scenario, agent in itertools.product(self.scenarios, self.agents):
             if agent.name in self.only.get(scenario.name, [agent.name]):
-                suited = agent.kind.suited(agent.settings, Run(scenario, agent, 0).target)
+                suited = agent.kind.settings_on(Run(scenario, agent, 0).target, agent.given)
                 seeds = self.seeds if agent.kind.learns else [0]
                 runs += [Run(scenario, replace(agent, settings=suited), seed) for seed in seeds]
         return runs
@@ -157,10 +162,10 @@ def _agent(entry: Any, document: Mapping, flags: Mapping, folder: Path) -> Agent
     defaults, forced = (
         {k: each[k] for k in kind.shared if k in each} for each in (document, flags)
     )
-    chosen, former = {**defaults, **given, **forced}, FORMER_SETTINGS.get(algorithm)
+    chosen = {**defaults, **given, **forced}
     if own_modules(algorithm, chosen.get("attacker")):
         custom.look_beside(folder)
-    return Agent(name, algorithm, kind.settings(chosen), former and kind.settings(former | chosen))
+    return Agent(name, algorithm, kind.settings(chosen), chosen)
 
 
 def own_modules(*names: Any) -> list[str]:

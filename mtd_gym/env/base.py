@@ -23,6 +23,7 @@ class EnvBase:
     """The scenario, its spaces, the action encoding and a spec that is plain JSON."""
 
     _spec: EnvSpec | None = None
+    decided: tuple[np.ndarray, np.ndarray]  # internal: the states and the p of the last step
     _watchers: tuple[Watcher, ...] = ()
 
     def _set_up(self, scenario: ScenarioLike, *options: Any) -> tuple[Any, Box]:

@@ -76,6 +76,7 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
             raise gym.error.ResetNeeded("call reset() before step()")
         dynamics = self._dynamics
         p, tau = actions.decode(dynamics.scenario, actions.as_batch(action, (self._n + 1,)))
+        self.decided = self._state, p
         for watcher in self._watchers:
             watcher(self._state, p, tau)
         draws = self.np_random.random((1, dynamics.draws))

@@ -72,6 +72,11 @@ class Record:
         tidy = [float(f"{period:.15g}") for period in inner]  # 0.3, not 0.30000000000000004
         return fields.read_only(np.unique(np.clip([low, *tidy, high], low, high)))
 
+    def log_periods(self, count: int) -> np.ndarray:
+        """Internal: periods that are log-spaced between the bounds."""
+        bounds = self.min_period, self.max_period
+        return np.geomspace(*bounds, count).clip(*bounds)
+
     def exposure(self, tau: ArrayLike) -> np.ndarray:
         """The attack loss of one period, if the attackers knew which configuration runs.
 

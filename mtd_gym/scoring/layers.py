@@ -23,6 +23,7 @@ _TRANSPARENT = {
     *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "Autoreset"),
     *("RecordVideo", "HumanRendering", "RenderCollection", "NormalizeReward", "ClipReward"),
     *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder"),
+    *("AdvantageReward", "VectorAdvantageReward"),
     *("RelativeCost", "VectorRelativeCost", "RecordRegret", "VectorRecordRegret"),
 }
 

@@ -3,21 +3,32 @@ import pickle
 import random
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from oracles import REFERENCE, document, mixed_scenario
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import configure
 
 from mtd_gym import InputError, Policy, Scenario, evaluate, evaluate_sampling, random_scenario
-from mtd_gym.agents import split_gap
-from mtd_gym.agents.rl import Learner, train
+from mtd_gym.agents import explain, solve, split_gap
+from mtd_gym.agents.rl import GapCallback, Learner, train
+from mtd_gym.wrappers import AdvantageReward
 
 BRIEF = {"ppo": 2000, "sac": 1000, "ppo-timing": 2000}
 
 
 def trained(scenario, agent, seed=100, **settings):
     return train(scenario, agent, seed=seed, progress_bar=False, **settings)
+
+
+def briefly(scenario, agent, seed=100, **settings):
+    return trained(
+        scenario, agent, seed, **{"steps": BRIEF[agent], "fewest_rollouts": 32} | settings
+    )
 
 
 def actions(learner):
@@ -40,15 +51,14 @@ def in_other_units(scenario, time, money):
 
 @pytest.mark.parametrize("agent", BRIEF)
 def test_a_seed_decides_the_result_and_a_model_file_keeps_it(agent, tmp_path, monkeypatch):
-    learner = trained("paper-5", agent, steps=BRIEF[agent])
-    watched = trained(
+    learner = briefly("paper-5", agent)
+    watched = briefly(
         "paper-5",
         agent,
-        steps=BRIEF[agent],
         report=lambda _, each: evaluate_sampling("paper-5", each, samples=20),
     )
     np.testing.assert_array_equal(actions(learner), actions(watched))
-    other = trained("paper-5", agent, 101, steps=BRIEF[agent])
+    other = briefly("paper-5", agent, 101)
     assert not np.array_equal(actions(learner), actions(other))
 
     np.testing.assert_array_equal(actions(pickle.loads(pickle.dumps(learner))), actions(learner))
@@ -67,17 +77,55 @@ def test_a_seed_decides_the_result_and_a_model_file_keeps_it(agent, tmp_path, mo
 def test_the_reward_and_the_encoding_each_change_what_is_learned(agent):
     scenario = mixed_scenario(0)
     costs = {
-        evaluate(scenario, trained(scenario, agent, steps=500, reward=r, encoding=e)).cost
+        evaluate(scenario, briefly(scenario, agent, steps=500, reward=r, encoding=e)).cost
         for r in ("rate", "relative")
         for e in ("plain", "exposure")
     }
     assert len(costs) == 4
 
 
-@pytest.mark.parametrize(("agent", "steps"), [("ppo", 60_000), ("sac", 16_000)])
-def test_short_runs_learn_whatever_the_units(agent, steps):
-    scenario = in_other_units(Scenario.load("paper-10"), 3600, 1e-4)
-    assert split_gap(scenario, trained(scenario, agent, steps=steps)).gap < 0.2  # from over 300%
+@pytest.mark.parametrize(("agent", "steps"), [("ppo", 100_000), ("sac", 64_000)])
+def test_short_runs_beat_proportional_sampling_whatever_the_units(agent, steps):
+    scenario = in_other_units(Scenario.load("timing-8"), 3600, 1e-4)
+    cost = evaluate(scenario, trained(scenario, agent, steps=steps)).cost * 3600 / 1e-4
+    assert cost < 0.9 * REFERENCE["timing-8"]["proportional"]
+
+
+@pytest.mark.parametrize("agent", ["ppo", "sac"])
+def test_each_reward_gets_a_discount_that_suits_it(agent):
+    for reward in ({}, {"reward": "relative"}):
+        settings = trained("timing-8", agent, steps=4, **reward).settings
+        why = explain("timing-8", solve("timing-8"), settings.reward, settings.discount)
+        assert why.objective < 0.005 and (settings.discount == 0) == (not reward)
+    assert trained("timing-8", agent, steps=4, reward="rate").settings.discount == 0.8
+    family = {"family": "paper-a", "n": 3}
+    assert trained(family, agent, steps=4).settings == replace(settings, steps=4)
+    with pytest.raises(InputError, match="waste would pay"):
+        train(family, agent, reward="advantage")
+
+
+def test_no_progress_bar_is_written_to_a_file(capsys):
+    train("paper-5", "ppo", steps=64)
+    assert capsys.readouterr().err == ""
+
+
+def test_the_gap_callback_keeps_the_best_policy_and_leaves_the_training_alone(tmp_path):
+    def learn(callback):
+        env = AdvantageReward(gym.make("MTD-v0", scenario="paper-5"))
+        model = PPO("MlpPolicy", env, n_steps=64, n_epochs=2, gamma=0, learning_rate=0.03, seed=0)
+        model.set_logger(configure(str(tmp_path), ["csv"]))
+        return model.learn(512, callback)
+
+    plain, callback = learn(None), GapCallback(every=128, save_best=tmp_path / "best")
+    model = learn(callback)
+    steps, gaps = zip(*callback.history, strict=True)
+    assert steps == (0, 128, 256, 384, 512, 512)
+    assert gaps[-1] == split_gap("paper-5", model).gap == split_gap("paper-5", plain).gap
+    assert split_gap("paper-5", callback.best).gap == pytest.approx(min(gaps)) != gaps[0]
+    assert split_gap("paper-5", PPO.load(tmp_path / "best")).gap == pytest.approx(min(gaps))
+    assert "exact/gap" in (tmp_path / "progress.csv").read_text()
+    with pytest.raises(InputError, match="held_out"):
+        PPO("MultiInputPolicy", gym.make("MTDFamily-v0")).learn(1, GapCallback())
 
 
 @pytest.mark.parametrize(
@@ -94,7 +142,7 @@ def test_short_runs_learn_where_to_move(agent, steps):
 
 def test_trainings_in_threads_give_the_result_of_their_seed():
     def run(_):
-        return actions(trained("paper-5", "ppo", steps=600))
+        return actions(briefly("paper-5", "ppo", steps=600))
 
     with ThreadPoolExecutor(2) as threads:
         for each in threads.map(run, range(2)):
@@ -133,7 +181,7 @@ def test_version_1_models_still_open(agent, repository):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("agent", "target"), [("ppo", 0.06), ("sac", 0.06)])
+@pytest.mark.parametrize(("agent", "target"), [("ppo", 0.04), ("sac", 0.05)])
 def test_full_runs_on_paper_10(agent, target):
     assert split_gap("paper-10", trained("paper-10", agent, 0)).gap <= target
 

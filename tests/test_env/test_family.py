@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env, data_equivalence
-from oracles import mixed_document
+from oracles import own_family as own
 
 from mtd_gym import InputError, Policy, Scenario, random_scenario
 from mtd_gym.agents import RecordRegret, solve, split_gap
@@ -14,12 +14,6 @@ from mtd_gym.scenario.families import FAMILIES
 from mtd_gym.wrappers import ExposureAction, RelativeCost, VectorExposureAction, VectorRelativeCost
 
 ID = "MTDFamily-v0"
-
-
-def own(seed):
-    """All seven distributions, in games of three configurations."""
-    documents = (mixed_document([seed, k]) for k in range(99))
-    return next(d for d in documents if len(d["configurations"]) == 3) | {"min_probability": 0.01}
 
 
 def actions(env, count):

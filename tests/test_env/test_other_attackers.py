@@ -6,23 +6,9 @@ import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env, data_equivalence
-from oracles import random_policy, shared_scenario
+from oracles import Follower, random_policy, shared_scenario
 
 from mtd_gym import InputError, Policy, Scenario, evaluate, simulate
-
-
-class Follower:
-    """Attacks what it last saw running, if it has such an attack, and else its first."""
-
-    last = 0
-
-    def __call__(self, seen):
-        mask = seen["action_mask"]
-        return self.last if self.last < len(mask) and mask[self.last] else mask.argmax()
-
-    def observe(self, state, config):
-        self.last = config
-
 
 ATTACKERS = ["quantal", "mistaken", {"kind": "observer", "memory": 3}, Follower()]
 

@@ -27,6 +27,12 @@ def test_training_example(library, repository, tmp_path):
 
 
 @pytest.mark.pipelines
+def test_optuna_example(repository, tmp_path):
+    gap, _ = gap_of("tune_optuna", repository, tmp_path)
+    assert 0 <= gap < 15  # proportional sampling has 33.6%
+
+
+@pytest.mark.pipelines
 def test_minari_example(repository, tmp_path):
     gap, output = gap_of("record_minari", repository, tmp_path)
     assert gap == 0

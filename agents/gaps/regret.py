@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from mtd_gym import Scenario
-from mtd_gym.agents.diagnosis import share_of
+from mtd_gym.agents.gaps.split import share_of
 from mtd_gym.agents.solver import solve
 from mtd_gym.env.base import EnvBase
 from mtd_gym.game.markov import relative_values

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import special
 
 from mtd_gym import InputError, Policy, Scenario, fields, generators
-from mtd_gym.agents.diagnosis import Gap, split_against
-from mtd_gym.agents.regret import Meter
+from mtd_gym.agents.gaps.regret import Meter
+from mtd_gym.agents.gaps.split import Gap, split_against
 from mtd_gym.agents.solver import optimum
 from mtd_gym.errors import warn
 from mtd_gym.family.definition import EPISODE, HELD_OUT, Family

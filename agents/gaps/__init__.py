@@ -1,0 +1,1 @@
+"""What needs the optimum: how far an agent is from it, and why."""
