@@ -9,7 +9,7 @@ from mtd_gym.agents.solution import Solution, conclude
 from mtd_gym.agents.solver.policy_iteration import Plan, certify, fixed, iterate
 from mtd_gym.agents.solver.problem import Problem
 from mtd_gym.game.actions import fill_to_floor
-from mtd_gym.game.rules import repeated_costs
+from mtd_gym.game.costs import repeated_costs
 from mtd_gym.scenario import ScenarioLike
 
 

@@ -12,11 +12,11 @@ from mtd_gym import InputError, Scenario, fields, generators
 from mtd_gym.agents import sources
 from mtd_gym.agents.interface import Kind, Played, Task, installed_versions, with_attacker
 from mtd_gym.agents.settings import REWARDS
-from mtd_gym.family.definition import Family
+from mtd_gym.env.family.definition import Family
 from mtd_gym.files.documents import typed
 from mtd_gym.game.actions import ENCODINGS
-from mtd_gym.game.attackers import BEST_RESPONSE
-from mtd_gym.game.dynamics import OUTCOMES
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE
+from mtd_gym.game.step import OUTCOMES
 from mtd_gym.wrappers import (
     NO_ADVANTAGE_IN_A_FAMILY,
     AdvantageReward,

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from mtd_gym import Scenario, fields
-from mtd_gym.env.base import Watcher
-from mtd_gym.family.definition import Family
-from mtd_gym.game.attackers import BEST_RESPONSE, described
+from mtd_gym.env.family.definition import Family
+from mtd_gym.env.games import Watcher
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE, described
 
 # What an agent can be told of the scenario.
 EVERYTHING, BOUNDS, ATTACK_TIMES = "everything", "n and the bounds", "the attack times"

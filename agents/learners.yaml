@@ -3,21 +3,21 @@
 # settings.py says what each key means.
 ppo:
   advantage:
-    steps: 2000000
+    steps: 1200000  # searched at 2,000,000, which gains little more
     encoding: plain
     envs: 512
-    rollout: 8
+    rollout: 4
     batch_size: 1024
     fewest_rollouts: 256
     learning_rate: 3e-3
-    width: 64
+    width: 128
     layers: 1
     discount: 0
     reward_scale: 1
     epochs: 1
     gae_lambda: 0
-    log_std: -1.6
-    last_log_std: -4
+    log_std: -2.2
+    last_log_std: -4.5
   relative: &discounted_ppo
     steps: 2000000
     encoding: plain
@@ -38,22 +38,22 @@ sac:
   advantage:
     steps: 1280000
     encoding: plain
-    envs: 256
+    envs: 1024
     rollout: 1
-    batch_size: 512
-    fewest_rollouts: 1000
+    batch_size: 256
+    fewest_rollouts: 250
     learning_rate: 3e-3
     width: 128
     layers: 1
     discount: 0
     reward_scale: 1
-    gradient_steps: 1
+    gradient_steps: 4
     buffer_size: 4000
     warm_up: 2000
     target_entropy: -3
     target_update: 0.02
     critics: 1
-    first_temperature: 0.3
+    first_temperature: 0.08
   relative: &discounted_sac
     steps: 640000
     encoding: plain

@@ -9,8 +9,8 @@ import numpy as np
 from mtd_gym import Policy, Scenario, fields
 from mtd_gym.agents.solution import Solution
 from mtd_gym.agents.solver.progress import QUIET_SECONDS
+from mtd_gym.game.costs import responses
 from mtd_gym.game.markov import stationary
-from mtd_gym.game.rules import responses
 
 _CHECKED_PERIODS = 512
 
@@ -100,5 +100,6 @@ def _next(scenario: Scenario, rows: list[int], gains: np.ndarray) -> str | None:
     reached = attacks.reach[rows].any(axis=0)
     for pool in (others & attacks.reach[:, reached].all(axis=1), others):
         if pool.any():
-            return attacks.names[np.where(pool, gains, 0).argmax()]
+            is_best = pool & (gains >= gains[pool].max() * (1 - 1e-9))  # rounding decides no tie
+            return attacks.names[is_best.argmax()]
     return None

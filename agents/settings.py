@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from mtd_gym import InputError, Scenario, fields
-from mtd_gym.family.definition import Family
+from mtd_gym.env.family.definition import Family
 from mtd_gym.files.documents import read_document
 from mtd_gym.game.actions import ENCODINGS
-from mtd_gym.game.attackers import BEST_RESPONSE, described, label
-from mtd_gym.game.dynamics import OUTCOMES
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE, described, label
+from mtd_gym.game.step import OUTCOMES
 from mtd_gym.wrappers import NO_ADVANTAGE_IN_A_FAMILY
 
 REWARDS = ("advantage", "relative", "rate")

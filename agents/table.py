@@ -12,8 +12,8 @@ from mtd_gym.agents.online.runs import ModelBasedKind
 from mtd_gym.agents.settings import checked_settings, load_settings
 from mtd_gym.agents.solution import Solution
 from mtd_gym.agents.vi import value_iteration
+from mtd_gym.env.family.definition import Family
 from mtd_gym.errors import require_extra
-from mtd_gym.family.definition import Family
 
 
 class Planner(Kind):

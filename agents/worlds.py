@@ -7,14 +7,14 @@ them is its cost against S copies of each attacker, each with one draw's times a
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from mtd_gym import InputError, Scenario
 from mtd_gym.agents.survival import logs
-from mtd_gym.game.rules import policy_outcomes, responses
+from mtd_gym.game.costs import policy_outcomes, responses
 from mtd_gym.scenario.attack_times import AttackTime
 from mtd_gym.scenario.attacks import Attacks
 
@@ -50,13 +50,21 @@ class Stretched:
         return Stretched(self.time, self.factors[draws])
 
 
-@dataclass(frozen=True, eq=False)
-class _Copies(Attacks):
-    """Its `times` has one entry for each original attack, with all the draws of it."""
+class _AllDraws(NamedTuple):
+    """Stands for `TimeArrays`. Each of its times is an original attack's, with all its draws."""
+
+    times: Any
 
     def overshoot(self, periods: np.ndarray) -> np.ndarray:
         table = np.stack([time.overshoot(periods) for time in self.times], axis=-1)
-        return table.reshape(len(periods), len(self))
+        return table.reshape(len(periods), table.shape[1] * len(self.times))
+
+
+@dataclass(frozen=True, eq=False)
+class _Copies(Attacks):
+    @cached_property
+    def time_arrays(self) -> Any:
+        return _AllDraws(self.times)
 
 
 class Worlds:

@@ -19,12 +19,17 @@ from typing import NamedTuple
 import gymnasium as gym
 import numpy as np
 from calibration import system
+from stepping import Peer, stepping
 
 from mtd_gym import InputError, Scenario, random_scenario
 from mtd_gym.agents import ModelBased, held_out, solve
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from oracles import occupancy_lp
+
+ROOT, RELEASE = Path(__file__).resolve().parent.parent, "da532f4"
+VARIANTS: dict[str, dict] = {"sampled outcomes": {"outcomes": "sampled"}}
+VARIANTS |= {f"`{kind}`": {"attacker": kind} for kind in ("quantal", "mistaken", "observer")}
 
 ONE_SOLVE = """
 import pickle, sys, time
@@ -49,21 +54,6 @@ def fastest(*functions: Callable[[], object], repeats: int = 7) -> list[float]:
     """Each function's best time. They take turns, so that drift in the machine hits all alike."""
     rounds = [[seconds(function) for function in functions] for _ in range(repeats + 1)]
     return [min(times) for times in zip(*rounds[1:], strict=True)]
-
-
-def stepping(env: gym.Env | gym.vector.VectorEnv, steps: int) -> Callable[[], None]:
-    """Steps with random actions, drawn beforehand, resets included."""
-    env.reset(seed=0)
-    env.action_space.seed(0)
-    actions = [env.action_space.sample() for _ in range(100)]
-
-    def run() -> None:
-        for step in range(steps):
-            _, _, terminated, truncated, _ = env.step(actions[step % 100])
-            if isinstance(env, gym.Env) and (terminated or truncated):
-                env.reset()
-
-    return run
 
 
 def process(*command: str) -> Callable[[], object]:
@@ -173,15 +163,67 @@ def slow_lp() -> Iterator[Row]:
     yield against_lp("stack-27", 400)
 
 
+def with_kinks() -> dict:
+    """Ten configurations, whose attack times are a log of 100, uniform and fixed in turn."""
+    rng = np.random.default_rng(0)
+    times = [
+        [
+            {"distribution": "empirical", "samples": rng.exponential(2, 100).tolist()},
+            {"distribution": "uniform", "low": rng.uniform(0.2, 1), "high": rng.uniform(2, 4)},
+            {"distribution": "deterministic", "value": rng.uniform(0.3, 3)},
+        ][j % 3]
+        for j in range(10)
+    ]
+    costs = rng.uniform(0, 1, (10, 10)).tolist()
+    return {"configurations": [{"attack_time": time} for time in times], "migration_cost": costs}
+
+
 def environment() -> Iterator[Row]:
-    times = fastest(*(stepping(gym.make(name), 20_000) for name in ("Pendulum-v1", "MTD-v0")))
-    yield ratio("20,000 steps, `Pendulum-v1` over `MTD-v0`", *times, "≥", 1)
-    vectors = (gym.make_vec(name, 1024) for name in ("CartPole-v1", "MTD-v0"))
-    times = fastest(*(stepping(env, 2000) for env in vectors))
-    yield ratio("2,000 steps of 1,024 environments, `CartPole-v1` over `MTD-v0`", *times, "≥", 0.5)
-    mixed = gym.make_vec("MTD-v0", 1024, scenario=random_scenario("mixed", seed=1))
-    times = fastest(*(stepping(env, 400) for env in (gym.make_vec("CartPole-v1", 1024), mixed)))
-    yield ratio("400 such steps, `CartPole-v1` over a `mixed` scenario", *times, "", 0)
+    singles = (stepping(gym.make(name), 2000) for name in ("Pendulum-v1", "MTD-v0"))
+    times = fastest(*singles, repeats=40)
+    yield ratio("2,000 steps, `Pendulum-v1` over `MTD-v0`", *times, "≥", 1.5)
+    scenarios = [
+        ("`paper-10`", "paper-10", 1),
+        ("`mixed` at n = 10", random_scenario("mixed", seed=1), 1),
+        ("empirical, uniform and fixed times", with_kinks(), 1),
+        ("`paper-30`", "paper-30", 0.6),
+    ]
+    vectors = [gym.make_vec("MTD-v0", 1024, scenario=each) for _, each, _ in scenarios]
+    envs = [gym.make_vec("CartPole-v1", 1024), *vectors]
+    peer, *times = fastest(*(stepping(env, 512) for env in envs), repeats=25)
+    for (what, _, target), took in zip(scenarios, times, strict=True):
+        where = "512 steps of 1,024 environments, `CartPole-v1` over"
+        yield ratio(f"{where} {what}", peer, took, "≥", target)
+
+
+def release() -> Iterator[Row]:
+    """Against the last release, which git unpacks. Both run in processes that take turns."""
+    cases: list[tuple[str, str, int, dict, float]] = [
+        ("`stack-27`", "MTD-v0", 1024, {"scenario": "stack-27"}, 2),
+        ("`stack-27`, sampled", "MTD-v0", 1024, {"scenario": "stack-27", "outcomes": "sampled"}, 2),
+    ]
+    for count in (1, 1024):
+        cases += [
+            (f"a family showing the {observe}", "MTDFamily-v0", count, {"observe": observe}, 1)
+            for observe in ("scenario", "outcome")
+        ]
+        cases += [(what, "MTD-v0", count, options, 1) for what, options in VARIANTS.items()]
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        with Peer(Path(folder)) as old, Peer(ROOT) as new:
+            for what, name, count, options, target in cases:
+                steps = 402 if count > 1 else 2000
+                times = fastest(
+                    *(peer.stepping(name, count, options, steps) for peer in (old, new))
+                )
+                where = f"{count:,} environment{'s' if count > 1 else ''}"
+                yield ratio(f"0.3.0 over today, {what}, {where}", *times, "≥", target)
+            large = {"scenario": random_scenario("mixed", n=30, seed=1).to_dict()}
+            before, now = fastest(*(peer.making(large) for peer in (old, new)))
+    measured = f"{1e3 * now:.0f} ms, {1e3 * before:.0f} ms"
+    what = "making `mixed` at n = 30, today less 0.3.0"
+    yield Row(what, measured, 1e3 * (now - before), "≤", 50, "ms")
 
 
 def families() -> Iterator[Row]:
@@ -202,10 +244,7 @@ def families() -> Iterator[Row]:
 
 def variants() -> Iterator[Row]:
     """Other outcomes and attackers. A ratio is their speed over that of the default."""
-    others: list[tuple[str, dict, float]] = [("sampled outcomes", {"outcomes": "sampled"}, 0.7)]
-    others += [
-        (f"`{kind}`", {"attacker": kind}, 0.5) for kind in ("quantal", "mistaken", "observer")
-    ]
+    others = [(what, each, 0.7 if "outcomes" in each else 0.5) for what, each in VARIANTS.items()]
     for name, count in itertools.product(("paper-10", "webapp-cve"), (1, 1024)):
         make = partial(gym.make_vec, num_envs=count) if count > 1 else gym.make
         envs = [make("MTD-v0", scenario=name, **each) for each in [{}, *(o[1] for o in others)]]
@@ -269,7 +308,7 @@ def readers() -> Iterator[Row]:
 
 
 def main() -> int:
-    quick = solver, shared, hedging, environment, variants, families, defender, readers
+    quick = solver, shared, hedging, environment, release, variants, families, defender, readers
     parts: dict[str, Callable] = {part.__name__: part for part in (*quick, slow_hedging, slow_lp)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)} (default: all but slow_*)")

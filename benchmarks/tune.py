@@ -31,16 +31,16 @@ LADDERS: dict[str, dict[str, tuple[list[Any], Any]]] = {
         "rollout": ([2, 4, 8, 16], 8),
     },
     "sac": {
-        "first_temperature": ([0.1, 0.3, 0.6, 1], 0.3),
+        "first_temperature": ([0.08, 0.15, 0.3, 0.6], 0.3),
         "target_entropy": ([-5, -4, -3, -2.2], -3),
         "learning_rate": ([1e-3, 2e-3, 3e-3, 5e-3], 3e-3),
-        "buffer_size": ([1000, 4000, 20_000], 4000),
+        "buffer_size": ([2000, 4000, 12_000], 4000),
     },
 }
-# These keep the time of a run about the same in all trials.
+# The budget of a run.
 FIXED: dict[str, dict[str, Any]] = {
     "ppo": {"steps": 2_000_000, "envs": 512, "batch_size": 1024, "layers": 1, "epochs": 1},
-    "sac": {"steps": 1_280_000, "envs": 256, "batch_size": 512, "width": 128, "critics": 1},
+    "sac": {"steps": 1_280_000, "envs": 1024, "gradient_steps": 4, "batch_size": 256, "width": 128},
 }
 
 

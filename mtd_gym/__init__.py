@@ -34,7 +34,7 @@ _register(
 )
 _register(
     id="MTDFamily-v0",
-    entry_point="mtd_gym.family.env:FamilyEnv",
-    vector_entry_point="mtd_gym.family.env:FamilyVectorEnv",
+    entry_point="mtd_gym.env:FamilyEnv",
+    vector_entry_point="mtd_gym.env:FamilyVectorEnv",
     max_episode_steps=200,
 )

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from mtd_gym import fields
+from mtd_gym.game.costs import expected_outcomes, policy_outcomes
 from mtd_gym.game.markov import stationary
-from mtd_gym.game.rules import expected_outcomes, policy_outcomes
 from mtd_gym.policy import Policy, acting
 from mtd_gym.scenario import Scenario, ScenarioLike
 from mtd_gym.scoring.actor import Actor

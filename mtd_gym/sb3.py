@@ -15,7 +15,7 @@ from stable_baselines3.common.env_util import is_wrapped  # noqa: E402
 from stable_baselines3.common.vec_env import VecEnv  # noqa: E402
 
 from mtd_gym.env.base import EnvBase  # noqa: E402
-from mtd_gym.vector import row_of  # noqa: E402
+from mtd_gym.env.vector import row_of  # noqa: E402
 
 __all__ = ["SB3VecEnv"]
 

@@ -11,10 +11,9 @@ import numpy as np
 from scipy import special
 
 from mtd_gym import fields, generators
-from mtd_gym.env.base import Watcher
 from mtd_gym.errors import InputError, warn
 from mtd_gym.evaluation import Estimate
-from mtd_gym.game.attackers import BEST_RESPONSE, described
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE, described
 from mtd_gym.policy import acting
 from mtd_gym.scenario import Scenario, ScenarioLike
 from mtd_gym.scoring import replay
@@ -73,7 +72,7 @@ def watched(
     encoding: str | None = None,
     wrap: Callable | None = None,
     attacker: Any = BEST_RESPONSE,
-    watcher: Watcher | None = None,
+    watcher: Callable | None = None,
 ) -> Estimate:
     """`simulate`, and `watcher` is shown the decisions that count."""
     length = math.ceil(fields.whole(steps, "steps", _GAMES) / _GAMES)
@@ -109,7 +108,7 @@ class _Stage(NamedTuple):
     games: Games
     caller: Caller
 
-    def play(self, periods: int, watcher: Watcher | None = None) -> np.ndarray:
+    def play(self, periods: int, watcher: Callable | None = None) -> np.ndarray:
         """The expected cost and the time of each game. A begun episode is played to its end."""
         driver, games, totals = self.driver, self.games, np.zeros((2, self.driver.width))
         games.take()

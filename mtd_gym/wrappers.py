@@ -7,12 +7,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mtd_gym import fields
-from mtd_gym.env.base import EnvBase
+from mtd_gym import fields, legacy
+from mtd_gym.env.base import VERSION, EnvBase, checked_state
 from mtd_gym.env.rewards import Advantage, EpisodeRate, RunningRate
 from mtd_gym.errors import InputError
 from mtd_gym.game import actions as codec
-from mtd_gym.game.rules import uniformized_share
+from mtd_gym.game.step import uniformized_share
 
 __all__ = [
     "AdvantageReward",
@@ -49,7 +49,7 @@ def _marked(space: gym.Space) -> gym.Space:
 
 def _tick(game: EnvBase) -> float:
     """The most time that a step stands for."""
-    return game.scenario.min_period if game.rules.uniformized else math.inf
+    return game.scenario.min_period if game.games.rules.uniformized else math.inf
 
 
 def _share(tau: Any, tick: float) -> Any:
@@ -72,11 +72,11 @@ def _seeds_all(seed: Any, options: dict | None) -> bool:
 
 def _rate_for(game: EnvBase, memory: Any) -> RunningRate | EpisodeRate:
     memory = fields.whole(memory, "memory", least=2)
-    return RunningRate(memory) if game.rules.bank is None else EpisodeRate()
+    return RunningRate(1 - 1 / memory) if game.games.family is None else EpisodeRate()
 
 
 def _advantage_for(games: list[EnvBase], memory: Any) -> Advantage:
-    if any(game.rules.bank is not None for game in games):
+    if any(game.games.family is not None for game in games):
         raise InputError(NO_ADVANTAGE_IN_A_FAMILY)
     first = games[0]
     if any(game.scenario != first.scenario or _tick(game) != _tick(first) for game in games[1:]):
@@ -84,10 +84,31 @@ def _advantage_for(games: list[EnvBase], memory: Any) -> Advantage:
             "VectorAdvantageReward learns the values of one game, but these environments differ in "
             "their scenario or dynamics; wrap each one in AdvantageReward"
         )
-    return Advantage(first.scenario.n, fields.whole(memory, "memory", least=1))
+    return Advantage(fields.whole(memory, "memory", least=1), *np.zeros((2, first.scenario.n)))
 
 
-class AdvantageReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
+_REWARDS = {"advantage": Advantage, "running": RunningRate, "episode": EpisodeRate}
+_RunningRate = legacy.Stored  # as pickles up to 0.3.0 name it
+
+
+class _LearnedReward:
+    """Pickles what its reward has learned as plain data."""
+
+    _reward: Any
+
+    def __getstate__(self) -> dict[str, Any]:
+        attributes = {key: value for key, value in vars(self).items() if key != "_reward"}
+        reward = next(name for name, kind in _REWARDS.items() if type(self._reward) is kind)
+        learned = {"reward": reward, "learned": vars(self._reward)}
+        return {"version": VERSION, **learned, "attributes": attributes}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = checked_state(state, legacy.upgraded_relative_cost)
+        vars(self).update(state["attributes"])
+        self._reward = _REWARDS[state["reward"]](**state["learned"])
+
+
+class AdvantageReward(_LearnedReward, gym.Wrapper, gym.utils.RecordConstructorArgs):
     """Pay −(c − ρτ + p·h − h_i) / c̄: how much better a decision is than the agent's usual one.
 
     The cost rate ρ, the relative value h of each state and the mean cost c̄ of a step are learned
@@ -104,22 +125,22 @@ class AdvantageReward(gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
         gym.Wrapper.__init__(self, env)
         games = games_under(env)
-        self._advantage, self._tick = _advantage_for(games, memory), _tick(games[0])
+        self._reward, self._tick = _advantage_for(games, memory), _tick(games[0])
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
         if seed is not None:
-            self._advantage.clear()
+            self._reward.clear()
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict]:
         observation, _, terminated, truncated, info = self.env.step(action)
         game: Any = self.unwrapped
         cost, tau = np.array([info["cost"]]), np.array([info["tau"]])
-        (reward,) = self._advantage.pay(*game.decided, cost, tau, _share(tau, self._tick))
+        (reward,) = self._reward.pay(*game.last_decisions, cost, tau, _share(tau, self._tick))
         return observation, float(reward), terminated, truncated, info
 
 
-class VectorAdvantageReward(gym.vector.VectorWrapper):
+class VectorAdvantageReward(_LearnedReward, gym.vector.VectorWrapper):
     """``AdvantageReward`` with one ρ and one h for all environments.
 
     Args:
@@ -130,24 +151,26 @@ class VectorAdvantageReward(gym.vector.VectorWrapper):
     def __init__(self, env: gym.vector.VectorEnv, memory: int = 200) -> None:
         super().__init__(env)
         games = games_under(env)
-        self._advantage, self._tick = _advantage_for(games, memory), _tick(games[0])
+        self._reward, self._tick = _advantage_for(games, memory), _tick(games[0])
 
     def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[Any, dict]:
         if _seeds_all(seed, options):
-            self._advantage.clear()
+            self._reward.clear()
         return self.env.reset(seed=seed, options=options)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
         observations, _, terminated, truncated, infos = self.env.step(actions)
         inner: Any = self.unwrapped
-        decided = [inner.decided] if isinstance(inner, EnvBase) else inner.call("decided")
+        decided = (
+            [inner.last_decisions] if isinstance(inner, EnvBase) else inner.call("last_decisions")
+        )
         states, p = map(np.concatenate, zip(*decided, strict=True))
         cost, tau = _periods(infos)
-        rewards = self._advantage.pay(states, p, cost, tau, _share(tau, self._tick))
+        rewards = self._reward.pay(states, p, cost, tau, _share(tau, self._tick))
         return observations, rewards, terminated, truncated, infos
 
 
-class RelativeCost(gym.Wrapper, gym.utils.RecordConstructorArgs):
+class RelativeCost(_LearnedReward, gym.Wrapper, gym.utils.RecordConstructorArgs):
     """Pay −(c − ρτ), where ρ is the running cost rate.
 
     With a discount near 1, this reward has the same best policy as Σc / Στ, which −c / τ has not.
@@ -165,26 +188,26 @@ class RelativeCost(gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
         gym.Wrapper.__init__(self, env)
         game, *_ = games_under(env)
-        self._rate, self._tick = _rate_for(game, memory), _tick(game)
+        self._reward, self._tick = _rate_for(game, memory), _tick(game)
 
     @property
     def cost_rate(self) -> float:
-        return float(self._rate.cost_rate)
+        return float(self._reward.cost_rate)
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
-        if seed is not None or isinstance(self._rate, EpisodeRate):
-            self._rate.clear()
+        if seed is not None or isinstance(self._reward, EpisodeRate):
+            self._reward.clear()
         return self.env.reset(seed=seed, options=options)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict]:
         observation, _, terminated, truncated, info = self.env.step(action)
-        if info["tau"] == 0 and isinstance(self._rate, EpisodeRate):  # Autoreset lies below
-            self._rate.clear()
-        reward = self._rate.pay(info["cost"], info["tau"], _share(info["tau"], self._tick))
+        if info["tau"] == 0 and isinstance(self._reward, EpisodeRate):  # Autoreset lies below
+            self._reward.clear()
+        reward = self._reward.pay(info["cost"], info["tau"], _share(info["tau"], self._tick))
         return observation, float(reward), terminated, truncated, info
 
 
-class VectorRelativeCost(gym.vector.VectorWrapper):
+class VectorRelativeCost(_LearnedReward, gym.vector.VectorWrapper):
     """``RelativeCost`` with one ρ for all environments, or in a family one for each.
 
     Args:
@@ -195,25 +218,25 @@ class VectorRelativeCost(gym.vector.VectorWrapper):
     def __init__(self, env: gym.vector.VectorEnv, memory: int = 100) -> None:
         super().__init__(env)
         game, *_ = games_under(env)
-        self._rate, self._tick = _rate_for(game, memory), _tick(game)
+        self._reward, self._tick = _rate_for(game, memory), _tick(game)
 
     @property
     def cost_rate(self) -> Any:
-        return self._rate.cost_rate
+        return self._reward.cost_rate
 
     def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[Any, dict]:
-        if isinstance(self._rate, EpisodeRate):
-            self._rate.clear((options or {}).get("reset_mask", True))
+        if isinstance(self._reward, EpisodeRate):
+            self._reward.clear((options or {}).get("reset_mask", True))
         elif _seeds_all(seed, options):
-            self._rate.clear()
+            self._reward.clear()
         return self.env.reset(seed=seed, options=options)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
         observations, _, terminated, truncated, infos = self.env.step(actions)
         cost, tau = _periods(infos)
-        rewards = self._rate.pay(cost, tau, _share(tau, self._tick))
-        if isinstance(self._rate, EpisodeRate):
-            self._rate.clear(truncated)
+        rewards = self._reward.pay(cost, tau, _share(tau, self._tick))
+        if isinstance(self._reward, EpisodeRate):
+            self._reward.clear(truncated)
         return observations, rewards, terminated, truncated, infos
 
 
@@ -236,8 +259,8 @@ class ExposureAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
 
     def action(self, action: Any) -> np.ndarray:
         game: Any = self.unwrapped
-        batch = codec.as_batch(action, (game.rules.scenario.n + 1,))
-        return game.plain_actions(batch)[0].astype(np.float32)
+        batch = codec.as_batch(action, game.games.action_shape)
+        return game.games.plain_actions(batch)[0].astype(np.float32)
 
 
 class VectorExposureAction(gym.vector.VectorActionWrapper):
@@ -258,13 +281,13 @@ class VectorExposureAction(gym.vector.VectorActionWrapper):
         inner: Any = self.unwrapped
         batch = codec.as_batch(actions, self.action_space.shape or ())
         if isinstance(inner, EnvBase):
-            return inner.plain_actions(batch).astype(np.float32)
+            return inner.games.plain_actions(batch).astype(np.float32)
         groups, plain = self._groups, np.empty(batch.shape, np.float32)
         if groups is None:
             groups = {}
             for row, scenario in enumerate(inner.call("scenario")):
                 groups.setdefault(scenario, []).append(row)
-            if inner.call("rules")[0].bank is None:  # then they never change
+            if games_under(self)[0].games.family is None:  # then they never change
                 self._groups = groups
         for scenario, rows in groups.items():
             plain[rows] = codec.from_exposure(scenario, batch[rows])

@@ -1,13 +1,16 @@
 """What earlier releases stored still loads, and gives the numbers that it gave then."""
 
+import gzip
 import json
 import pickle
+import pickletools
 import shutil
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from continuation import continued
 from gymnasium.envs.registration import EnvSpec
 
 from mtd_gym import InputError, Scenario, evaluate
@@ -108,3 +111,49 @@ def test_version_3_files_open(cli, recwarn):
             run["family"]["elsewhere"][scenario] if run["family"] else run["gap"], 1e-3
         )
     assert "2 finished runs match" in cli("benchmark", "o/suite.yaml", "--out", "o").err
+
+
+V3 = STORED.with_name("v3")
+PICKLED = pickle.loads(gzip.decompress((V3 / "environments.pickle.gz").read_bytes()))
+CONTINUED = [name for name in PICKLED if name not in ("scores", "never reset")]
+# All that a pickle may name of ours: the classes of the environments and wrappers, and a scenario.
+PINNED = {"mtd_gym.env.single", "mtd_gym.env.vector", "mtd_gym.env.family.environments"}
+PINNED |= {"mtd_gym.env.two_player", "mtd_gym.wrappers", "mtd_gym.agents.gaps.regret"}
+PINNED |= {"mtd_gym.scenario", "mtd_gym.agents.gaps.attacker_gap"}
+
+
+def assert_continues(env, name):
+    found, expected = continued(env), PICKLED[name][1]
+    np.testing.assert_allclose(found["observations"], expected["observations"], 1e-6)
+    if name != "relative family":  # that reward was wrong
+        np.testing.assert_allclose(found["rewards"], expected["rewards"], 1e-9, 1e-12)
+    assert (found["regret"] or 0) == pytest.approx(expected["regret"] or 0, 1e-9)
+    assert found["text"] == expected["text"]
+
+
+@pytest.mark.parametrize("name", CONTINUED)
+def test_what_0_3_0_pickled_continues_and_is_plain_when_pickled_again(name):
+    again = pickle.dumps(pickle.loads(PICKLED[name][0]))
+    for data in (PICKLED[name][0], again):
+        assert_continues(pickle.loads(data), name)
+    texts = {str(text) for _, text, _ in pickletools.genops(again)}
+    assert {text for text in texts if text.startswith("mtd_gym") and ":" not in text} <= PINNED
+    assert not texts & {"Family", "RunningRate", "Meter", "_Watcher"}
+
+
+def test_other_things_that_0_3_0_stored():
+    data, expected = PICKLED["scores"]
+    gap, held, attacker = pickle.loads(data)
+    assert [gap.gap, held.mean, attacker.gap] == expected
+    assert pickle.loads(PICKLED["never reset"][0]).reset(seed=0)[1]["scenario_seed"] >= 1000
+    for stored in json.loads((V3 / "specs.json").read_text()).values():
+        spec = EnvSpec.from_json(stored["spec"])
+        env = (gym.make_vec if "num_envs" in spec.kwargs else gym.make)(spec)
+        env.reset(seed=5)
+        np.testing.assert_allclose(continued(env)["rewards"], stored["rewards"], 1e-9, 1e-12)
+
+
+def test_a_pickle_from_a_newer_release_is_refused():
+    env = gym.make("MTD-v0").unwrapped
+    with pytest.raises(InputError, match="version"):
+        env.__setstate__(env.__getstate__() | {"version": 99})

@@ -11,9 +11,10 @@ from mtd_gym import InputError, Policy, Scenario, generators
 from mtd_gym.agents.solver import optimum
 from mtd_gym.agents.solver.policy_iteration import MAX_ROUNDS
 from mtd_gym.errors import warn
+from mtd_gym.game.costs import policy_outcomes, responses
+from mtd_gym.game.custom_attacker import Asker, observation
 from mtd_gym.game.markov import relative_values
-from mtd_gym.game.own_attacker import Asker, observation
-from mtd_gym.game.rules import policy_outcomes, stakes_of
+from mtd_gym.game.params import Params
 from mtd_gym.scenario import ScenarioLike
 
 _REPEATS = 400
@@ -66,10 +67,10 @@ def _tabulated(scenario: Scenario, attacker: Any) -> np.ndarray:
     if ask.keywords & {"p", "gains"}:
         raise InputError("attacker takes p or gains, which it does not see in the two-player game")
     cases = list(np.ndindex(scenario.n, len(grid), len(attacks.shares)))
-    made, starts = np.zeros((scenario.n, len(grid), len(attacks))), attacks.layout.starts
+    made, params = np.zeros((scenario.n, len(grid), len(attacks))), Params.of(scenario)
 
     def answer(i: int, t: int, y: int) -> np.ndarray:
-        return ask(observation(starts, attacks.reach.shape, i, grid[t], y))
+        return ask(observation(params, 0, i, grid[t], y))
 
     with generators.preserved(attacker):
         for i, t, y in cases:
@@ -102,7 +103,7 @@ def _best_reply(scenario: Scenario, made: np.ndarray) -> tuple[float, Policy]:
     )
     prices = scenario.migration_cost[:, None].repeat(len(grid), axis=1)
     for j, surely in enumerate(np.eye(n)):
-        *_, gains = stakes_of(scenario.board, np.tile(surely, (len(grid), 1)), grid.copy())
+        _, gains = responses(scenario, np.tile(surely, (len(grid), 1)), grid)
         prices[..., j] += (made * gains).sum(axis=-1)
     cost, values, spare = math.inf, np.zeros(n), max(1 - n * alpha, 0.0)
     for _ in range(MAX_ROUNDS):

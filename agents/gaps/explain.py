@@ -141,8 +141,15 @@ def explain(
         warn(remark)
     nearby = nearby_gap(scenario, gap.optimum, policy.periods)
     causes = Causes.of(gap.gap, objective, nearby)
-    found = objective, nearby, causes.unfinished, causes.main
-    return Explanation(*vars(gap).values(), *found, policy, remark)
+    return Explanation(
+        **vars(gap),
+        objective=objective,
+        nearby=nearby,
+        unfinished=causes.unfinished,
+        cause=causes.main,
+        _policy=policy,
+        _remark=remark,
+    )
 
 
 def nearby_gap(scenario: Scenario, optimum: float, periods: np.ndarray) -> float:

@@ -14,10 +14,11 @@ from mtd_gym import InputError, Policy, Scenario, fields, generators
 from mtd_gym.agents.gaps.regret import Meter
 from mtd_gym.agents.gaps.split import Gap, split_against
 from mtd_gym.agents.solver import optimum
+from mtd_gym.env.family.definition import EPISODE, HELD_OUT, Family
+from mtd_gym.env.family.environments import VectorFlat
 from mtd_gym.errors import warn
-from mtd_gym.family.definition import EPISODE, HELD_OUT, Family
-from mtd_gym.family.env import VectorFlat
-from mtd_gym.game.attackers import BEST_RESPONSE
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE
+from mtd_gym.memory import require_memory
 from mtd_gym.scoring import layers, replay
 from mtd_gym.scoring.calling import Caller
 from mtd_gym.scoring.games import Decisions, Driver, FamilyGames
@@ -111,6 +112,8 @@ def scores_on(
     attacker: Any = BEST_RESPONSE,
 ) -> list[Any]:
     """A Gap or a regret for each of these scenarios."""
+    size, what = 32 * len(seeds) * family.first.n**2, f"{len(seeds):,} scenarios of this size"
+    require_memory(size, what, "lower count or n")
     scenarios = [family.scenario(each) for each in seeds]
     if getattr(agent, "plans_any_scenario", False):
         policies = [agent.policy_for(scenario) for scenario in scenarios]
@@ -144,9 +147,7 @@ def _gap(scenario: Scenario, policy: Policy) -> Gap:
 
 
 def _regret(scenario: Scenario, episode: Decisions) -> float:
-    meter = Meter(scenario)
-    meter(episode.states, episode.p, episode.tau)
-    return meter.regret
+    return Meter().add(scenario, episode.states, episode.p, episode.tau).regret
 
 
 class _ByTable:

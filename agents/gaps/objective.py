@@ -12,8 +12,8 @@ from mtd_gym import Policy, Scenario, evaluate
 from mtd_gym.agents.gaps.split import share_of
 from mtd_gym.agents.solver.policy_iteration import CERTIFIED, MAX_ROUNDS
 from mtd_gym.agents.solver.problem import Problem
+from mtd_gym.game.costs import policy_outcomes
 from mtd_gym.game.markov import relative_values
-from mtd_gym.game.rules import policy_outcomes
 
 _GRID, _ZOOM, _ZOOMS = 129, 9, 5  # each zoom divides the spacing by four
 _TRIED_RATES = 32

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from mtd_gym import Scenario
 from mtd_gym.agents.solver import optimum
 from mtd_gym.agents.solver.problem import Problem
+from mtd_gym.game.costs import policy_outcomes
 from mtd_gym.game.markov import relative_values, stationary
-from mtd_gym.game.rules import policy_outcomes
 from mtd_gym.pictures import shorten
 
 _PERIODS = 200

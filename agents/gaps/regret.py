@@ -7,12 +7,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mtd_gym import Scenario
+from mtd_gym import Scenario, legacy
 from mtd_gym.agents.gaps.split import share_of
 from mtd_gym.agents.solver import solve
-from mtd_gym.env.base import EnvBase
+from mtd_gym.env.base import VERSION, EnvBase, checked_state
+from mtd_gym.env.games import Decisions, Games
+from mtd_gym.game.costs import expected_outcomes, policy_outcomes
 from mtd_gym.game.markov import relative_values
-from mtd_gym.game.rules import expected_outcomes, policy_outcomes, uniformized_share
+from mtd_gym.game.step import uniformized_share
 from mtd_gym.wrappers import games_under
 
 
@@ -25,85 +27,95 @@ def optimal_values(scenario: Scenario) -> tuple[float, np.ndarray]:
 
 
 class Meter:
-    """Watches decisions. One in state i gives up c + p·h* − h*_i − ρ*τ, where c is expected."""
+    """Adds up decisions. One in state i gives up c + p·h* − h*_i − ρ*τ, where c is expected."""
 
-    def __init__(self, scenario: Scenario, uniformized: bool = False) -> None:
-        self._scenario, self._uniformized = scenario, uniformized
-        self._rate, self._values = optimal_values(scenario)
+    def __init__(self, uniformized: bool = False) -> None:
+        self._uniformized = uniformized
         self.steps, self.given_up, self.least_cost = 0, 0.0, 0.0
+        self._optima: dict[int, tuple[Scenario, float, np.ndarray]] = {}
 
-    def __call__(self, states: np.ndarray, p: np.ndarray, tau: np.ndarray) -> None:
-        self.add(*self.measure(states, p, tau))
-
-    def measure(self, states: np.ndarray, p: np.ndarray, tau: np.ndarray) -> tuple[Any, Any]:
-        """What each decision gives up, and what the optimum pays in its time."""
-        cost = expected_outcomes(self._scenario, states, p, tau)["cost"]
-        least = self._rate * tau
-        excess = cost + p @ self._values - self._values[states] - least
-        if self._uniformized:
-            share = uniformized_share(tau, self._scenario.min_period)
-            excess, least = excess * share, least * share
-        return excess, least
-
-    def add(self, excess: np.ndarray, least: np.ndarray) -> None:
-        self.steps += len(excess)
-        self.given_up += float(excess.sum())
-        self.least_cost += float(least.sum())
+    def add(
+        self, scenario: Scenario, states: np.ndarray, p: np.ndarray, tau: np.ndarray, game: int = 0
+    ) -> "Meter":
+        """It keeps the optimum of each `game` for as long as that plays the same scenario."""
+        if game not in self._optima or self._optima[game][0] is not scenario:
+            self._optima[game] = scenario, *optimal_values(scenario)
+        _, rate, values = self._optima[game]
+        cost, least = expected_outcomes(scenario, states, p, tau)["cost"], rate * tau
+        excess = cost + p @ values - values[states] - least
+        share = uniformized_share(tau, scenario.min_period) if self._uniformized else 1.0
+        self.steps += len(tau)
+        self.given_up += float((share * excess).sum())
+        self.least_cost += float((share * least).sum())
+        return self
 
     @property
     def regret(self) -> float:
         return share_of(self.given_up, self.least_cost)
 
 
-class _FamilyMeter(Meter):
-    """Holds each decision against the optimum of its own game's current scenario."""
+class _Watcher:
+    """Holds each decision in some games against the optimum of its own game's scenario."""
 
-    def __init__(self, game: Any) -> None:
-        self._game, self._meters = game, dict[int, tuple[int, Meter]]()
-        self.steps, self.given_up, self.least_cost = 0, 0.0, 0.0
+    def __init__(self, games: Games) -> None:
+        self._games, self.meter = games, Meter(games.rules.uniformized)
 
-    def __call__(self, states: np.ndarray, p: np.ndarray, tau: np.ndarray) -> None:
-        game = self._game
-        for k, row in enumerate(np.flatnonzero(getattr(game, "playing", [True])).tolist()):
-            if self._meters.get(row, [None])[0] != (seed := game.bank.seeds[row]):
-                self._meters[row] = seed, Meter(game.scenario_of(row), game.rules.uniformized)
-            self.add(*self._meters[row][1].measure(states[k : k + 1], p[k : k + 1], tau[k : k + 1]))
+    def __call__(self, decisions: Decisions) -> None:
+        games, (rows, states, p, tau, _) = self._games, decisions
+        if games.family is None:
+            self.meter.add(games.scenario, states, p, tau)
+            return
+        for k, row in enumerate(rows.tolist()):
+            self.meter.add(games.scenario_of(row), states[[k]], p[[k]], tau[[k]], row)
 
 
-def _attach_meter(game: EnvBase) -> int:
-    """Runs beside the game. Returns the meter's place among its watchers."""
-    rules = game.rules
-    game.watch(_FamilyMeter(game) if rules.bank else Meter(rules.scenario, rules.uniformized))
-    return len(game.watchers) - 1
+def _attach(env: EnvBase) -> int:
+    """Runs beside the games. Returns the place of a new watcher among theirs."""
+    env.games.watchers.append(_Watcher(env.games))
+    return len(env.games.watchers) - 1
+
+
+def _sums(env: Any) -> list[tuple[float, float] | None]:
+    """Runs beside the games. What each of their watchers has measured."""
+    meters = (each.meter if isinstance(each, _Watcher) else None for each in env.games.watchers)
+    return [(meter.given_up, meter.least_cost) if meter else None for meter in meters]
 
 
 class _Recorder:
-    """The meters sit in the games, so no wrapper between can disguise a decision."""
+    """Its watchers sit in the games, so no wrapper between can disguise a decision."""
 
     env: Any
 
-    def _attach(self) -> None:
-        game, *_ = games_under(self.env)
-        inner = self.env.unwrapped
-        self._places = (
-            [_attach_meter(game)] if game is inner else inner.call("apply", _attach_meter)
-        )
-        self._meters: list[Meter] = []
+    def _begin(self, given_up: float = 0.0, least_cost: float = 0.0) -> None:
+        self._places = self._in_each_env(_attach)
+        self._before = self._so_far = given_up, least_cost
 
-    def _fetch(self) -> None:
+    def _in_each_env(self, function: Any) -> Any:
         inner = self.env.unwrapped
-        if not hasattr(inner, "call"):
-            self._meters = [inner.watchers[self._places[0]]]
-        elif not inner.closed:
-            pairs = zip(inner.call("watchers"), self._places, strict=True)
-            self._meters = [watchers[place] for watchers, place in pairs]
+        return inner.call("apply", function) if hasattr(inner, "call") else [function(inner)]
+
+    def _fetch(self) -> tuple[float, float]:
+        inner = self.env.unwrapped
+        if not (hasattr(inner, "call") and inner.closed):
+            pairs = zip(self._in_each_env(_sums), self._places, strict=True)
+            measured = [sums[place] for sums, place in pairs]
+            self._so_far = tuple(np.sum([self._before, *measured], axis=0).tolist())
+        return self._so_far
 
     @property
     def regret(self) -> float:
         """What all decisions so far gave up, as a share of what the optimum pays in their time."""
-        self._fetch()
-        given_up = sum(meter.given_up for meter in self._meters)
-        return share_of(given_up, sum(meter.least_cost for meter in self._meters))
+        return share_of(*self._fetch())
+
+    def __getstate__(self) -> dict[str, Any]:
+        own = ("_places", "_before", "_so_far")
+        attributes = {key: value for key, value in vars(self).items() if key not in own}
+        return {"version": VERSION, "sums": self._fetch(), "attributes": attributes}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = checked_state(state, legacy.upgraded_record_regret)
+        vars(self).update(state["attributes"])
+        self._begin(*state["sums"])
 
 
 class RecordRegret(_Recorder, gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -126,7 +138,8 @@ class RecordRegret(_Recorder, gym.Wrapper, gym.utils.RecordConstructorArgs):
     def __init__(self, env: Any) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        self._attach()
+        games_under(env)
+        self._begin()
 
 
 class VectorRecordRegret(_Recorder, gym.vector.VectorWrapper):
@@ -134,7 +147,8 @@ class VectorRecordRegret(_Recorder, gym.vector.VectorWrapper):
 
     def __init__(self, env: gym.vector.VectorEnv) -> None:
         gym.vector.VectorWrapper.__init__(self, env)
-        self._attach()
+        games_under(env)
+        self._begin()
 
     def close(self, **options: Any) -> None:
         with suppress(Exception):  # closing must work also after a worker has failed

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from mtd_gym import InputError, Policy, Scenario, fields
 from mtd_gym.evaluation import Means, jackknife, means_of, sampled_means
 from mtd_gym.game import actions as codec
+from mtd_gym.game.costs import expected_outcomes
 from mtd_gym.game.markov import relative_values, stationary
-from mtd_gym.game.rules import expected_outcomes
 from mtd_gym.scenario import ScenarioLike
 
 REWARDS = ("rate", "cost", "relative", "advantage")

@@ -11,12 +11,12 @@ from mtd_gym import InputError, Scenario, fields
 from mtd_gym.agents.interface import BOUNDS, CHOICES, REACH, Kind, Played, Task, with_attacker
 from mtd_gym.agents.online.defender import ModelBased
 from mtd_gym.env import MTDEnv
+from mtd_gym.env.family.definition import Family
 from mtd_gym.errors import brief
-from mtd_gym.family.definition import Family
 from mtd_gym.files.documents import typed
 from mtd_gym.game.actions import encode
-from mtd_gym.game.attackers import BEST_RESPONSE
-from mtd_gym.game.dynamics import OUTCOMES
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE
+from mtd_gym.game.step import OUTCOMES
 
 
 class ModelBasedKind(Kind):

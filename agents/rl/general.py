@@ -13,11 +13,11 @@ import torch
 
 from mtd_gym.agents.rl.graph import Graph
 from mtd_gym.agents.settings import GeneralSettings
-from mtd_gym.family.definition import Family
-from mtd_gym.family.env import FamilyVectorEnv
-from mtd_gym.family.observations import PERIODS
+from mtd_gym.env.family.definition import Family
+from mtd_gym.env.family.environments import FamilyVectorEnv
+from mtd_gym.env.family.observations import PERIODS
+from mtd_gym.env.vector import row_of
 from mtd_gym.game.actions import exposure_moves
-from mtd_gym.vector import row_of
 
 _POSITIONS = np.linspace(-1.0, 1.0, PERIODS)
 _SIGNS = np.array([1.0, -1.0])

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from mtd_gym.family.observations import PERIODS
+from mtd_gym.env.family.observations import PERIODS
 
 _SHOWN_PERIODS = slice(0, PERIODS, 3)
 _EDGE, _NODE = 4, 13

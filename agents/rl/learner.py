@@ -15,13 +15,14 @@ from mtd_gym.agents.online import defender
 from mtd_gym.agents.rl.general import General
 from mtd_gym.agents.rl.models import build
 from mtd_gym.agents.settings import Settings, checked_settings
-from mtd_gym.env.base import Watcher
-from mtd_gym.family.definition import Family
-from mtd_gym.family.observations import flattened, of_scenario
+from mtd_gym.env.family.definition import Family
+from mtd_gym.env.family.games import observed_states_of
+from mtd_gym.env.family.observations import flattened
+from mtd_gym.env.games import Watcher
 from mtd_gym.files.archives import opened, pack
 from mtd_gym.files.writing import write_atomically
 from mtd_gym.game import actions
-from mtd_gym.game.attackers import BEST_RESPONSE
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.policy import observed_states
 
 # Version 1 lacks the setting `outcomes`, 2 `attacker` and families, and 3 the advantage reward.
@@ -52,7 +53,7 @@ class Learner:
 
     def policy_for(self, scenario: Scenario) -> Policy:
         """Internal: what ppo-general does in each state of any scenario."""
-        batch = self.model.predict(of_scenario(scenario), deterministic=True)
+        batch = self.model.predict(observed_states_of(scenario), deterministic=True)
         return Policy(*actions.decode(scenario, batch), scenario)
 
     @property

@@ -21,12 +21,12 @@ from mtd_gym.agents.settings import (
     Settings,
     TimingSettings,
 )
+from mtd_gym.env.family.definition import Family
+from mtd_gym.env.family.environments import FamilyVectorEnv, VectorFlat
 from mtd_gym.env.rewards import RunningRate
+from mtd_gym.env.vector import MTDVectorEnv
 from mtd_gym.errors import require_extra
-from mtd_gym.family.definition import Family
-from mtd_gym.family.env import FamilyVectorEnv, VectorFlat
 from mtd_gym.sb3 import SB3VecEnv
-from mtd_gym.vector import MTDVectorEnv
 from mtd_gym.wrappers import VectorAdvantageReward, VectorExposureAction, VectorRelativeCost
 
 
@@ -51,7 +51,7 @@ class _UnitFreeFamilyReward(gym.vector.VectorWrapper):
 
     def __init__(self, env: gym.vector.VectorEnv) -> None:
         super().__init__(env)
-        self._rate = RunningRate(memory=100)
+        self._rate = RunningRate(keep=0.99)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
         observations, rewards, terminated, truncated, infos = self.env.step(actions)

@@ -12,8 +12,8 @@ from tqdm import tqdm
 from mtd_gym import Scenario, fields, generators
 from mtd_gym.agents.rl.learner import Learner
 from mtd_gym.agents.settings import PPOSettings, Settings, load_settings
-from mtd_gym.env.base import Watcher
-from mtd_gym.family.definition import Family
+from mtd_gym.env.family.definition import Family
+from mtd_gym.env.games import Watcher
 
 _REPORTS = 25
 

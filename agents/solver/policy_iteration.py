@@ -14,8 +14,8 @@ import numpy as np
 from mtd_gym import Scenario
 from mtd_gym.agents.solution import Solution, conclude
 from mtd_gym.agents.solver.problem import Inner, Problem
+from mtd_gym.game.costs import policy_outcomes
 from mtd_gym.game.markov import relative_values
-from mtd_gym.game.rules import policy_outcomes
 
 MAX_ROUNDS = 200
 _MOST_STALLS = 25

@@ -6,7 +6,7 @@ import numpy as np
 
 from mtd_gym.agents.solver.bases import Bases, Pairs, Shape, lower_bound, tighten, upper_bound
 from mtd_gym.agents.solver.highs import InnerLP
-from mtd_gym.scenario.attacks import Attacks, Layout
+from mtd_gym.scenario.attacks import Attacks, sparse_rows
 
 _SLOTS = 24
 
@@ -20,7 +20,7 @@ class SharedAttacks:
         self._order = np.argsort(groups.ravel(), kind="stable")
         self._starts = np.searchsorted(groups.ravel()[self._order], np.arange(len(firsts)))
         reach, owners = attacks.reach[firsts], attacks.owners[firsts]
-        shares, _, offsets, members = Layout.of(reach, owners, attacks.shares)
+        shares, (offsets, members) = attacks.shares, sparse_rows(reach)
         self._shares = shares[owners]
         self.shape = Shape(reach, owners, offsets, members, len(shares), alpha)
         self.lp = InnerLP(self.shape)

@@ -15,8 +15,8 @@ from mtd_gym.agents.table import AGENTS, COMPARED
 from mtd_gym.errors import MissingExtraError
 from mtd_gym.experiments.cli import commands
 from mtd_gym.game.actions import ENCODINGS
-from mtd_gym.game.attackers import KINDS
-from mtd_gym.game.dynamics import OUTCOMES
+from mtd_gym.game.built_in_attackers import KINDS
+from mtd_gym.game.step import OUTCOMES
 from mtd_gym.scenario import DEFAULT
 
 _SCENARIO = "a built-in name (see 'mtd-gym scenarios'), or a YAML or JSON file"

@@ -13,8 +13,8 @@ from mtd_gym.agents.patching import Patch
 from mtd_gym.agents.worlds import Worlds, is_uncertain
 from mtd_gym.experiments.cli.sureness import rounded
 from mtd_gym.experiments.formatting import percent, plain_table
+from mtd_gym.game.costs import responses
 from mtd_gym.game.markov import stationary
-from mtd_gym.game.rules import responses
 
 _MOST_USELESS = 10
 

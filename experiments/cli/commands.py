@@ -22,7 +22,7 @@ from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
 from mtd_gym.files.archives import opened
 from mtd_gym.files.tables import SEE_CHECK, Reading
 from mtd_gym.files.writing import to_json, write_atomically
-from mtd_gym.game.attackers import described
+from mtd_gym.game.built_in_attackers import described
 from mtd_gym.scenario import BUILT_IN, built_in_path, read_file
 
 

@@ -13,10 +13,12 @@ from mtd_gym import InputError, Scenario, fields
 from mtd_gym.agents import Gap, HeldOut, split_gap
 from mtd_gym.agents.gaps.held_out import scores_on
 from mtd_gym.agents.solver import optimum
+from mtd_gym.env.family.definition import HELD_OUT, Family
+from mtd_gym.env.games import Decisions
 from mtd_gym.errors import located
 from mtd_gym.experiments.results import OnFamily
-from mtd_gym.family.definition import HELD_OUT, Family
-from mtd_gym.game.attackers import BEST_RESPONSE
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE
+from mtd_gym.memory import require_memory
 from mtd_gym.scenario import BUILT_IN
 
 _ROUGH_COUNT = 10
@@ -53,6 +55,7 @@ class Entry:
 
     @property
     def scenarios(self) -> list[Scenario]:
+        require_memory(32 * self.count * self.family.first.n**2, self.name, "lower count or n")
         return [self.family.scenario(seed) for seed in range(self.count)]
 
 
@@ -65,11 +68,8 @@ class FamilyScorer:
         self._entry, self._seed, self._encoding = entry, seed, encoding
         self._attacker, self.steps = attacker or BEST_RESPONSE, 0
 
-    def __call__(self, states: np.ndarray, p: np.ndarray, tau: np.ndarray) -> None:
-        self.steps += len(tau)
-
-    def __deepcopy__(self, memo: dict) -> "FamilyScorer":
-        return self
+    def __call__(self, decisions: Decisions) -> None:
+        self.steps += len(decisions.tau)
 
     def rough_gap(self, actor: Any) -> float:
         with warnings.catch_warnings():

@@ -14,7 +14,7 @@ _MATERIAL = 0.01  # of the optimum
 
 
 class Play:
-    """Watches decisions, and keeps an evenly spread sample of them in their order."""
+    """An evenly spread sample of decisions, in their order."""
 
     def __init__(self, n: int) -> None:
         self._rows, self._count = np.empty((_KEPT, n + 2)), 0
@@ -23,10 +23,10 @@ class Play:
     @classmethod
     def of(cls, policy: Policy) -> "Play":
         play = cls(len(policy.periods))
-        play(np.arange(len(policy.periods)), policy.transitions, policy.periods)
+        play.add(np.arange(len(policy.periods)), policy.transitions, policy.periods)
         return play
 
-    def __call__(self, states: np.ndarray, p: np.ndarray, tau: np.ndarray) -> None:
+    def add(self, states: np.ndarray, p: np.ndarray, tau: np.ndarray) -> None:
         while self._skip < len(tau):
             if self._count == _KEPT:
                 self._count, self._stride = _KEPT // 2, 2 * self._stride
@@ -51,8 +51,9 @@ def disagreement(scenario: Scenario, played: Play, scored: Play, gap: float) -> 
     late = played.last(0.1, _FEWEST)
     if len(late) < _FEWEST // 2:
         return None
-    meter = Meter(scenario)
-    meter(late[:, 0].astype(np.int64), late[:, 1:-1].copy(), late[:, -1].copy())
+    meter = Meter().add(
+        scenario, late[:, 0].astype(np.int64), late[:, 1:-1].copy(), late[:, -1].copy()
+    )
     if not abs(gap - meter.regret) > _MATERIAL + 0.1 * min(gap, meter.regret):
         return None
     if gap > meter.regret:

@@ -4,20 +4,21 @@ import warnings
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from mtd_gym import Estimate, InputError, Policy, evaluate, evaluate_sampling
 from mtd_gym.agents.custom import Custom
 from mtd_gym.agents.gaps.regret import Meter, optimal_values
 from mtd_gym.agents.gaps.split import share_of, split_against
+from mtd_gym.env.games import Decisions
 from mtd_gym.errors import warn
 from mtd_gym.experiments.results import Against, Simulated
 from mtd_gym.experiments.runner.late_play import Play, disagreement
 from mtd_gym.experiments.runner.suite import Run
-from mtd_gym.game.attackers import label
-from mtd_gym.game.dynamics import Dynamics
+from mtd_gym.game.built_in_attackers import label
+from mtd_gym.game.costs import policy_outcomes
+from mtd_gym.game.custom_attacker import make_attacker
 from mtd_gym.game.markov import stationary
-from mtd_gym.game.rules import writable
+from mtd_gym.game.params import Params
 from mtd_gym.policy import tabulate
 from mtd_gym.scoring.actor import MEMORY
 from mtd_gym.scoring.training import WrappedAgentError, parted
@@ -33,14 +34,11 @@ class Scorer:
         self._run, self._scenario = run, run.scenario
         self._encoding = run.agent.kind.encoding(run.agent.settings)
         self._optimum, _ = optimal_values(run.scenario)
-        self._meter, self._played = Meter(run.scenario), Play(run.scenario.n)
+        self._meter, self._played = Meter(), Play(run.scenario.n)
 
-    def __call__(self, *decisions: Any) -> None:
-        self._meter(*decisions)
-        self._played(*decisions)
-
-    def __deepcopy__(self, memo: dict) -> "Scorer":
-        return self
+    def __call__(self, decisions: Decisions) -> None:
+        self._meter.add(self._scenario, decisions.states, decisions.p, decisions.tau)
+        self._played.add(decisions.states, decisions.p, decisions.tau)
 
     def rough_gap(self, actor: Any) -> float:
         """For a point of the curve. The final score gives the warnings."""
@@ -91,18 +89,18 @@ class Scorer:
         if (attacker := self._run.agent.settings.get("attacker")) is None:
             return None
         scenario = self._scenario
-        rules = Dynamics(scenario, "expected", "semi-markov", "cost", attacker, scenario.n)
-        if policy is None or not rules.attacker.is_exact:
+        made = make_attacker(attacker, Params.of(scenario), scenario.n)
+        if policy is None or not made.is_exact:
             options = {"encoding": self._encoding, "attacker": attacker}
             estimate = watched(scenario, policy or actor, _FINAL_STEPS, self._run.seed, **options)
             return Against(label(attacker), **vars(estimate))
-        p, tau = writable(policy.transitions, policy.periods)
-        costs = rules.step(np.arange(scenario.n), p, tau, np.zeros((scenario.n, 1)))["cost"]
+        p, tau = policy.transitions, policy.periods
+        costs = policy_outcomes(scenario, p, tau, made.choose)["cost"]
         visits = stationary(p)
         return Against(label(attacker), float(visits @ costs / (visits @ tau)))
 
     def _by_play(self, actor: Any, watcher: Play) -> dict[str, Any]:
-        simulated = self._simulated(actor, _FINAL_STEPS, watcher=watcher)
+        simulated = self._simulated(actor, _FINAL_STEPS, watcher=watcher.add)
         return dict.fromkeys(["where", "when", "sampling", "transitions", "periods"]) | {
             "cost": simulated.cost,
             "optimum": self._optimum,

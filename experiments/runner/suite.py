@@ -10,14 +10,14 @@ from mtd_gym import InputError, Scenario, fields, random_scenario
 from mtd_gym.agents import custom
 from mtd_gym.agents.interface import Kind
 from mtd_gym.agents.table import find
+from mtd_gym.env.family.definition import Family
 from mtd_gym.errors import located, suggest
 from mtd_gym.experiments.legacy import FORMER_SETTINGS
 from mtd_gym.experiments.results import Slot
 from mtd_gym.experiments.runner.families import Entry
-from mtd_gym.family.definition import Family
 from mtd_gym.files.documents import read_document
-from mtd_gym.game.attackers import described
-from mtd_gym.game.dynamics import OUTCOMES
+from mtd_gym.game.built_in_attackers import described
+from mtd_gym.game.step import OUTCOMES
 from mtd_gym.scenario import BUILT_IN
 
 VERSION = 2

@@ -1,5 +1,6 @@
-"""The single environment, what it shares with the vector one, and rendering."""
+"""Every form of the environment. Each is a thin layer over the `Games` of games.py."""
 
+from mtd_gym.env.family.environments import FamilyEnv, FamilyVectorEnv
 from mtd_gym.env.single import MTDEnv
 
-__all__ = ["MTDEnv"]
+__all__ = ["FamilyEnv", "FamilyVectorEnv", "MTDEnv"]

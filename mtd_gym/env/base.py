@@ -1,69 +1,88 @@
-"""What the single and the vector environment have in common."""
+"""What all our environments have in common."""
 
+import copy
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from mtd_gym import fields
-from mtd_gym.errors import InputError
+from mtd_gym import fields, legacy
+from mtd_gym.env.games import Games, Watcher
+from mtd_gym.errors import InputError, located
 from mtd_gym.game import actions
-from mtd_gym.game.dynamics import Dynamics
-from mtd_gym.scenario import BUILT_IN, Scenario, ScenarioLike
+from mtd_gym.game.step import Rules
+from mtd_gym.scenario import BUILT_IN, Scenario
 
-# Is shown the states, p and τ of the decisions that are played.
-Watcher = Callable[[np.ndarray, np.ndarray, np.ndarray], None]
+VERSION = 1  # of the state in the pickle of an environment or a wrapper
+
+
+def checked_state(state: dict[str, Any], upgrade: Callable[[dict], dict]) -> dict[str, Any]:
+    """A pickle's state in today's version. `upgrade` is for one that has no version."""
+    if "attributes" not in state:
+        return upgrade(state)
+    with located("the pickled environment"):
+        fields.version(state, VERSION)
+    return state
 
 
 class EnvBase:
-    """The scenario, its spaces, the action encoding and a spec that is plain JSON."""
+    """Its games and their spaces, the action encoding, and a spec and a pickle of plain data."""
 
+    games: Games  # internal
     _spec: EnvSpec | None = None
-    decided: tuple[np.ndarray, np.ndarray]  # internal: the states and the p of the last step
-    _watchers: tuple[Watcher, ...] = ()
+    _shared_watchers: tuple[Watcher, ...] = ()
 
-    def _set_up(self, scenario: ScenarioLike, *options: Any) -> tuple[Any, Box]:
-        """Returns the observation and action spaces of one game. Options go to Dynamics."""
-        self._dynamics = Dynamics(Scenario.load(scenario), *options)
-        n = self.scenario.n
-        return Box(0.0, 1.0, (n,), np.float32), Box(-1.0, 1.0, (n + 1,), np.float32)
+    def _new_games(self, scenario: Any, count: int, rules: Rules, attacker: Any) -> Games:
+        return Games(Scenario.load(scenario), count, rules, attacker)
+
+    def _restored_games(self, state: Mapping[str, Any]) -> Games:
+        return Games.from_state(state)
+
+    def _observations_of_one(self) -> gym.Space:
+        return Box(0.0, 1.0, (self.games.scenario.n,), np.float32)
+
+    def _actions_of_one(self) -> Box:
+        return Box(-1.0, 1.0, (self.games.scenario.n + 1,), np.float32)
 
     @property
     def scenario(self) -> Scenario:
-        return self._dynamics.scenario
-
-    def scenario_of(self, game: int) -> Scenario:
-        """Internal."""
-        return self.scenario
-
-    def plain_actions(self, batch: np.ndarray) -> np.ndarray:
-        """Internal: for actions in the exposure encoding."""
-        return actions.from_exposure(self.scenario, batch)
-
-    def _start(self, games: np.ndarray, draws: np.ndarray, options: dict | None) -> np.ndarray:
-        return self._dynamics.start(draws, self._dynamics.requested_start(options))
+        """The one that is being played."""
+        return self.games.scenario_of(0)
 
     @property
-    def rules(self) -> Dynamics:
-        """Internal: how this environment plays a period."""
-        return self._dynamics
+    def last_decisions(self) -> tuple[np.ndarray, np.ndarray]:
+        """Internal: the states and the p of the last step."""
+        return self.games.last.states, self.games.last.p
 
     def watch(self, watcher: Watcher) -> None:
-        """Internal: show `watcher` every decision, whatever wrappers lie above."""
-        self._watchers = (*self._watchers, watcher)
+        """Internal: show `watcher` every decision in this environment and in its deep copies."""
+        self._shared_watchers = (*self._shared_watchers, watcher)
+        self.games.watchers.append(watcher)
 
     def apply(self, function: Callable[["EnvBase"], Any]) -> Any:
-        """Internal: run `function` on this game, in the process where it lives."""
+        """Internal: run `function` on this environment, in the process where it lives."""
         return function(self)
 
-    @property
-    def watchers(self) -> tuple[Watcher, ...]:
-        """Internal."""
-        return self._watchers
+    def __getstate__(self) -> dict[str, Any]:
+        attributes = {k: v for k, v in vars(self).items() if k not in ("games", "_shared_watchers")}
+        return {"version": VERSION, "games": self.games.to_state(), "attributes": attributes}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = checked_state(state, legacy.upgraded_env)
+        vars(self).update(state["attributes"])
+        self.games = self._restored_games(state["games"])
+
+    def __deepcopy__(self, memo: dict) -> Any:
+        twin = memo[id(self)] = object.__new__(type(self))
+        twin.__setstate__(copy.deepcopy(self.__getstate__(), memo))
+        for watcher in self._shared_watchers:
+            twin.watch(watcher)
+        return twin
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -92,11 +111,11 @@ class EnvBase:
             The point of the action space that stands for them.
         """
         rows, periods = fields.float_array(p, "p"), fields.float_array(tau, "tau")
-        n = self.scenario.n
+        n = self.games.scenario.n
         if rows.shape != (*periods.shape, n):
             raise InputError(f"p has shape {rows.shape}; give {n} probabilities for each tau")
-        rows, periods = actions.feasible(self.scenario, rows, periods, ("p", "tau"))
-        encoded = actions.encode(self.scenario, rows.reshape(-1, n), periods.reshape(-1))
+        rows, periods = actions.feasible(self.games.scenario, rows, periods, ("p", "tau"))
+        encoded = actions.encode(self.games.scenario, rows.reshape(-1, n), periods.reshape(-1))
         return encoded.reshape(*periods.shape, n + 1).astype(np.float32)
 
     def decode_action(self, action: ArrayLike) -> tuple[np.ndarray, Any]:
@@ -111,6 +130,6 @@ class EnvBase:
         array = fields.float_array(action, "action")
         batch = array.shape[:1] if array.ndim == 2 else ()
         p, tau = actions.decode(
-            self.scenario, actions.as_batch(array, (*batch, self.scenario.n + 1))
+            self.games.scenario, actions.as_batch(array, (*batch, self.games.scenario.n + 1))
         )
         return (p, tau) if batch else (p[0], float(tau[0]))

@@ -25,7 +25,7 @@ def _heading(timeline: Timeline) -> str:
 
 
 def _compromised_label(timeline: Timeline) -> str:
-    return "compromised" if timeline.sampled else "compromised (expected)"
+    return "compromised" if timeline.rules.sampled else "compromised (expected)"
 
 
 def as_text(timeline: Timeline) -> str:

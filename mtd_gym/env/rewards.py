@@ -4,32 +4,35 @@ Each takes the periods of one step, as arrays with an entry for each game. `shar
 period that the step stands for: 1, less under uniformized dynamics, and 0 if the game only reset.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 
+@dataclass
 class RunningRate:
-    """Pays −(c − ρτ). ρ = Σc / Στ over all games, with steps fading over about `memory`."""
+    """Pays −(c − ρτ). ρ = Σc / Στ over all games, and each step keeps this share of the sums."""
 
-    def __init__(self, memory: int) -> None:
-        self._keep = 1 - 1 / memory
-        self.clear()
+    keep: float
+    cost: float = 0.0
+    time: float = 0.0
 
     def clear(self) -> None:
-        self._cost = self._time = 0.0
+        self.cost = self.time = 0.0
 
     @property
     def cost_rate(self) -> float:
-        return self._cost / self._time if self._time else 0.0
+        return self.cost / self.time if self.time else 0.0
 
     def pay(self, cost: Any, tau: Any, share: Any) -> Any:
         cost, tau = cost * share, tau * share
-        self._cost = self._keep * self._cost + float(np.sum(cost))
-        self._time = self._keep * self._time + float(np.sum(tau))
+        self.cost = self.keep * self.cost + float(np.sum(cost))
+        self.time = self.keep * self.time + float(np.sum(tau))
         return self.cost_rate * tau - cost
 
 
+@dataclass
 class EpisodeRate:
     """Pays so that a game's first t rewards add up to −t ρ_t, where ρ_t is their Σc / Στ.
 
@@ -37,28 +40,27 @@ class EpisodeRate:
     So waste cannot pay, as it would by raising the ρ in −(c − ρτ) for the rest of an episode.
     """
 
-    def __init__(self) -> None:
-        self.clear()
+    cost: Any = 0.0
+    time: Any = 0.0
+    steps: Any = 0
 
     def clear(self, games: Any = True) -> None:
         """`games` is a mask."""
-        if games is True:
-            self._sums: Any = (0.0, 0.0, 0.0)  # the cost, the time and the steps of each game
-        else:
-            self._sums = tuple(np.where(games, 0.0, each) for each in self._sums)
+        sums = self.cost, self.time, self.steps
+        self.cost, self.time, self.steps = (np.where(games, 0, each) for each in sums)
 
     @property
     def cost_rate(self) -> Any:
-        cost, time, _ = self._sums
-        return cost / np.where(time > 0, time, 1.0)
+        return self.cost / np.where(self.time > 0, self.time, 1.0)
 
     def pay(self, cost: Any, tau: Any, share: Any) -> Any:
-        paid, spent, steps = self._sums
-        before = steps * self.cost_rate
-        self._sums = paid + cost * share, spent + tau * share, steps + (tau > 0)
-        return before - self._sums[2] * self.cost_rate
+        before = self.steps * self.cost_rate
+        self.cost, self.time = self.cost + cost * share, self.time + tau * share
+        self.steps = self.steps + (tau > 0)
+        return before - self.steps * self.cost_rate
 
 
+@dataclass
 class Advantage:
     """Pays −(c − ρτ + p·h − h_i) / c̄, and moves ρ and h towards making that zero on average.
 
@@ -66,33 +68,36 @@ class Advantage:
     state i, and ρ and c̄ as far as n states take for those.
     """
 
-    def __init__(self, n: int, memory: int) -> None:
-        self._n, self._memory = n, memory
-        self.clear()
+    memory: int
+    values: np.ndarray  # h
+    visits: np.ndarray  # to each state; this and the three sums below fade
+    cost: float = 0.0
+    time: float = 0.0
+    steps: float = 0.0
+    cost_rate: float = 0.0  # ρ
 
     def clear(self) -> None:
-        self.cost_rate, self.values = 0.0, np.zeros(self._n)
-        self._cost = self._time = self._steps = 0.0
-        self._visits = np.zeros(self._n)
+        self.values, self.visits = np.zeros((2, len(self.values)))
+        self.cost = self.time = self.steps = self.cost_rate = 0.0
 
     def pay(
         self, states: np.ndarray, p: np.ndarray, cost: np.ndarray, tau: np.ndarray, share: Any
     ) -> np.ndarray:
-        n, playing = self._n, tau > 0
+        n, playing = len(self.values), tau > 0
         share = share * playing
-        if not (count := np.count_nonzero(playing)):
+        if not (count := int(np.count_nonzero(playing))):
             return np.zeros(len(tau))
-        keep = n * self._memory / (n * self._memory + count)
-        self._cost = keep * self._cost + float(share @ cost)
-        self._time = keep * self._time + float(share @ tau)
-        self._steps = keep * self._steps + count
+        keep = n * self.memory / (n * self.memory + count)
+        self.cost = keep * self.cost + float(share @ cost)
+        self.time = keep * self.time + float(share @ tau)
+        self.steps = keep * self.steps + count
 
         owed = cost + p @ self.values - self.values[states]
-        self.cost_rate += float(share @ (owed - self.cost_rate * tau)) / self._time
+        self.cost_rate += float(share @ (owed - self.cost_rate * tau)) / self.time
         excess = share * (owed - self.cost_rate * tau)
 
-        self._visits *= self._memory / (self._memory + np.bincount(states, playing, n))
-        self._visits += np.bincount(states, share, n)
-        self.values += np.bincount(states, excess, n) / np.where(self._visits, self._visits, 1.0)
+        self.visits *= self.memory / (self.memory + np.bincount(states, playing, n))
+        self.visits += np.bincount(states, share, n)
+        self.values += np.bincount(states, excess, n) / np.where(self.visits, self.visits, 1.0)
         self.values -= self.values.min()
-        return -excess / (self._cost / self._steps or 1.0)
+        return -excess / (self.cost / self.steps or 1.0)

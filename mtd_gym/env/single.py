@@ -6,14 +6,14 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtd_gym import fields
 from mtd_gym.env.base import EnvBase
-from mtd_gym.env.display import Display
 from mtd_gym.game import actions
-from mtd_gym.game.attackers import BEST_RESPONSE
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE
+from mtd_gym.game.outcome import CONFIG, TARGET, Outcome
+from mtd_gym.game.step import Rules
 from mtd_gym.scenario import DEFAULT, ScenarioLike
 
-_ONLY = np.arange(1)
+_OBSERVED = np.dtype(np.float32)
 
 
 class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
@@ -46,67 +46,58 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
         attacker: Any = BEST_RESPONSE,
         render_mode: str | None = None,
     ) -> None:
-        self.observation_space, self.action_space = self._set_up(
-            scenario, outcomes, dynamics, reward, attacker, 1
-        )
-        self.render_mode = render_mode
-        self._timeline = None
-        if render_mode is not None:
-            fields.choice(render_mode, "render_mode", self.metadata["render_modes"])
-            self._timeline = Display(self._dynamics, render_mode, self.metadata["render_fps"])
-        self._n = self.scenario.n
-        self._state: np.ndarray | None = None
+        self.games = self._new_games(scenario, 1, Rules.of(outcomes, dynamics, reward), attacker)
+        self.games.set_render_mode(render_mode, self.metadata)
+        self.observation_space = self._observations_of_one()
+        self.action_space = self._actions_of_one()
+        self.render_mode, self._started = render_mode, False
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Start in a uniformly drawn configuration, or in ``options["config"]``."""
-        self._dynamics.require_valid(options)
+        games = self.games
+        games.require_valid(options)
         super().reset(seed=seed)
         if seed is not None:
-            self._dynamics.attacker.forget(_ONLY)
-        outcome = self._start(_ONLY, self.np_random.random((1, self._dynamics.draws)), options)
-        if self._timeline is not None:
-            self._timeline.scenario = self.scenario
-        observation, _, info = self._enter(outcome)
+            games.attacker.forget(games.rows)
+        games.start(games.rows, self.np_random.random((1, games.draws_per_step)), options)
+        self._started = True
+        observation, _, info = self._returned(games.as_started())
         return observation, info
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        if self._state is None:
+        if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
-        dynamics = self._dynamics
-        p, tau = actions.decode(dynamics.scenario, actions.as_batch(action, (self._n + 1,)))
-        self.decided = self._state, p
-        for watcher in self._watchers:
-            watcher(self._state, p, tau)
-        draws = self.np_random.random((1, dynamics.draws))
-        observation, reward, info = self._enter(dynamics.step(self._state, p, tau, draws))
+        games = self.games
+        p, tau = actions.decode(games.scenario, actions.as_batch(action, games.action_shape))
+        draws = self.np_random.random(out=games.room_for_draws)
+        # Only numbers leave this method, so the outcome before the last can serve again.
+        last, outcome = games.last, games.play(p, tau, draws, spare=games.before_last)
+        games.before_last = last
+        observation, reward, info = self._returned(outcome)
         return observation, reward, False, False, info
 
     def render(self) -> Any:
-        return None if self._timeline is None else self._timeline.render()
+        return self.games.renderers[0].render() if self.games.renderers else None
 
     def close(self) -> None:
-        if self._timeline is not None:
-            self._timeline.close()
+        for renderer in self.games.renderers:
+            renderer.close()
 
-    def _enter(self, outcome: np.ndarray) -> tuple[np.ndarray, float, dict]:
-        self._state = outcome["config"]
-        config, target, tau, cost, attack_loss, migration_cost, compromised, reward = outcome.item()
-        if self._timeline is not None:
-            self._timeline.record(config, target, tau, cost, compromised)
+    def _returned(self, outcome: Outcome) -> tuple[Any, float, dict]:
+        """The observation, the reward and the info."""
+        config, target = outcome.indices.item(CONFIG), outcome.indices.item(TARGET)
+        tau, cost, loss, migration, compromised, reward, _ = outcome.amounts.ravel().tolist()
         info = {
             "config": config,
             "target": target,
             "tau": tau,
             "cost": cost,
-            "attack_loss": attack_loss,
-            "migration_cost": migration_cost,
+            "attack_loss": loss,
+            "migration_cost": migration,
             "compromised": compromised,
         }
-        return self._observe(config), reward, info
-
-    def _observe(self, config: int) -> Any:
-        observation = np.zeros(self._n, np.float32)
+        observation = np.zeros(self.games.n, _OBSERVED)
         observation[config] = 1.0
-        return observation
+        return observation, reward, info

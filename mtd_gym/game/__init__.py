@@ -1,1 +1,1 @@
-"""The rules, once: actions, the attacker's choice, the payoff, the move and Markov chains."""
+"""The rules, once. To follow an action to its reward, read actions.py and then step.py."""

@@ -8,51 +8,51 @@ from numpy.typing import ArrayLike
 
 from mtd_gym import fields
 from mtd_gym.errors import InputError
-from mtd_gym.jit import jit
+from mtd_gym.jit import jit, vectorised
 from mtd_gym.scenario import Scenario
 
 ENCODINGS = ("plain", "exposure")
+_FLOAT32 = np.dtype(np.float32)
 _SLACK = 1e-6  # forgives decisions that passed through float32
 
 
-@jit
-def _unit(value: float) -> float:
-    return 0.5 * (min(max(value, -1.0), 1.0) + 1.0)
-
-
-@jit
+@vectorised
 def _decode(
     actions: np.ndarray, alpha: float, low: float, high: float, p: np.ndarray, tau: np.ndarray
 ) -> bool:
+    """Returns whether all entries were finite."""
     n = p.shape[1]
-    spare = max(1.0 - n * alpha, 0.0)
-    span = math.log(high / low)
-    units, finite = np.empty(actions.shape), True
-    given, flat = actions.ravel(), units.ravel()
-    for k in range(len(flat)):  # one flat loop is vectorised
+    spare, span, finite = max(1.0 - n * alpha, 0.0), math.log(high / low), True
+    given, units = actions.ravel(), np.empty(actions.shape)
+    flat = units.ravel()
+    for k in range(len(flat)):  # one long loop runs in vector instructions
         finite &= abs(given[k]) < math.inf
-        flat[k] = _unit(given[k])
-    for k in range(len(actions)):
+        flat[k] = 0.5 * (min(max(given[k], -1.0), 1.0) + 1.0)
+    for row in range(len(actions)):
         total = 0.0
         for j in range(n):
-            total += units[k, j]
+            total += units[row, j]
         floor, scale = (alpha, spare / total) if total > 0 else (1.0 / n, 0.0)
         for j in range(n):
-            p[k, j] = floor + scale * units[k, j]
-    for k in range(len(actions)):
-        tau[k] = high if units[k, n] == 1.0 else min(low * math.exp(span * units[k, n]), high)
+            p[row, j] = floor + scale * units[row, j]
+    for row in range(len(actions)):
+        u = units[row, n]
+        tau[row] = high if u == 1.0 else min(low * math.exp(span * u), high)
     return finite
 
 
 def as_batch(actions: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
-    """Actions of exactly this shape, as the rows of a float64 matrix."""
-    array = fields.float_array(actions, "action")
+    """Actions of exactly this shape, as the rows of a matrix of floats."""
+    if type(actions) is np.ndarray and actions.dtype is _FLOAT32:
+        array = actions  # the usual case needs no copy
+    else:
+        array = fields.float_array(actions, "action")
     if array.shape != shape:
         raise InputError(
             f"action has shape {array.shape}, expected {shape}: "
             f"{shape[-1] - 1} weights, then the period"
         )
-    return array.reshape(-1, shape[-1])
+    return array[None] if len(shape) == 1 else array
 
 
 def decode(scenario: Scenario, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -132,8 +132,8 @@ def from_exposure(
     `exposure` gives each row's w for its τ, where that is not the scenario's.
     """
     _, tau = decode(scenario, actions)
-    w = (exposure or scenario.exposure)(tau)
-    return encode(scenario, exposure_moves(actions[:, :-1], w, scenario.min_probability), tau)
+    w, weights = (exposure or scenario.exposure)(tau), actions[:, :-1].astype(float)
+    return encode(scenario, exposure_moves(weights, w, scenario.min_probability), tau)
 
 
 def exposure_moves(weights: np.ndarray, w: np.ndarray, alpha: float) -> np.ndarray:

@@ -3,32 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from mtd_gym import fields
 from mtd_gym.jit import jit
-from mtd_gym.scenario.attack_times import AttackTime, TimeTable
+from mtd_gym.scenario.attack_times import AttackTime
+from mtd_gym.scenario.time_arrays import TimeArrays
 
 
-class Layout(NamedTuple):
-    """Attacker y has the attacks starts[y]:starts[y + 1].
-
-    Attack k affects the configurations members[offsets[k]:offsets[k + 1]].
-    """
-
-    shares: np.ndarray
-    starts: np.ndarray
-    offsets: np.ndarray
-    members: np.ndarray
-
-    @classmethod
-    def of(cls, reach: np.ndarray, owners: np.ndarray, shares: np.ndarray) -> "Layout":
-        starts = np.searchsorted(owners, np.arange(len(shares) + 1))
-        offsets = np.concatenate([[0], np.cumsum(reach.sum(axis=1))])
-        parts = np.array(shares, float), starts, offsets, np.nonzero(reach)[1].copy()
-        return cls(*map(fields.read_only, parts))
+def sparse_rows(reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`offsets` and `members`: row k is True at members[offsets[k]:offsets[k + 1]]."""
+    offsets = np.concatenate([[0], np.cumsum(reach.sum(axis=1))])
+    return fields.read_only(offsets), fields.read_only(np.nonzero(reach)[1].copy())
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,24 +58,21 @@ class Attacks:
         return self.is_separate and len(self) == self.reach.shape[1] == self.reach.trace()
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout.of(self.reach, self.owners, self.shares)
+    def firsts(self) -> np.ndarray:
+        """Attacker y has the attacks firsts[y]:firsts[y + 1]."""
+        return fields.read_only(np.searchsorted(self.owners, np.arange(len(self.shares) + 1)))
 
     @cached_property
-    def table(self) -> TimeTable:
-        return TimeTable(self.times)
+    def sparse_reach(self) -> tuple[np.ndarray, np.ndarray]:
+        return sparse_rows(self.reach)
 
-    def overshoot(self, periods: np.ndarray) -> np.ndarray:
-        """E[(τ − a_k)⁺], one row for each period."""
-        return self.table.overshoot(periods)
-
-    def hits(self, p: np.ndarray) -> np.ndarray:
-        """Σ_j A_kj p_j for each row of p: the chance that attack k meets the running system."""
-        return _hits(p, *self.layout[2:])
+    @cached_property
+    def time_arrays(self) -> TimeArrays:
+        return TimeArrays.of(self.times)
 
     def exposure(self, periods: np.ndarray) -> np.ndarray:
         """w_k(τ) = L_k E[(τ − a_k)⁺], with k on a new last axis."""
-        table = self.overshoot(periods.flatten())
+        table = self.time_arrays.overshoot(periods.flatten())
         table *= self.loss_rates
         return table.reshape(*periods.shape, len(self))
 
@@ -96,20 +80,9 @@ class Attacks:
         """Σ_y s_y max over y's attacks k of A_kj w_k, with j in place of k on the last axis."""
         if self.is_identity:
             return w
-        table = _if_known(w.reshape(-1, len(self)), self.reach.shape[1], *self.layout)
-        return table.reshape(*w.shape[:-1], self.reach.shape[1])
-
-
-@jit
-def _hits(p: np.ndarray, offsets: np.ndarray, members: np.ndarray) -> np.ndarray:
-    hits = np.empty((len(p), len(offsets) - 1))
-    for row in range(len(p)):
-        for k in range(len(offsets) - 1):
-            total = 0.0
-            for place in range(offsets[k], offsets[k + 1]):
-                total += p[row, members[place]]
-            hits[row, k] = total
-    return hits
+        n, rows = self.reach.shape[1], w.reshape(-1, len(self))
+        table = _if_known(rows, n, self.shares, self.firsts, *self.sparse_reach)
+        return table.reshape(*w.shape[:-1], n)
 
 
 @jit
@@ -117,14 +90,14 @@ def _if_known(
     w: np.ndarray,
     n: int,
     shares: np.ndarray,
-    starts: np.ndarray,
+    firsts: np.ndarray,
     offsets: np.ndarray,
     members: np.ndarray,
 ) -> np.ndarray:
     table, worst = np.zeros((len(w), n)), np.zeros(n)
     for row in range(len(w)):
         for y in range(len(shares)):
-            for k in range(starts[y], starts[y + 1]):
+            for k in range(firsts[y], firsts[y + 1]):
                 for place in range(offsets[k], offsets[k + 1]):
                     worst[members[place]] = max(worst[members[place]], w[row, k])
             for j in range(n):

@@ -80,7 +80,7 @@ class Fitted(Parametric):
         return cls(family, convert(*shapes, scale * unit), times, unseen)
 
     def to_field(self) -> dict[str, Any]:
-        return _field(self.measured) | {"fit": self.family}
+        return _field(self.measured) | {"fit": self.law}
 
 
 def _minimise(function: Any, start: Any, args: tuple = (), disp: int = 0) -> np.ndarray:

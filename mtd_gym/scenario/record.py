@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from mtd_gym import fields
 from mtd_gym.errors import InputError
 from mtd_gym.scenario.attacks import Attacks
-from mtd_gym.scenario.board import Board
 
 MIN_PERIOD, MAX_PERIOD = 0.1, 5.0  # the paper's
 
@@ -58,11 +57,6 @@ class Record:
     def loss_rates(self) -> np.ndarray:
         """L, for each attack. The paper's game has one attack for each configuration."""
         return self.attacks.loss_rates
-
-    @cached_property
-    def board(self) -> Board:
-        """Internal."""
-        return Board(self.attacks, self.migration_cost)
 
     @cached_property
     def period_grid(self) -> np.ndarray:

@@ -88,6 +88,10 @@ class Frozen(AttackTime):
             return self._steps.quantile(u)
         return self._finite(self._distribution.ppf(u), "ppf")
 
+    @property
+    def kinks(self) -> np.ndarray | None:
+        return None if self._steps is None else self._steps.kinks
+
     def _finite(self, values: np.ndarray, method: str) -> np.ndarray:
         if not np.isfinite(values).all():
             raise InputError(

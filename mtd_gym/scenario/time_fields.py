@@ -12,7 +12,8 @@ from mtd_gym.errors import InputError, brief, located
 from mtd_gym.files.durations import NEEDS_UNIT, Times, is_duration, to_seconds, unmarked
 from mtd_gym.files.log import Keys, read_log
 from mtd_gym.files.tables import Source, Tables
-from mtd_gym.scenario.attack_times import FAMILIES, FITS, AttackTime, Empirical, Parametric
+from mtd_gym.scenario.attack_times import FITS, AttackTime, Empirical, Parametric
+from mtd_gym.scenario.laws import LAWS
 
 _WILDLY = 200
 
@@ -65,28 +66,28 @@ def _attack_time(field: Any, name: str, tables: Tables) -> AttackTime:
     if not isinstance(field, Mapping):
         raise InputError(f"found {brief(field)}; write {{distribution: exponential, mean: 2}}")
     if "distribution" not in field:
-        keys = {key for family in FAMILIES.values() for key in family.checks}
+        keys = {key for law in LAWS.values() for key in law.checks}
         fields.mapping(
             field, ["distribution"], [*sorted(keys), "samples", "fit", "sheet", *Keys._fields]
         )
     spelled = fields.fold(fields.text(field["distribution"], "distribution"))
-    family = fields.choice(spelled, "distribution", [*FAMILIES, "empirical"])
-    return _empirical(field, name, tables) if family == "empirical" else _parametric(family, field)
+    law = fields.choice(spelled, "distribution", [*LAWS, "empirical"])
+    return _empirical(field, name, tables) if law == "empirical" else _parametric(law, field)
 
 
-def _parametric(family: str, field: Mapping) -> Parametric:
-    checks = FAMILIES[family].checks
+def _parametric(law: str, field: Mapping) -> Parametric:
+    checks = LAWS[law].checks
     fields.mapping(field, ["distribution", *checks])
     given = {key: check(field[key], key) for key, check in checks.items()}
-    if family == "uniform" and given["low"] > given["high"]:
+    if law == "uniform" and given["low"] > given["high"]:
         raise InputError(f"low ({given['low']:g}) is above high ({given['high']:g}); swap them")
-    if family == "weibull" and given["shape"] < 0.01:
+    if law == "weibull" and given["shape"] < 0.01:
         raise InputError(f"shape is {given['shape']:g}, whose mean overflows; give 0.01 or more")
-    if family == "lognormal" and given["sigma"] > 100:
+    if law == "lognormal" and given["sigma"] > 100:
         raise InputError(
             f"sigma is {given['sigma']:g}; it is the spread of the logarithm, so give 100 or less"
         )
-    return Parametric(family, tuple(given.values()))
+    return Parametric(law, tuple(given.values()))
 
 
 def _empirical(field: Mapping, name: str, tables: Tables) -> AttackTime:

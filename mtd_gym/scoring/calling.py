@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtd_gym import fields
+from mtd_gym.env.family.observations import flattened
+from mtd_gym.env.vector import row_of
 from mtd_gym.errors import InputError, brief, located
-from mtd_gym.family.observations import flattened
 from mtd_gym.game.actions import as_batch
-from mtd_gym.vector import row_of
 
 _KEYWORDS = {"deterministic", "state", "episode_start"}
 

@@ -1,28 +1,21 @@
 """New games for a scorer to watch, and one way to step whatever wraps them."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from mtd_gym.env import MTDEnv
 from mtd_gym.env.base import EnvBase
-from mtd_gym.family.definition import Family
-from mtd_gym.family.env import FamilyEnv, FamilyVectorEnv
-from mtd_gym.game.attackers import BEST_RESPONSE
+from mtd_gym.env.family.definition import Family
+from mtd_gym.env.family.environments import FamilyEnv, FamilyVectorEnv
+from mtd_gym.env.games import Decisions
+from mtd_gym.env.vector import MTDVectorEnv
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.scenario import Scenario
 from mtd_gym.scoring import layers
 from mtd_gym.scoring.calling import Caller
-from mtd_gym.vector import MTDVectorEnv
 from mtd_gym.wrappers import ExposureAction, VectorExposureAction
-
-
-class Decisions(NamedTuple):
-    games: np.ndarray
-    states: np.ndarray
-    p: np.ndarray
-    tau: np.ndarray
-    costs: np.ndarray  # expected, against the game's attacker
 
 
 class Games:
@@ -37,23 +30,17 @@ class Games:
         self._attacker = attacker
         self.scenario, self._exposure, self.episodes = scenario, exposure, episodes
         self.made: list[Any] = []
-        self._seen: list[np.ndarray] = []
-        self._costs: list[np.ndarray] = []
+        self._seen: list[Decisions] = []
         self._rows = 0
 
     def __call__(self, like: EnvBase | None, time_limit: int | None = None) -> Any:
         options = {"attacker": self._attacker}
         if like is not None:  # a wrapper may show the agent its outcomes or its reward
-            options["outcomes"] = "sampled" if like.rules.sampled else "expected"
-            options["reward"] = "rate" if like.rules.per_time else "cost"
+            options["outcomes"] = "sampled" if like.games.rules.sampled else "expected"
+            options["reward"] = "rate" if like.games.rules.per_time else "cost"
         env = self._make(like, time_limit, options)
         first, self._rows = self._rows, self._rows + getattr(env, "num_envs", 1)
-        env.unwrapped.watch(
-            lambda *decision: self._seen.append(
-                np.column_stack([first + np.arange(len(decision[0])), *decision])
-            )
-        )
-        env.unwrapped.rules.on_costs = self._costs.append
+        env.unwrapped.watch(lambda seen: self._seen.append(seen._replace(games=first + seen.games)))
         self.made.append(env.unwrapped)
         if not self._exposure:
             return env
@@ -70,12 +57,10 @@ class Games:
 
     def take(self) -> Decisions:
         """All decisions since the last call."""
-        seen = np.vstack([np.empty((0, self.scenario.n + 3)), *self._seen])
-        costs = np.concatenate([[], *self._costs])
+        none = (*np.empty((2, 0), int), np.empty((0, self.scenario.n)), *np.empty((2, 0)))
+        seen = Decisions(*map(np.concatenate, zip(none, *self._seen, strict=True)))
         self._seen.clear()
-        self._costs.clear()
-        games, states = seen[:, :2].T.astype(np.int64, order="C")
-        return Decisions(games, states, seen[:, 2:-1].copy(), seen[:, -1].copy(), costs)
+        return seen
 
 
 class FamilyGames(Games):
@@ -104,7 +89,7 @@ class FamilyGames(Games):
         first = 0
         for game in self.made:
             rows = slice(first, first := first + getattr(game, "num_envs", 1))
-            game.pinned = seeds[rows], None if states is None else states[rows]
+            game.games.pinned = seeds[rows], None if states is None else states[rows]
 
 
 class Driver:

@@ -117,6 +117,6 @@ def draws_random_numbers(games: Games, driver: Driver) -> bool:
     for _ in range(2):  # some wrappers sit out the first step of an episode
         driver.step(np.zeros((driver.width, *driver.action_space.shape)))
         for game, twin in zip(singles, twins, strict=True):
-            twin.random(game.rules.draws * (1 + driver.starts.any()))
+            twin.random(game.games.draws_per_step * (1 + driver.starts.any()))
     pairs = zip(singles, twins, strict=True)
     return fingerprint() != before or any(g.np_random.random() != t.random() for g, t in pairs)

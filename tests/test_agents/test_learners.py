@@ -114,7 +114,8 @@ def test_the_gap_callback_keeps_the_best_policy_and_leaves_the_training_alone(tm
         env = AdvantageReward(gym.make("MTD-v0", scenario="paper-5"))
         model = PPO("MlpPolicy", env, n_steps=64, n_epochs=2, gamma=0, learning_rate=0.03, seed=0)
         model.set_logger(configure(str(tmp_path), ["csv"]))
-        return model.learn(512, callback)
+        model.learn(512, callback).logger.close()
+        return model
 
     plain, callback = learn(None), GapCallback(every=128, save_best=tmp_path / "best")
     model = learn(callback)

@@ -103,10 +103,14 @@ def test_play_costs_what_the_solver_says(scenario, outcomes):
     assert cost / time == pytest.approx(evaluate(scenario, best).cost, 0.015)
 
 
-def test_a_long_solve_shows_progress(monkeypatch, capsys):
-    solve("stack-12")
-    assert capsys.readouterr().err == ""
+def test_a_long_solve_shows_progress_on_a_terminal_only(monkeypatch, capsys):
+    with monkeypatch.context() as terminal:
+        terminal.setattr("sys.stderr.isatty", lambda: True)
+        solve("stack-12")
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    solve(random_scenario("stack", n=64, seed=0))
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     solve(random_scenario("stack", n=64, seed=0))
     assert "solving stack-n64-seed0" in capsys.readouterr().err
 

@@ -1,3 +1,4 @@
+import copy
 import json
 import pickle
 from pathlib import Path
@@ -105,6 +106,40 @@ def test_the_game_is_zero_sum_and_has_the_optimum_as_its_value(outcomes):
             )
     assert paid["attacker"] == -paid["defender"]
     assert paid["attacker"] / time == pytest.approx(best.cost, 0.06)
+
+
+def periods(game, attack, count):
+    """The defender's infos, with uniform moves at the longest period."""
+    game.reset()
+    infos = []
+    for _ in range(count):
+        game.step(np.ones(6))
+        game.step(attack)
+        infos.append(game.infos["defender"])
+    return {key: np.array([info[key] for info in infos]) for key in infos[0]}
+
+
+@pytest.mark.parametrize("outcomes", ["expected", "sampled"])
+@pytest.mark.parametrize("dynamics", ["semi-markov", "uniformized"])
+def test_the_game_heeds_its_outcomes_and_dynamics(outcomes, dynamics):
+    game = two_player.env("paper-5", outcomes=outcomes, dynamics=dynamics, max_cycles=2000)
+    game.reset(seed=0)
+    played, w = periods(game, 2, 2000), Scenario.load("paper-5").exposure(5.0)
+    assert played["attack_loss"].mean() == pytest.approx(w[2] / 5, 0.15)
+    assert (played["attack_loss"] == 0).mean() == pytest.approx(
+        0.8 * (outcomes == "sampled"), abs=0.04
+    )
+    moves = 0.8 * (0.1 / 5 if dynamics == "uniformized" else 1)
+    assert (np.diff(played["config"]) != 0).mean() == pytest.approx(moves, abs=0.03)
+
+
+def test_the_game_draws_from_an_attackers_probabilities_and_its_copies_draw_for_themselves():
+    game = two_player.env("paper-5", max_cycles=1000)
+    copies = [periods(copy.deepcopy(game), 0, 20)["config"].tolist() for _ in range(2)]
+    assert copies[0] != copies[1]
+    game.reset(seed=0)
+    targets = periods(game, [0.7, 0, 0, 0.3, 0], 1000)["target"]
+    assert np.bincount(targets) / 1000 == pytest.approx([0.7, 0, 0, 0.3], abs=0.05)
 
 
 def test_the_attacker_sees_neither_p_nor_a_masked_attack():

@@ -1,5 +1,7 @@
 import copy
 import pickle
+import subprocess
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -41,7 +43,8 @@ def test_an_episode_is_mtd_v0_on_the_drawn_scenario(family, options):
     for step, action in enumerate(actions(env, 40)):
         for each in (env, twin):
             each.unwrapped.np_random = np.random.default_rng(step)
-        assert env.step(action)[4] == pytest.approx(twin.step(action)[4], 1e-9, 1e-14)
+        expected = twin.step(action)[4] | {"scenario_seed": 7}
+        assert env.step(action)[4] == pytest.approx(expected, 1e-9, 1e-14)
 
 
 @pytest.mark.parametrize("family", ["timing", "mixed", "stack"])
@@ -103,6 +106,89 @@ def test_the_native_vector_equals_sync_vector_env_also_when_wrapped(options):
         first, *others = (env.step(action) for env in (native, sync, twin))
         assert all(data_equivalence(first, other) for other in others)
     assert native.regret == pytest.approx(sync.regret) and native.regret > 0
+
+
+def ever_fewer_attacks(seed):
+    """Seed 1000 has them all. Each later seed lacks one more, and after a while an attacker too."""
+    plain = random_scenario("stack", seed=seed, n=4).to_dict()
+    plain["attackers"] = plain["attackers"][: 3 - (seed % 1000 > 1)]
+    for attacker in plain["attackers"]:
+        attacker["share"] = 1 / len(plain["attackers"])
+        del attacker["attacks"][: seed % 1000]
+    return plain
+
+
+@pytest.mark.parametrize("attacker", ["best-response", "quantal"])
+def test_nothing_is_left_of_the_previous_scenario(attacker):
+    used, fresh = (gym.make(ID, family=ever_fewer_attacks, attacker=attacker) for _ in range(2))
+    used.reset(options={"scenario_seed": 1000})
+    seen, expected = (env.reset(seed=0, options={"scenario_seed": 3})[0] for env in (used, fresh))
+    assert data_equivalence(seen, expected, exact=True)
+    attacks = used.unwrapped.scenario.attacks
+    for key in ("affects", "attackers"):
+        assert not seen[key].reshape(20, -1)[len(attacks) :].any()
+    assert not seen["attack_exposure"].reshape(16, 20)[:, len(attacks) :].any()
+    twin = gym.make("MTD-v0", scenario=ever_fewer_attacks(3), attacker=attacker)
+    twin.reset(seed=0)
+    for action in actions(used, 10):
+        assert used.step(action)[4]["attack_loss"] == pytest.approx(
+            twin.step(action)[4]["attack_loss"]
+        )
+
+
+@pytest.mark.parametrize("rows", [1, 3])
+def test_regret_is_against_each_episodes_own_scenario(rows):
+    env = RecordRegret(gym.make_vec(ID, rows, family="timing", n=3, max_episode_steps=4))
+    seen, infos = env.reset(seed=0)
+    for _ in range(14):
+        best = [solve(random_scenario("timing", seed=k, n=3)) for k in infos["scenario_seed"]]
+        moves = [each.predict(state)[0] for each, state in zip(best, seen["state"], strict=True)]
+        seen, *_, infos = env.step(np.array(moves))
+    assert env.regret == pytest.approx(0, abs=1e-5)
+    env.step(-np.ones((rows, 4))), env.step(-np.ones((rows, 4)))
+    assert env.regret > 0.01
+
+
+def test_the_observer_begins_each_scenario_with_a_blank_memory():
+    env = gym.make(ID, n=4, attacker="observer", num_scenarios=1)
+    w = random_scenario(seed=1000, n=4).exposure(5.0)
+    always = np.r_[np.where(np.arange(4) == w.argmin(), 1, -1), 1]
+    env.reset(seed=0)
+    assert [env.step(always)[4]["target"] for _ in range(20)][-1] == w.argmin()
+    env.reset(options={"config": w.argmin()})
+    assert env.step(always)[4]["target"] == w.argmax()
+
+
+def test_the_seed_that_is_played_can_be_read_and_a_wrong_one_is_not_passed_in_silence():
+    env = gym.make_vec(ID, 2, n=2)
+    assert env.reset(options={"scenario_seed": [4, 9]})[1]["scenario_seed"].tolist() == [4, 9]
+    assert env.step(np.ones((2, 3)))[4]["scenario_seed"].tolist() == [4, 9]
+    with pytest.warns(UserWarning, match="did you mean 'scenario_seed'"):
+        assert env.reset(options={"scenario_seeds": 4})[1]["scenario_seed"].min() >= 1000
+    for seed in (2**63 + 5, 2**60, -1, 1.5):
+        with pytest.raises(InputError, match="scenario_seed"):
+            env.reset(options={"scenario_seed": seed})
+
+
+def test_what_cannot_fit_into_memory_is_refused():
+    for make in (
+        lambda: gym.make_vec(ID, 10**6, n=1000),
+        lambda: gym.make_vec("MTD-v0", 10**12),
+    ):
+        with pytest.raises(InputError, match=r"GB of memory.*lower num_envs"):
+            make()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces this limit")
+def test_a_limit_on_the_process_is_heeded():
+    code = (
+        "import resource, gymnasium as gym, pytest\n"
+        "from mtd_gym import InputError\nfrom mtd_gym.agents import held_out\n"
+        "resource.setrlimit(resource.RLIMIT_AS, (4 * 10**9,) * 2)\n"
+        "pytest.raises(InputError, gym.make_vec, 'MTDFamily-v0', 2048, n=300)\n"
+        "pytest.raises(InputError, held_out, len, n=500, count=1000)"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 def test_a_spec_rebuilds_it():

@@ -66,6 +66,20 @@ def test_the_observer_counts_the_last_moves_from_each_state():
         moves[config].append(config := info["config"])
 
 
+@pytest.mark.parametrize("make", [gym.make, lambda *a, **k: gym.make_vec(*a, num_envs=2, **k)])
+def test_the_observer_forgets_at_a_seeded_reset_and_at_no_other(make):
+    env, w = make("MTD-v0", attacker="observer"), Scenario.load("paper-10").exposure(5.0)
+    always = np.r_[np.where(np.arange(10) == w.argmin(), 1, -1), 1]
+    always, targets = np.broadcast_to(always, env.action_space.shape), []
+    env.reset(seed=0)
+    for seed in (None, 1):
+        for _ in range(20):
+            env.step(always)
+        env.reset(seed=seed, options={"config": w.argmin()})
+        targets.append(np.max(env.step(always)[4]["target"]))
+    assert targets == [w.argmin(), w.argmax()]
+
+
 @pytest.mark.parametrize("attacker", ATTACKERS[:3], ids=str)
 def test_sampled_outcomes_average_to_the_expected_ones_and_stay_under_the_guarantee(attacker):
     scenario = shared_scenario(3)

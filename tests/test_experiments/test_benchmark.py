@@ -234,7 +234,8 @@ def test_scores_are_held_against_late_play(cli):
 @pytest.mark.parametrize("agent", ["ppo", "sac", "ppo-timing", "model-based"])
 def test_exploration_is_no_disagreement(agent):
     scenario, kind, played = Scenario.load("timing-8"), AGENTS[agent], Play(8)
-    task = Task(scenario, 100, kind.settings({"steps": 2000}), lambda *_: None, played)
+    settings = kind.settings({"steps": 2000})
+    task = Task(scenario, 100, settings, lambda *_: None, lambda seen: played.add(*seen[1:4]))
     policy = Policy.from_agent(scenario, kind.play(task).actor)
     assert disagreement(scenario, played, Play.of(policy), split_gap(scenario, policy).gap) is None
 

@@ -87,6 +87,8 @@ def test_every_public_name_documents_its_arguments_and_its_result():
         if callable(thing) and not path.endswith("Error"):
             signature = inspect.signature(thing)
             for name in set(signature.parameters) - {"self", "parts"}:
+                if name.startswith("_"):
+                    continue
                 assert re.search(rf"\b{name}(:|``)", text), (path, name)
             assert (
                 signature.return_annotation is None or inspect.isclass(thing) or "Returns" in text

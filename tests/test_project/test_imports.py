@@ -11,18 +11,18 @@ ROOT = Path(__file__).parents[2]
 # Each may import from those before it. What is not listed is a helper that all may use.
 LAYERS = [
     "files",
+    "pictures",
     "scenario",
     "game",
     "env",
     "vector",
-    "family",
     "wrappers",
     "sb3",
     "two_player",
     "scoring",
     "policy",
 ]
-LAYERS += ["evaluation", "simulation", "legacy", "agents", "experiments"]
+LAYERS += ["evaluation", "simulation", "agents", "experiments"]
 
 
 def module_name(path):
@@ -49,7 +49,7 @@ GRAPH = {name: set(imports(tree)) for name, tree in TREES.items()}
 
 def layer(name):
     if name == "mtd_gym":  # its public names are there for agents and experiments
-        return LAYERS.index("legacy")
+        return LAYERS.index("simulation")
     part = name.split(".")[1]
     return LAYERS.index(part) if part in LAYERS else -1
 

@@ -8,9 +8,9 @@ seeds: 5
 agents:
   - rs
   - ps
-  - {agent: ppo, envs: 4, batch_size: 64, layers: 0, discount: 0}
-  - {agent: sac, envs: 4, width: 32, learning_rate: 3e-4, discount: 0, reward_scale: 0.3,
-     warm_up: 1000, target_entropy: -0.5}
+  - {agent: ppo, reward: relative, envs: 4, batch_size: 64, layers: 0, discount: 0}
+  - {agent: sac, reward: relative, envs: 4, width: 32, learning_rate: 3e-4, discount: 0,
+     reward_scale: 0.3, warm_up: 1000, target_entropy: -0.5}
   - {agent: ppo-timing, envs: 4, rollout: 32, batch_size: 128, periods: 6, knots: 2, memory: 1000,
      first_epsilon: 0.5}
   - model-based

@@ -121,6 +121,11 @@ class Family:
     def training_seeds(self, u: np.ndarray) -> np.ndarray:
         return HELD_OUT + (u * (self.num_scenarios or 2**31)).astype(np.int64)
 
+    def means_and_costs(self, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        """All that differs between the scenarios of an exponential family."""
+        rng, shape = np.random.default_rng(seed), (self.first.n, self.nu, self.spread)
+        return families.means_and_costs(str(self.family), rng, *shape)
+
     def _draw(self, seed: int) -> Scenario:
         source: Any = self.family
         if source in families.FAMILIES:

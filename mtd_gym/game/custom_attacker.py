@@ -4,23 +4,24 @@ import copy
 import inspect
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mtd_gym import fields
 from mtd_gym.errors import InputError, brief, located
-from mtd_gym.game.attackers import KINDS, BestResponse, Period, described
-from mtd_gym.game.rules import Choice
-from mtd_gym.scenario.board import Board
+from mtd_gym.game.built_in_attackers import KINDS, Attacker, described
+from mtd_gym.game.params import Params
+from mtd_gym.game.step import Choice, Stakes
 
 
-def observation(starts: np.ndarray, shape: tuple[int, ...], state: int, tau: float, y: int) -> dict:
-    """What attacker y sees: the state one-hot, τ, and itself one-hot. `shape` is that of A."""
-    count, n = shape
-    seen, mask = np.zeros(n + len(starts), np.float32), np.zeros(count, np.int8)
+def observation(params: Params, game: int, state: int, tau: float, y: int) -> dict:
+    """What attacker y sees: the state one-hot, τ, and itself one-hot."""
+    n, firsts = params.migration_cost.shape[1], params.firsts[game]
+    seen, mask = np.zeros(n + len(firsts), np.float32), np.zeros(params.sizes.shape[1], np.int8)
     seen[state], seen[n], seen[n + 1 + y] = 1.0, tau, 1.0
-    mask[starts[y] : starts[y + 1]] = 1
+    mask[firsts[y] : firsts[y + 1]] = 1
     return {"observation": seen, "action_mask": mask}
 
 
@@ -68,57 +69,61 @@ class Asker:
         return chances_of(answer, mask)
 
 
-class Own(BestResponse):
+@dataclass(eq=False)
+class Custom(Attacker):
     """Each game has a copy of the user's object, and a fresh one whenever it begins anew."""
 
-    mixes, is_exact = True, False
+    original: Any
+    copies: list[Any]
+    playing: np.ndarray | None = None
+    kind, mixes, is_exact = "custom", True, False
 
-    def __init__(self, games: int, attacker: Any) -> None:
-        self._original = Asker(copy.deepcopy(attacker))
-        self._copies = [copy.deepcopy(self._original) for _ in range(games)]
+    def among(self, playing: np.ndarray) -> "Custom":
+        return replace(self, playing=playing)
 
-    def choose(
-        self, board: Board, period: Period, overshoot: np.ndarray, gains: np.ndarray
-    ) -> Choice:
-        (states, p, tau, playing), chances = period, np.zeros(gains.shape)
-        for game in np.flatnonzero(playing).tolist():
-            own = game * (len(board.starts) > 1)
-            for y in np.flatnonzero(board.shares[own]).tolist():
-                seen = observation(
-                    board.starts[own], board.reach.shape[1:], states[game], tau[game], y
-                )
-                answer = self._copies[game](seen, p=p[game].copy(), gains=gains[game].copy())
-                if self._copies[game].has_state:
+    def choose(self, params: Params, stakes: Stakes) -> Choice:
+        gains = stakes.hits * params.loss_rates * stakes.overshoot[:, : stakes.hits.shape[1]]
+        chances = np.zeros(gains.shape)
+        rows = np.arange(len(gains)) if self.playing is None else np.flatnonzero(self.playing)
+        for row in rows.tolist():
+            game, ask = row if len(params.shares) > 1 else 0, Asker(self.copies[row])
+            for y in np.flatnonzero(params.shares[game]).tolist():
+                seen = observation(params, game, stakes.states[row], stakes.tau[row], y)
+                answer = ask(seen, p=stakes.p[row].copy(), gains=gains[row].copy())
+                if ask.has_state:
                     raise InputError(
                         "the attacker's predict returns a recurrent state; wrap it in an object "
                         "that keeps that state itself"
                     )
-                chances[game] += board.shares[own, y] * answer
-        return as_choice(chances)
+                chances[row] += params.shares[game, y] * answer
+        # An attack with no chance never becomes the target, even where no attack gains anything.
+        likeliest = chances.argmax(axis=1)[:, None]
+        attacks = np.where(chances > 0, np.arange(len(chances[0])), likeliest)
+        return attacks.astype(np.uint32), chances
 
-    def observe(self, period: Period, configs: np.ndarray) -> None:
-        if hasattr(self._original.attacker, "observe"):
-            for game in np.flatnonzero(period[3]).tolist():
-                self._copies[game].attacker.observe(int(period[0][game]), int(configs[game]))
+    def observe(self, games: np.ndarray, states: np.ndarray, configs: np.ndarray) -> None:
+        if hasattr(self.original, "observe"):
+            for game in games.tolist():
+                self.copies[game].observe(int(states[game]), int(configs[game]))
 
     def forget(self, games: np.ndarray) -> None:
         for game in games.tolist():
-            self._copies[game] = copy.deepcopy(self._original)
+            self.copies[game] = copy.deepcopy(self.original)
 
 
-def as_choice(chances: np.ndarray) -> Choice:
-    """An attack with no chance never becomes the target, even where no attack gains anything."""
-    likeliest = chances.argmax(axis=1)[:, None]
-    return np.where(chances > 0, np.arange(chances.shape[1]), likeliest), chances
-
-
-def make_attacker(attacker: Any, board: Board, games: int) -> BestResponse:
+def make_attacker(attacker: Any, params: Params, games: int) -> Attacker:
     """From the argument `attacker` of an environment."""
     attacker = described(attacker)
     if isinstance(attacker, Mapping):
         keys = {key: value for key, value in attacker.items() if key != "kind"}
         with located("attacker"):
-            return KINDS[attacker["kind"]][0](board, games, **keys)
+            return KINDS[attacker["kind"]][0].facing(params, games, **keys)
     if isinstance(attacker, str):
         attacker = fields.imported(attacker, "attacker")
-    return Own(games, attacker() if isinstance(attacker, type) else attacker)
+    original = Asker(attacker() if isinstance(attacker, type) else copy.deepcopy(attacker)).attacker
+    return Custom(original, [copy.deepcopy(original) for _ in range(games)])
+
+
+def restored_attacker(kind: str, kept: Mapping[str, Any]) -> Attacker:
+    """From its `kind` and its fields."""
+    return (Custom if kind == Custom.kind else KINDS[kind][0])(**kept)
