@@ -130,7 +130,7 @@ def _parser() -> argparse.ArgumentParser:
         nargs="?",
         default="standard",
         help="a YAML file, or standard (the default), online, stacks, attackers, families, "
-        "ablation, fresh or fresh-30",
+        "ablation, timing-draws, fresh or fresh-30",
     )
     _add_run_options(add, agents="the suite's", seeds="the suite's")
 

@@ -21,7 +21,7 @@ from mtd_gym.game.step import OUTCOMES
 from mtd_gym.scenario import BUILT_IN
 
 VERSION = 2
-SUITES = ("standard", "online", "stacks", "attackers", "families", "ablation", "fresh", "fresh-30")
+SUITES = tuple(sorted(path.stem for path in Path(__file__).with_name("suites").glob("*.yaml")))
 _MOST_SEEDS = 10_000
 
 

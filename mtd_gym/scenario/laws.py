@@ -18,8 +18,11 @@ _SERIES = tuple((-1.0) ** k / math.factorial(k + 2) for k in reversed(range(10))
 
 
 @jit
-def _share_overshot(x: np.ndarray, decayed: np.ndarray) -> None:
-    """Replaces each x = τ / mean by (x − 1 + e^−x) / x. `decayed` holds e^−x."""
+def _share_overshot(x: np.ndarray) -> None:
+    """Replaces each x = τ / mean by (x − 1 + e^−x) / x. Only the first loop is not vectorised."""
+    decayed = np.empty(len(x))
+    for k in range(len(x)):
+        decayed[k] = math.exp(-x[k])
     for k in range(len(x)):
         series = 0.0  # for small x, where the closed form cancels
         for coefficient in _SERIES:
@@ -29,7 +32,7 @@ def _share_overshot(x: np.ndarray, decayed: np.ndarray) -> None:
 
 def _exponential(tau: np.ndarray, mean: np.ndarray) -> np.ndarray:
     table = np.divide(tau, mean, order="C")
-    _share_overshot(table.ravel(), np.exp(-table.ravel()))
+    _share_overshot(table.ravel())
     table *= tau
     return table
 

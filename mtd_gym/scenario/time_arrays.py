@@ -90,4 +90,4 @@ class TimeArrays:
     @staticmethod
     def _call(function: str, number: int, at: np.ndarray, parameters: np.ndarray) -> np.ndarray:
         law = _BY_NUMBER[number]
-        return getattr(law, function)(at, *parameters[: len(law.checks)])
+        return getattr(law, function)(at, *[parameters[k] for k in range(len(law.checks))])

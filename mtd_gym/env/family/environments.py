@@ -70,9 +70,9 @@ class FamilyEnv(_FamilyBase, MTDEnv):
         super().__init__(**_as_scenario(family, arguments))
 
     def _returned(self, outcome: Outcome) -> tuple[Any, float, dict]:
-        _, reward, info = super()._returned(outcome)
-        observation = {key: values[0] for key, values in self.games.observe().items()}
-        return observation, reward, info | {"scenario_seed": self.games.seeds.item()}
+        state, reward, info = super()._returned(outcome)
+        info["scenario_seed"] = self.games.seeds.item()
+        return self.games.observations.of_first(state), reward, info
 
 
 class FamilyVectorEnv(_FamilyBase, MTDVectorEnv):

@@ -33,7 +33,7 @@ class FamilyGames(Games):
         super().__init__(family.first, count, rules, attacker)
         self.seeds = np.full(count, NO_SEED)
         self._scenarios: dict[int, Scenario] = {}  # by game, where one has been built
-        self._observations = Observations(family, count)
+        self.observations = Observations(family, count)
         # Internal: the scenario seed, and perhaps the state, in which each game is to start.
         self.pinned: tuple[np.ndarray, np.ndarray | None] | None = None
 
@@ -70,7 +70,7 @@ class FamilyGames(Games):
     def start(self, rows: np.ndarray, draws: np.ndarray, options: dict | None = None) -> None:
         asked = self._asked_seeds(options) if self.pinned is None else self.pinned[0]
         self._load(rows, self.family.training_seeds(draws[:, 1]) if asked is None else asked[rows])
-        self._observations.begin(rows)
+        self.observations.begin(rows)
         self.attacker.forget(rows)
         super().start(rows, draws, options)
         if self.pinned is not None and self.pinned[1] is not None:
@@ -106,7 +106,7 @@ class FamilyGames(Games):
             times, loss_rates = self.params.times.of_games(rows), self.params.loss_rates[rows]
             tables = [times.overshoot(np.full(len(rows), tau)) * loss_rates for tau in periods]
             w = np.stack(tables, axis=1)
-            self._observations.describe(rows, self.params, w, self._if_known(rows, w))
+            self.observations.describe(rows, self.params, w, self._if_known(rows, w))
 
     def _if_known(self, rows: np.ndarray, w: np.ndarray) -> np.ndarray:
         """From each attack's w to each configuration's, as `Scenario.exposure` has it."""
@@ -118,11 +118,11 @@ class FamilyGames(Games):
 
     def play(self, *arguments: Any, **keywords: Any) -> Outcome:
         outcome = super().play(*arguments, **keywords)
-        self._observations.record(outcome)
+        self.observations.record(outcome)
         return outcome
 
     def observe(self) -> dict[str, np.ndarray]:
-        return self._observations.of(self.states)
+        return self.observations.of_all(self.states)
 
     def plain_actions(self, batch: np.ndarray) -> np.ndarray:
         def exposure(tau: np.ndarray) -> np.ndarray:
@@ -137,7 +137,7 @@ class FamilyGames(Games):
             "family": {each.name: getattr(family, each.name) for each in dataclass_fields(family)},
             "seeds": self.seeds,
             "scenarios": {} if family.family in families.FAMILIES else self._scenarios,
-            "last_period": self._observations.last_period,
+            "last_period": self.observations.last_period,
         }
 
     @classmethod
@@ -150,7 +150,7 @@ class FamilyGames(Games):
             games._describe(games.rows)
         else:
             games._load(games.rows, state["seeds"])
-        games._observations.last_period = state["last_period"]
+        games.observations.last_period = state["last_period"]
         games.restore(state)
         return games
 

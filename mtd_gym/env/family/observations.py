@@ -8,13 +8,15 @@ from gymnasium import spaces
 
 from mtd_gym.env.family.definition import Family
 from mtd_gym.errors import InputError
-from mtd_gym.game.outcome import Outcome
+from mtd_gym.game.outcome import ATTACK_LOSS, COMPROMISED, MIGRATION_COST, TARGET, TAU, Outcome
+from mtd_gym.jit import jit
 from mtd_gym.game.params import Params
 
 PERIODS = 16  # log-spaced between the bounds
 _LARGEST = 1e30
 _CHANCES = ("state", "previous", "target", "p", "affects", "attackers")
 _AMOUNTS = ("tau", "compromised", "attack_loss", "migration_cost")
+_LAST_PERIOD = ("previous", "p", "target", *_AMOUNTS)
 
 
 def space_sizes(family: Family) -> dict[str, int]:
@@ -50,26 +52,39 @@ class Observations:
 
     def __init__(self, family: Family, games: int) -> None:
         self._family, self._one_hot = family, np.eye(family.first.n, dtype=np.float32)
-        sizes = {key: size for key, size in space_sizes(family).items() if key != "state"}
-        blank = {key: np.zeros((games, size), np.float32) for key, size in sizes.items()}
-        self._scenario, self.last_period = (blank, {}) if "exposure" in blank else ({}, blank)
+        sizes = space_sizes(family).items()
+        self._shown = {key: np.zeros((games, size), np.float32) for key, size in sizes}
+        self._last_period = _LAST_PERIOD if family.observe == "outcome" else ()
 
-    def of(self, states: np.ndarray) -> dict[str, np.ndarray]:
-        shown = {key: values.copy() for key, values in (self._scenario or self.last_period).items()}
-        shown["state"] = self._one_hot[states]
-        return dict(sorted(shown.items()))
+    @property
+    def last_period(self) -> dict[str, np.ndarray]:
+        return {key: self._shown[key] for key in self._last_period}
+
+    @last_period.setter
+    def last_period(self, shown: Mapping[str, np.ndarray]) -> None:
+        self._shown.update(shown)
+
+    def of_all(self, states: np.ndarray) -> dict[str, np.ndarray]:
+        return {
+            key: self._one_hot.take(states, axis=0) if key == "state" else values.copy()
+            for key, values in self._shown.items()
+        }
+
+    def of_first(self, state: np.ndarray) -> dict[str, np.ndarray]:
+        """`state` is one-hot."""
+        return {
+            key: state if key == "state" else values.flatten()
+            for key, values in self._shown.items()
+        }
 
     def begin(self, games: np.ndarray) -> None:
         for values in self.last_period.values():
             values[games] = 0
 
     def record(self, outcome: Outcome) -> None:
-        if shown := self.last_period:
-            shown["previous"][:], shown["p"][:] = self._one_hot[outcome.states], outcome.p
-            attacks = np.arange(shown["target"].shape[1])
-            shown["target"][:] = attacks == outcome["target"][:, None]
-            for key in _AMOUNTS:
-                shown[key][:, 0] = outcome[key]
+        if self._last_period:
+            shown = [self._shown[key] for key in _LAST_PERIOD]
+            _record(outcome.states, outcome.p, outcome.indices, outcome.amounts, *shown)
 
     def describe(
         self, games: np.ndarray, params: Params, by_attack: np.ndarray, by_configuration: np.ndarray
@@ -91,4 +106,28 @@ class Observations:
         for key, values in described.items():
             if values.max() > _LARGEST:
                 raise InputError(f"family: {key} is too large to observe; choose other units")
-            self._scenario[key][games] = values.reshape(len(games), -1)
+            self._shown[key][games] = values.reshape(len(games), -1)
+
+
+@jit
+def _record(
+    states: np.ndarray,
+    played: np.ndarray,
+    indices: np.ndarray,
+    amounts: np.ndarray,
+    previous: np.ndarray,
+    p: np.ndarray,
+    target: np.ndarray,
+    tau: np.ndarray,
+    compromised: np.ndarray,
+    attack_loss: np.ndarray,
+    migration_cost: np.ndarray,
+) -> None:
+    for row in range(len(states)):
+        for j in range(p.shape[1]):
+            previous[row, j], p[row, j] = j == states[row], played[row, j]
+        for k in range(target.shape[1]):
+            target[row, k] = k == indices[TARGET, row]
+        tau[row, 0], compromised[row, 0] = amounts[TAU, row], amounts[COMPROMISED, row]
+        attack_loss[row, 0] = amounts[ATTACK_LOSS, row]
+        migration_cost[row, 0] = amounts[MIGRATION_COST, row]

@@ -1,0 +1,16 @@
+# Draws in which the period matters, and which played no part in tuning.
+version: 1
+name: timing-draws
+scenarios:
+  - {random: timing, n: 8, seed: 10}
+  - {random: timing, n: 8, seed: 11}
+  - {random: timing, n: 8, seed: 12}
+  - {random: timing, n: 8, seed: 13}
+  - {random: timing, n: 8, seed: 14}
+  - {random: timing, n: 8, seed: 15}
+  - {random: timing, n: 8, seed: 16}
+  - {random: timing, n: 8, seed: 17}
+  - {random: timing, n: 8, seed: 18}
+  - {random: timing, n: 8, seed: 19}
+agents: [ps, ppo, sac]
+seeds: 1
