@@ -16,7 +16,7 @@ from trials import report
 
 from mtd_gym import Scenario, evaluate
 from mtd_gym.agents import hedge, solve
-from mtd_gym.agents.hedging import costs_in, judging, summary
+from mtd_gym.agents.advice.hedging import costs_in, judging, summary
 
 LAWS = {"smooth": ("weibull", "lognormal"), "odd": ("hard start", "two modes", "uniform")}
 SETTINGS = list(itertools.product(LAWS, (3, 8), (10, 30, 100)))
@@ -67,11 +67,14 @@ def system(truth: str, n: int, attacks: int, seed: int) -> tuple[Scenario, Scena
 def trial(case: tuple[str, int, int, int]) -> dict:
     warnings.simplefilter("ignore")
     real, logged = system(*case)
-    plain, worlds = solve(logged), judging(logged, seed=0)  # the draws of `likely_cost`, made once
+    plain, plausible = (
+        solve(logged),
+        judging(logged, seed=0),
+    )  # the draws of `likely_cost`, made once
     costs = {"optimum": solve(real).cost, "printed": plain.cost}
     for name, policy in (("plain", plain.policy), ("hedged", hedge(logged).policy)):
         costs[f"{name}_real"] = evaluate(real, policy).cost
-        costs |= {f"{name}_{k}": v for k, v in vars(summary(costs_in(worlds, policy))).items()}
+        costs |= {f"{name}_{k}": v for k, v in vars(summary(costs_in(plausible, policy))).items()}
     labels = dict(zip(("truth", "n", "attacks", "seed"), case, strict=True))
     return labels | {key: f"{value:.6g}" for key, value in costs.items()}
 

@@ -2,7 +2,7 @@
 
 It is a coordinate search: each setting in turn moves along its ladder while that lowers the
 geometric mean of the exact gaps. Every run goes into benchmarks/results/tuning-AGENT.csv, and a
-run that is there already is not repeated. Copy the result into agents/learners.yaml.
+run that is there already is not repeated. Copy the result into agents/registry/learners.yaml.
 """
 
 import argparse

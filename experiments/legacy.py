@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from mtd_gym.agents.custom import Custom
-from mtd_gym.agents.table import find
+from mtd_gym.agents.registry.custom import Custom
+from mtd_gym.agents.registry.table import find
 
 _PPO = {
     "steps": 2_000_000,

@@ -9,8 +9,8 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from mtd_gym import Policy, Scenario
-from mtd_gym.agents.patching import Patch
-from mtd_gym.agents.worlds import Worlds
+from mtd_gym.agents.advice.patching import Patch
+from mtd_gym.agents.advice.plausible_times import PlausibleTimes
 from mtd_gym.pictures import save, shorten, style
 
 _MOST_LABELS = 16
@@ -66,7 +66,7 @@ def save_patches(patches: Sequence[Patch], title: str, path: Path) -> None:
         save(figure, path)
 
 
-def save_survival(scenario: Scenario, worlds: Worlds | None, path: Path) -> None:
+def save_survival(scenario: Scenario, plausible: PlausibleTimes | None, path: Path) -> None:
     """The share of attacks that take longer than each time, for the most harmful attacks."""
     attacks, levels = scenario.attacks, np.linspace(0, 1, 2000, endpoint=False)
     harm = attacks.exposure(np.array(scenario.max_period))
@@ -86,10 +86,10 @@ def save_survival(scenario: Scenario, worlds: Worlds | None, path: Path) -> None
                 survival = 1 - np.searchsorted(times, open_ends) / len(levels)
                 axes.plot(open_ends, survival, "|", color=line.get_color(), markersize=9)
                 end = max(end, measured.values.max())
-        if worlds is not None:
+        if plausible is not None:
             times = np.linspace(0, 1.05 * end, 300)
             for k, line in zip(shown, lines, strict=True):
-                band = np.quantile(worlds.times[k].survival(times), [0.05, 0.95], axis=1)
+                band = np.quantile(plausible.times[k].survival(times), [0.05, 0.95], axis=1)
                 axes.fill_between(times, *band, color=line.get_color(), alpha=0.15, linewidth=0)
         axes.set(
             xlim=(0, 1.05 * end or 1), ylim=(0, 1.03), ylabel="share of attacks not yet finished"
@@ -98,6 +98,6 @@ def save_survival(scenario: Scenario, worlds: Worlds | None, path: Path) -> None
         figure.legend(lines, [shorten(attacks.names[k]) for k in shown], loc="outside right center")
         part = f" (the worst {len(shown)} of {len(attacks)})" if len(shown) < len(attacks) else ""
         figure.suptitle(
-            f"{shorten(scenario.name)}: attack times{part}" + ", with 90% bands" * bool(worlds)
+            f"{shorten(scenario.name)}: attack times{part}" + ", with 90% bands" * bool(plausible)
         )
         save(figure, path)

@@ -5,11 +5,11 @@ from gymnasium import register as _register
 from mtd_gym import checkout as _checkout
 from mtd_gym import legacy as _legacy
 from mtd_gym.errors import InputError
-from mtd_gym.evaluation import Estimate, Evaluation, evaluate, evaluate_sampling
-from mtd_gym.policy import Policy
 from mtd_gym.scenario import Scenario
 from mtd_gym.scenario.families import random_scenario
-from mtd_gym.simulation import simulate
+from mtd_gym.scoring.evaluation import Estimate, Evaluation, evaluate, evaluate_sampling
+from mtd_gym.scoring.policy import Policy
+from mtd_gym.scoring.simulation import simulate
 
 __version__ = "0.4.0.dev0"
 __all__ = [

@@ -8,9 +8,16 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+# The way to score that is always right.
+OWN_LOOP = "or play it in your own loop, with mtd_gym.agents.RecordRegret around the bare game"
+
 
 class InputError(ValueError):
     """A file, argument or action is unusable. The message says which, and why."""
+
+
+class WrappedAgentError(InputError):
+    """The agent's wrappers or spaces do not allow the score that was asked for."""
 
 
 class MissingExtraError(ImportError):

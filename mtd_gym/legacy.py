@@ -26,6 +26,8 @@ _MOVED: dict[str, dict[str, str | None]] = {
     "dynamics": {"Dynamics": None},
     "streams": {"Streams": None},
     "timeline": {"Timeline": None},
+    "policy": {"Policy": "scoring.policy:Policy"},
+    "evaluation": {name: f"scoring.evaluation:{name}" for name in ("Estimate", "Evaluation")},
     "game.dynamics": {"Dynamics": None},
     "game.attackers": dict.fromkeys(["BestResponse", "Quantal", "Mistaken", "Observer"]),
     "game.own_attacker": dict.fromkeys(["Own", "Asker"]),

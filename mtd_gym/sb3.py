@@ -144,7 +144,10 @@ class SB3VecEnv(VecEnv):
                 return self._own[k][attr_name]
             if parts := self._parts(attr_name):
                 return parts[k].get_wrapper_attr(attr_name)
-            return getattr(self._owner(attr_name), attr_name)
+            owner = self._owner(attr_name)
+            if attr_name == "scenario" and isinstance(owner, EnvBase):
+                return owner.games.scenario_of(k)
+            return getattr(owner, attr_name)
 
         return [value(k) for k in self._rows(indices)]
 

@@ -13,6 +13,7 @@ from mtd_gym.env.rewards import Advantage, EpisodeRate, RunningRate
 from mtd_gym.errors import InputError
 from mtd_gym.game import actions as codec
 from mtd_gym.game.step import uniformized_share
+from mtd_gym.libraries import like
 
 __all__ = [
     "AdvantageReward",
@@ -25,6 +26,10 @@ __all__ = [
 
 # An attribute of the action space, which SB3 stores with a model, so that scoring can find it.
 EXPOSURE_MARK = "mtd_exposure_encoding"
+NO_EXPOSURE_WHEN_HIDDEN = (
+    "ExposureAction reads the scenario's attack times, which observe='outcome' hides; use the "
+    "plain encoding, or observe='scenario'"
+)
 NO_ADVANTAGE_IN_A_FAMILY = (
     "the advantage reward learns the values of one scenario; in a family it would have only one "
     "episode for that, and waste would pay. Use RelativeCost, or reward: relative"
@@ -41,7 +46,10 @@ def games_under(env: Any) -> list[EnvBase]:
     return games
 
 
-def _marked(space: gym.Space) -> gym.Space:
+def _marked(env: Any, space: gym.Space) -> gym.Space:
+    for game in games_under(env):
+        if game.games.family is not None and game.games.family.observe == "outcome":
+            raise InputError(NO_EXPOSURE_WHEN_HIDDEN)
     marked = copy.copy(space)
     setattr(marked, EXPOSURE_MARK, True)
     return marked
@@ -58,10 +66,10 @@ def _share(tau: Any, tick: float) -> Any:
 
 def _periods(infos: dict) -> tuple[np.ndarray, np.ndarray]:
     """The cost and the length of each game's period, which are 0 where it only reset."""
-    cost, tau = infos["cost"], infos["tau"]
-    if "final_info" in infos:  # same-step autoreset: the reset's zeros hide the last period
-        return cost + infos["final_info"]["cost"], tau + infos["final_info"]["tau"]
-    return cost, tau
+    # With same-step autoreset, the reset's zeros hide the last period.
+    parts = [infos, infos["final_info"]] if "final_info" in infos else [infos]
+    cost, tau = (sum(np.asarray(part[key]) for part in parts) for key in ("cost", "tau"))
+    return np.asarray(cost), np.asarray(tau)
 
 
 def _seeds_all(seed: Any, options: dict | None) -> bool:
@@ -159,7 +167,7 @@ class VectorAdvantageReward(_LearnedReward, gym.vector.VectorWrapper):
         return self.env.reset(seed=seed, options=options)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
-        observations, _, terminated, truncated, infos = self.env.step(actions)
+        observations, own, terminated, truncated, infos = self.env.step(actions)
         inner: Any = self.unwrapped
         decided = (
             [inner.last_decisions] if isinstance(inner, EnvBase) else inner.call("last_decisions")
@@ -167,7 +175,7 @@ class VectorAdvantageReward(_LearnedReward, gym.vector.VectorWrapper):
         states, p = map(np.concatenate, zip(*decided, strict=True))
         cost, tau = _periods(infos)
         rewards = self._reward.pay(states, p, cost, tau, _share(tau, self._tick))
-        return observations, rewards, terminated, truncated, infos
+        return observations, like(own, rewards), terminated, truncated, infos
 
 
 class RelativeCost(_LearnedReward, gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -232,12 +240,12 @@ class VectorRelativeCost(_LearnedReward, gym.vector.VectorWrapper):
         return self.env.reset(seed=seed, options=options)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
-        observations, _, terminated, truncated, infos = self.env.step(actions)
+        observations, own, terminated, truncated, infos = self.env.step(actions)
         cost, tau = _periods(infos)
         rewards = self._reward.pay(cost, tau, _share(tau, self._tick))
         if isinstance(self._reward, EpisodeRate):
-            self._reward.clear(truncated)
-        return observations, rewards, terminated, truncated, infos
+            self._reward.clear(np.asarray(truncated))
+        return observations, like(own, rewards), terminated, truncated, infos
 
 
 class ExposureAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
@@ -248,14 +256,13 @@ class ExposureAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
     agent, pass ``encoding="exposure"``.
 
     Args:
-        env: An ``MTD-v0`` or an ``MTDFamily-v0``, wrapped or not.
+        env: An ``MTD-v0``, or an ``MTDFamily-v0`` that shows its scenario; wrapped or not.
     """
 
     def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ActionWrapper.__init__(self, env)
-        games_under(env)
-        self.action_space = _marked(env.action_space)
+        self.action_space = _marked(env, env.action_space)
 
     def action(self, action: Any) -> np.ndarray:
         game: Any = self.unwrapped
@@ -274,8 +281,7 @@ class VectorExposureAction(gym.vector.VectorActionWrapper):
 
     def __init__(self, env: gym.vector.VectorEnv) -> None:
         super().__init__(env)
-        self.single_action_space = _marked(env.single_action_space)
-        games_under(env)
+        self.single_action_space = _marked(env, env.single_action_space)
 
     def actions(self, actions: Any) -> np.ndarray:
         inner: Any = self.unwrapped

@@ -1,8 +1,8 @@
 """Exact scores on scenarios that an agent never trained on."""
 
-import functools
+import dataclasses
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,17 +15,16 @@ from mtd_gym.agents.gaps.regret import Meter
 from mtd_gym.agents.gaps.split import Gap, split_against
 from mtd_gym.agents.solver import optimum
 from mtd_gym.env.family.definition import EPISODE, HELD_OUT, Family
-from mtd_gym.env.family.environments import VectorFlat
 from mtd_gym.errors import warn
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.memory import require_memory
-from mtd_gym.scoring import layers, replay
-from mtd_gym.scoring.calling import Caller
-from mtd_gym.scoring.games import Decisions, Driver, FamilyGames
-from mtd_gym.scoring.training import OWN_FUNCTION, Training, WrappedAgentError, is_from_sb3
-from mtd_gym.scoring.vetting import draws_random_numbers
+from mtd_gym.scenario.families import FAMILIES
+from mtd_gym.scoring.guards import guarded
+from mtd_gym.scoring.player import Player
+from mtd_gym.scoring.table import tabulate
 
-_CHECKED_EPISODES, _WITH_WRAPPERS = 2, 10
+_OTHER_GAME = "leave that out, or hand over the game that you mean as (agent, env)"
+_TRAINING_DRAWS = 3  # for each held-out scenario, in the search for one that is in both sets
 
 
 @dataclass(frozen=True)
@@ -57,10 +56,10 @@ class HeldOut:
 
 def held_out(
     agent: Any,
-    family: str | Callable[[int], Any] = "paper-a",
+    family: str | Callable[[int], Any] | None = None,
     *,
     n: int | None = None,
-    observe: str = "scenario",
+    observe: str | None = None,
     count: int = 100,
     max_episode_steps: int | None = None,
     seed: int = 0,
@@ -78,9 +77,10 @@ def held_out(
     Args:
         agent: An object with ``predict``, a torch module, a function, or a pair ``(agent, env)``.
             It acts through copies of its own wrappers, and keeps its ``state`` within an episode.
-        family: As in ``MTDFamily-v0``.
-        n: Likewise.
-        observe: Likewise.
+        family: As in ``MTDFamily-v0``. By default the one that the agent carries, or ``"paper-a"``.
+            One that contradicts the agent's is an error, and so for ``n`` and ``observe``.
+        n: The number of configurations.
+        observe: ``"scenario"`` or ``"outcome"``. By default the agent's own, or the first.
         count: The number of scenarios, at most 1,000.
         max_episode_steps: The length of an episode. By default the agent's own, or 200.
         seed: Seeds the episodes.
@@ -93,49 +93,96 @@ def held_out(
         The mean with its interval, and each scenario's score.
     """
     fields.mapping(arguments, [], ["nu", "spread", "max_attacks", "num_scenarios"])
-    drawn = Family.of({"family": family, "n": n, "observe": observe, **arguments})
+    player = Player(agent, encoding)
+    drawn = _family_of(player, {"family": family, "n": n, "observe": observe, **arguments})
     seeds = range(fields.whole(count, "count", 1, HELD_OUT))
     if max_episode_steps is not None:
         max_episode_steps = fields.whole(max_episode_steps, "max_episode_steps", least=1)
-    options = max_episode_steps, fields.whole(seed, "seed"), encoding, wrap, attacker
-    return HeldOut.of(scores_on(agent, drawn, seeds, *options))
+        _require_its_episodes(player, max_episode_steps)
+    player.seat(drawn, wrap, max_episode_steps)
+    scores = scores_on(player, drawn, seeds, fields.whole(seed, "seed"), attacker)
+    warn_of_overlap(drawn, len(seeds))
+    return HeldOut.of(scores)
+
+
+def _family_of(player: Player, given: Mapping[str, Any]) -> Family:
+    """What the agent carries, with the arguments that were given."""
+    given = {key: value for key, value in given.items() if value is not None}
+    if (own := player.family) is None:
+        return Family.of({"family": "paper-a"} | given)
+    values = {each.name: getattr(own, each.name) for each in dataclasses.fields(own)}
+    if "family" not in given and str(own.family).startswith(":"):
+        raise InputError(
+            f"the agent was trained on the function {str(own.family)[1:]}; give it as family"
+        )
+    family = Family.of(values | given)
+    if not getattr(player.agent, "plans_any_scenario", False) and (
+        family.observe != own.observe or not _same(family.first, own.first)
+    ):
+        raise InputError(
+            f"the agent carries the family {own.name}, but the arguments ask for {family.name}; "
+            + _OTHER_GAME
+        )
+    return family
+
+
+def _require_its_episodes(player: Player, length: int) -> None:
+    """The default length is nobody's choice, so another does not contradict it."""
+    if player.episode_steps not in (None, EPISODE, length):
+        raise InputError(
+            f"max_episode_steps is {length:,}, but the agent's episodes have "
+            f"{player.episode_steps:,} steps; {_OTHER_GAME}"
+        )
+
+
+def _fingerprint(scenario: Scenario) -> bytes:
+    w = scenario.attacks.exposure(scenario.log_periods(4))
+    return scenario.migration_cost.tobytes() + w.tobytes()
+
+
+def _same(first: Scenario, second: Scenario) -> bool:
+    return _fingerprint(first) == _fingerprint(second)
+
+
+def warn_of_overlap(family: Family, count: int) -> None:
+    """A user's function may give one scenario for many seeds, as from a finite pool."""
+    if family.family in FAMILIES:
+        return
+    draws = np.random.default_rng(0).random(_TRAINING_DRAWS * max(count, 30))
+    trained_on = {_fingerprint(family.scenario(int(k))) for k in set(family.training_seeds(draws))}
+    if seen := sum(_fingerprint(family.scenario(k)) in trained_on for k in range(count)):
+        warn(
+            f"at least {seen} of the {count} held-out scenarios also occur in training, so their "
+            "scores may reward memory; let family give scenarios of their own to the seeds below "
+            f"{HELD_OUT:,}"
+        )
 
 
 def scores_on(
-    agent: Any,
-    family: Family,
-    seeds: Sequence[int],
-    length: int | None,
-    seed: int,
-    encoding: str | None = None,
-    wrap: Callable | None = None,
-    attacker: Any = BEST_RESPONSE,
+    player: Player, family: Family, seeds: Sequence[int], seed: int, attacker: Any = BEST_RESPONSE
 ) -> list[Any]:
     """A Gap or a regret for each of these scenarios."""
     size, what = 32 * len(seeds) * family.first.n**2, f"{len(seeds):,} scenarios of this size"
     require_memory(size, what, "lower count or n")
-    scenarios = [family.scenario(each) for each in seeds]
-    if getattr(agent, "plans_any_scenario", False):
-        policies = [agent.policy_for(scenario) for scenario in scenarios]
+    scenarios, numbers = [family.scenario(each) for each in seeds], np.array(seeds)
+    if getattr(player.agent, "plans_any_scenario", False):
+        policies = [player.agent.policy_for(scenario) for scenario in scenarios]
         if family.observe == "scenario":
             return list(map(_gap, scenarios, policies))
-        agent = _ByTable(policies)
-    training = Training(agent, encoding)
-    with generators.preserved(training.agent):
+        player = Player(_ByTable(policies)).seat(family, length=player.episode_steps)
+    with generators.preserved(player.agent):
         generators.seed_all(seed % 2**32)
-        stage = _Stage(family, np.array(seeds), training, length, wrap, attacker)
-        with stage.caller.undisturbed():
-            if family.observe == "outcome":
-                return list(map(_regret, scenarios, stage.episodes(len(seeds), seed)))
-            policies = stage.policies(scenarios)
-            if stage.plays_by(policies, seed):
-                return list(map(_gap, scenarios, policies))
-            warn(
-                "the agent does not play by one table in each scenario, as when it samples, or "
-                "when it or its wrappers have memory; each gap is therefore the regret of one "
-                "episode, with no where and when"
-            )
-            regrets = list(map(_regret, scenarios, stage.episodes(len(seeds), seed)))
+        if family.observe == "outcome":
+            return _regrets(player, scenarios, numbers, seed, attacker)
+        table = tabulate(player, numbers)
+        if table.doubt is None:
+            return list(map(_gap, scenarios, map(Policy, table.p, table.tau, scenarios)))
+        warn(
+            "the agent does not play by one table in each scenario, as when it samples, or when it "
+            "or its wrappers have memory; each gap is therefore the regret of one episode, with no "
+            "where and when"
+        )
+        regrets = _regrets(player, scenarios, numbers, seed, attacker)
     optima = (optimum(scenario, grid=False).cost for scenario in scenarios)
     return [
         Gap(o * (1 + r), o, r, math.nan, math.nan) for o, r in zip(optima, regrets, strict=True)
@@ -146,8 +193,18 @@ def _gap(scenario: Scenario, policy: Policy) -> Gap:
     return split_against(optimum(scenario, grid=False).cost, scenario, policy)
 
 
-def _regret(scenario: Scenario, episode: Decisions) -> float:
-    return Meter().add(scenario, episode.states, episode.p, episode.tau).regret
+def _regrets(
+    player: Player, scenarios: list[Scenario], seeds: np.ndarray, seed: int, attacker: Any
+) -> list[float]:
+    """Of one episode in each scenario."""
+    with guarded(player, attacker=attacker, rows=len(seeds) if player.is_trusted else 1) as loop:
+        meters = [Meter(loop.envs[0].games.rules.uniformized) for _ in scenarios]
+        for numbers in loop.each_game(len(seeds), np.random.default_rng(seed), seeds):
+            for seen in loop.play(player.episode_steps or EPISODE):
+                for row, k in zip(loop.rows, numbers, strict=True):
+                    own = seen.games == row
+                    meters[k].add(scenarios[k], seen.states[own], seen.p[own], seen.tau[own])
+    return [meter.regret for meter in meters]
 
 
 class _ByTable:
@@ -161,112 +218,3 @@ class _ByTable:
     def predict(self, observations: dict) -> tuple[np.ndarray, None]:
         states = np.atleast_2d(observations["state"]).argmax(axis=1)
         return self._actions[np.arange(len(states)), states], None
-
-
-class _Stage:
-    """The agent, in copies of its wrappers, on games of the family."""
-
-    def __init__(
-        self,
-        family: Family,
-        seeds: np.ndarray,
-        training: Training,
-        length: int | None,
-        wrap: Callable | None,
-        attacker: Any,
-    ) -> None:
-        new_games = functools.partial(FamilyGames, family, attacker=attacker)
-        own = min(training.stack.time_limits, default=None)
-        self._seeds, self._length, self._n = seeds, length or own or EPISODE, family.first.n
-        self._has_wrappers = wrap is not None or bool(training.unknown_layers)
-        self.games: Any
-        if wrap is not None:
-            self.driver, self.games = replay.wrapped_anew(new_games, training, wrap, self._length)
-            self._length = length or min(layers.Stack(self.driver.env).time_limits)
-        elif training.env is not None:
-            training.warn_of_hidden_layers()
-            self.driver, self.games = replay.copied(new_games, training, self._length == own)
-            if self._has_wrappers and own and self._length > own:
-                warn(f"the agent's wrappers were made for episodes of {own:,} steps, not so many")
-        else:
-            self.games = new_games(training.lacks_exposure_layer, False)
-            takes_batches = is_from_sb3(training.agent) or hasattr(training.agent, "acts_plainly")
-            if takes_batches:
-                self.games.width = len(seeds) if family.observe == "outcome" else self._n
-            self.driver = Driver(_as_declared(self.games(None), training))
-        if wrap is None:
-            training.require_its_normaliser(None)
-        self.caller = Caller(training.agent, self.driver.action_space.shape, deterministic=True)
-
-    def policies(self, scenarios: list[Scenario]) -> list[Policy]:
-        """From the agent's first decision in each state of each scenario."""
-        n, moves, periods = self._n, [], []
-        for jobs in self._batches(len(scenarios) * n):
-            first = self._play(self._seeds[jobs // n], jobs % n, None, steps=1)
-            moves += [episode.p[0] for episode in first]
-            periods += [episode.tau[0] for episode in first]
-        return [
-            Policy(moves[k * n : (k + 1) * n], periods[k * n : (k + 1) * n], scenario)
-            for k, scenario in enumerate(scenarios)
-        ]
-
-    def plays_by(self, policies: list[Policy], seed: int) -> bool:
-        count = _WITH_WRAPPERS if self._has_wrappers else _CHECKED_EPISODES
-        for k, episode in enumerate(self.episodes(count, seed)):
-            policy = policies[k % len(policies)]
-            meant = np.column_stack([policy.transitions, policy.periods])[episode.states]
-            if not np.allclose(np.column_stack([episode.p, episode.tau]), meant, 1e-3, 1e-5):
-                return False
-        if self._has_wrappers and draws_random_numbers(self.games, self.driver):
-            warn(
-                "the agent's wrappers draw random numbers, and the gaps are wrong if they ever "
-                f"change observations or actions; leave those wrappers out, {OWN_FUNCTION}"
-            )
-        return self.caller.memory is None
-
-    def episodes(self, count: int, seed: int) -> list[Decisions]:
-        rng, played = np.random.default_rng(seed), []
-        for jobs in self._batches(count):
-            seeds = self._seeds[jobs % len(self._seeds)]
-            played += self._play(seeds, None, int(rng.integers(2**31)), self._length)
-        return played[:count]
-
-    def _batches(self, count: int) -> Iterator[np.ndarray]:
-        """One job for each game at a time. The last batch is filled up with repeats."""
-        for first in range(0, count, self.driver.width):
-            yield np.minimum(first + np.arange(self.driver.width), count - 1)
-
-    def _play(
-        self, seeds: np.ndarray, states: np.ndarray | None, seed: int | None, steps: int
-    ) -> list[Decisions]:
-        self.games.pin(seeds, states)
-        self.caller.memory = None
-        self.driver.reset(seed)
-        self.games.take()
-        for _ in range(steps):
-            self.driver.step(self.driver.ask(self.caller))
-        seen = self.games.take()
-        if not len(seen.games):
-            raise InputError("wrap must return the environment that it is given, wrapped")
-        rows = (seen.games == game for game in range(self.driver.width))
-        return [Decisions(*(column[own] for column in seen)) for own in rows]
-
-
-def _as_declared(env: Any, training: Training) -> Any:
-    """Flattened, if that gives the spaces that a loaded model declares."""
-    driver = Driver(env)
-    seen, moves = training.declared_space("observation"), training.declared_space("action")
-    is_flat = seen == gym.spaces.flatten_space(driver.observation_space)
-    if not (is_flat or seen in (None, driver.observation_space)) or moves not in (
-        None,
-        driver.action_space,
-    ):
-        raise WrappedAgentError(
-            f"the agent's spaces are {seen} and {moves}, which are not this family's; check n and "
-            "observe, or rebuild its wrappers with wrap="
-        )
-    if not is_flat:
-        return env
-    if not driver.is_vector:
-        return gym.wrappers.FlattenObservation(env)
-    return VectorFlat(env)

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtd_gym import InputError, Policy, Scenario, fields
-from mtd_gym.evaluation import Means, jackknife, means_of, sampled_means
 from mtd_gym.game import actions as codec
 from mtd_gym.game.costs import expected_outcomes
 from mtd_gym.game.markov import relative_values, stationary
 from mtd_gym.scenario import ScenarioLike
+from mtd_gym.scoring.evaluation import Means, jackknife, means_of, sampled_means
 
 REWARDS = ("rate", "cost", "relative", "advantage")
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mtd_gym.agents.survival.hazards import Counts, Hazards
-from mtd_gym.agents.survival.posterior import Posterior
+from mtd_gym.agents.advice.survival.hazards import Counts, Hazards
+from mtd_gym.agents.advice.survival.posterior import Posterior
 from mtd_gym.jit import jit
 
 _ERRATIC = 0.002  # the share of choices that need no explanation

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtd_gym import InputError, Policy, Scenario, fields
+from mtd_gym.agents.advice.survival.hazards import Hazards
 from mtd_gym.agents.online import estimation
 from mtd_gym.agents.online.estimation import Belief
 from mtd_gym.agents.online.frame import frame_of
 from mtd_gym.agents.online.history import History, Period, checked
 from mtd_gym.agents.solver.policy_iteration import Plan, among, iterate
 from mtd_gym.agents.solver.problem import Problem
-from mtd_gym.agents.survival.hazards import Hazards
 from mtd_gym.errors import brief, warn
 from mtd_gym.files.archives import opened, pack
 from mtd_gym.files.writing import write_atomically

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtd_gym import Scenario
+from mtd_gym.agents.advice.survival import shapes
+from mtd_gym.agents.advice.survival.hazards import Hazards
+from mtd_gym.agents.advice.survival.posterior import deviations
 from mtd_gym.agents.online.choices import Choices, WithChoices
 from mtd_gym.agents.online.history import UNSEEN, History, Period
-from mtd_gym.agents.survival import shapes
-from mtd_gym.agents.survival.hazards import Hazards
-from mtd_gym.agents.survival.posterior import deviations
 
 _TRIFLE = 0.003  # of a period's mean cost
 _ENOUGH_TO_JUDGE = 200

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import torch
 
+from mtd_gym.agents.registry.settings import GeneralSettings
 from mtd_gym.agents.rl.graph import Graph
-from mtd_gym.agents.settings import GeneralSettings
 from mtd_gym.env.family.definition import Family
 from mtd_gym.env.family.environments import FamilyVectorEnv
 from mtd_gym.env.family.observations import PERIODS

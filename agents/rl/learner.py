@@ -12,18 +12,18 @@ import torch
 
 from mtd_gym import InputError, Policy, Scenario, fields, generators
 from mtd_gym.agents.online import defender
+from mtd_gym.agents.registry.settings import Settings, checked_settings
 from mtd_gym.agents.rl.general import General
 from mtd_gym.agents.rl.models import build
-from mtd_gym.agents.settings import Settings, checked_settings
+from mtd_gym.calling import flattened
 from mtd_gym.env.family.definition import Family
 from mtd_gym.env.family.games import observed_states_of
-from mtd_gym.env.family.observations import flattened
 from mtd_gym.env.games import Watcher
 from mtd_gym.files.archives import opened, pack
 from mtd_gym.files.writing import write_atomically
 from mtd_gym.game import actions
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE
-from mtd_gym.policy import observed_states
+from mtd_gym.scoring.policy import observed_states
 
 # Version 1 lacks the setting `outcomes`, 2 `attacker` and families, and 3 the advantage reward.
 VERSION = 4
@@ -50,6 +50,11 @@ class Learner:
     def plans_any_scenario(self) -> bool:
         """Internal: whether it has `policy_for`."""
         return isinstance(self.model, General)
+
+    @property
+    def trained_family(self) -> Family | None:
+        """Internal: tells the scorers what it observes, and for how long."""
+        return self.scenario if isinstance(self.scenario, Family) else None
 
     def policy_for(self, scenario: Scenario) -> Policy:
         """Internal: what ppo-general does in each state of any scenario."""

@@ -8,10 +8,7 @@ from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.logger import Logger
 
 from mtd_gym import Scenario
-from mtd_gym.agents.rl.general import General
-from mtd_gym.agents.rl.moves import MovePolicy
-from mtd_gym.agents.rl.periods import PeriodFirst, PeriodTable
-from mtd_gym.agents.settings import (
+from mtd_gym.agents.registry.settings import (
     GeneralSettings,
     NetworkSettings,
     PPOSettings,
@@ -21,6 +18,9 @@ from mtd_gym.agents.settings import (
     Settings,
     TimingSettings,
 )
+from mtd_gym.agents.rl.general import General
+from mtd_gym.agents.rl.moves import MovePolicy
+from mtd_gym.agents.rl.periods import PeriodFirst, PeriodTable
 from mtd_gym.env.family.definition import Family
 from mtd_gym.env.family.environments import FamilyVectorEnv, VectorFlat
 from mtd_gym.env.rewards import RunningRate

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.vector.utils import batch_space
 
 from mtd_gym import Scenario
-from mtd_gym.agents.settings import TimingSettings
+from mtd_gym.agents.registry.settings import TimingSettings
 from mtd_gym.game import actions as codec
 
 

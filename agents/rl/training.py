@@ -10,8 +10,8 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from tqdm import tqdm
 
 from mtd_gym import Scenario, fields, generators
+from mtd_gym.agents.registry.settings import PPOSettings, Settings, load_settings
 from mtd_gym.agents.rl.learner import Learner
-from mtd_gym.agents.settings import PPOSettings, Settings, load_settings
 from mtd_gym.env.family.definition import Family
 from mtd_gym.env.games import Watcher
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from mtd_gym import InputError, __version__
-from mtd_gym.agents.settings import REWARDS
-from mtd_gym.agents.table import AGENTS, COMPARED
+from mtd_gym.agents.registry.settings import REWARDS
+from mtd_gym.agents.registry.table import AGENTS, COMPARED
 from mtd_gym.errors import MissingExtraError
 from mtd_gym.experiments.cli import commands
 from mtd_gym.game.actions import ENCODINGS

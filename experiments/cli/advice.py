@@ -7,11 +7,11 @@ import numpy as np
 
 from mtd_gym import Scenario, evaluate
 from mtd_gym.agents import Solution, best_single_period, proportional_sampling, random_sampling
+from mtd_gym.agents.advice.hedging import Hedge, costs_in, summary
+from mtd_gym.agents.advice.patching import Patch
+from mtd_gym.agents.advice.plausible_times import PlausibleTimes, is_uncertain
 from mtd_gym.agents.baselines import Stay, never_move
-from mtd_gym.agents.hedging import Hedge, costs_in, summary
-from mtd_gym.agents.patching import Patch
-from mtd_gym.agents.worlds import Worlds, is_uncertain
-from mtd_gym.experiments.cli.sureness import rounded
+from mtd_gym.experiments.cli.uncertainty import rounded
 from mtd_gym.experiments.formatting import percent, plain_table
 from mtd_gym.game.costs import responses
 from mtd_gym.game.markov import stationary
@@ -24,7 +24,7 @@ class Advice(NamedTuple):
     best: Solution  # the policy that is advised, with its cost in the scenario as given
     grid: bool
     hedge: Hedge | None  # if that policy is hedged
-    worlds: Worlds | None  # if the attack times are uncertain
+    plausible: PlausibleTimes | None  # if the attack times are uncertain
 
 
 def describe(advice: Advice, doubts: list[str]) -> str:
@@ -147,7 +147,7 @@ def describe_patches(patches: list[Patch], cost: float, premise: str) -> str:
 
 def _savings(advice: Advice, stay: Stay) -> str:
     """Where the attack times are uncertain, savings are of the likely costs."""
-    scenario, best, worlds = advice.scenario, advice.best, advice.worlds
+    scenario, best, plausible = advice.scenario, advice.best, advice.plausible
     moves, period = np.eye(scenario.n)[[stay.config] * scenario.n], stay.period
     paid = (
         scenario.exposure(period)[stay.config] + scenario.migration_cost[stay.config, stay.config]
@@ -166,12 +166,12 @@ def _savings(advice: Advice, stay: Stay) -> str:
 
     rows = [["compared with", "period", "cost", "saving"]]
     rows += [[name, f"{t:.4g}", f"{c:.6g}", saving(best.cost, c, 2)] for name, _, t, c in others]
-    if worlds is not None:
-        ours = summary(costs_in(worlds, best.policy)).cost
+    if plausible is not None:
+        ours = summary(costs_in(plausible, best.policy)).cost
         rows[0] += ["likely cost", "likely saving"]
         for row, (_, p, period, _) in zip(rows[1:], others, strict=True):
             visits = p[0] if p is moves else stationary(p)
-            likely = summary(worlds.costs(p, np.full(scenario.n, period), visits))
+            likely = summary(plausible.costs(p, np.full(scenario.n, period), visits))
             row += [rounded(likely.cost, likely), saving(ours, likely.cost, 0)]
     return plain_table(rows, range(1, 6))
 

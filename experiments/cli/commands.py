@@ -9,15 +9,15 @@ from typing import Any
 
 from mtd_gym import InputError, Policy, Scenario, evaluate, evaluate_sampling, fields
 from mtd_gym.agents import ModelBased, explain, solve
+from mtd_gym.agents.advice.hedging import best_on_draws, costs_in, hedged, summary
+from mtd_gym.agents.advice.patching import rank_patches
+from mtd_gym.agents.advice.plausible_times import is_uncertain
 from mtd_gym.agents.gaps.split import share_of
-from mtd_gym.agents.hedging import best_on_draws, costs_in, hedged, summary
 from mtd_gym.agents.online import defender
-from mtd_gym.agents.patching import rank_patches
+from mtd_gym.agents.registry.table import COMPARED, find
 from mtd_gym.agents.solver import optimum
-from mtd_gym.agents.table import COMPARED, find
-from mtd_gym.agents.worlds import is_uncertain
 from mtd_gym.errors import located, warn
-from mtd_gym.experiments.cli import advice, checking, sureness
+from mtd_gym.experiments.cli import advice, checking, uncertainty
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
 from mtd_gym.files.archives import opened
 from mtd_gym.files.tables import SEE_CHECK, Reading
@@ -33,8 +33,8 @@ def run_solve(args: Namespace) -> int:
         from mtd_gym.experiments import plotting
 
         pictures.require_picture_name(args.plot)
-    worlds, hedge = sureness.worlds_of(scenario, seed), None
-    if args.hedge and worlds is not None:
+    plausible, hedge = uncertainty.plausible_times_of(scenario, seed), None
+    if args.hedge and plausible is not None:
         plain, hedge = optimum(scenario, args.grid), hedged(scenario, seed, args.grid)
         best = hedge.as_given(scenario, plain)
     else:
@@ -44,11 +44,11 @@ def run_solve(args: Namespace) -> int:
             warn(f"the policy is not hedged{why}")
     planned, planner = (hedge, best_on_draws) if hedge else ((scenario, best), optimum)
     patches = rank_patches(*planned, lambda each: planner(each, args.grid)) if args.what_if else []
-    likely = worlds and summary(costs_in(worlds, best.policy))
+    likely = plausible and summary(costs_in(plausible, best.policy))
 
     if args.plot is not None:
         cost = (
-            f"likely cost {sureness.rounded(likely.cost, likely)}"
+            f"likely cost {uncertainty.rounded(likely.cost, likely)}"
             if likely
             else f"cost {best.cost:.4g}"
         )
@@ -72,15 +72,15 @@ def run_solve(args: Namespace) -> int:
         return 0 if best.converged else 1
 
     doubts, premise = [], ""
-    if worlds and likely:
+    if plausible and likely:
         policies = plain.policy, hedge and best.policy
         doubts = [
-            sureness.describe_likely(scenario, likely),
-            sureness.describe_hedging(scenario, worlds, *policies, seed, args.grid),
+            uncertainty.describe_likely(scenario, likely),
+            uncertainty.describe_hedging(scenario, plausible, *policies, seed, args.grid),
         ]
         premise = "are means over the attack times that the data allow."
         premise = f"\nSavings {premise if hedge else 'take the attack times as given.'}"
-    print(advice.describe(advice.Advice(scenario, best, args.grid, hedge, worlds), doubts))
+    print(advice.describe(advice.Advice(scenario, best, args.grid, hedge, plausible), doubts))
     if patches:
         print(f"\n{advice.describe_patches(patches, planned[1].cost, premise)}")
     return 0 if best.converged else 1
@@ -98,7 +98,7 @@ def run_check(args: Namespace) -> int:
     if args.plot is not None:
         from mtd_gym.experiments.plotting import save_survival
 
-        save_survival(scenario, sureness.worlds_of(scenario, seed=0), args.plot)
+        save_survival(scenario, uncertainty.plausible_times_of(scenario, seed=0), args.plot)
     print(
         f"{scenario.name}: {scenario.n} configurations, "
         f"periods from {scenario.min_period:g} to {scenario.max_period:g}",
@@ -131,11 +131,11 @@ def run_evaluate(args: Namespace) -> int:
         f"  optimum  {gap.optimum:.6g}",
         f"  gap      {percent(gap.gap)} = where {percent(gap.where)} + when {percent(gap.when)}",
     ]
-    if worlds := sureness.worlds_of(scenario, fields.whole(args.seed, "--seed")):
-        likely = summary(costs_in(worlds, policy))
+    if plausible := uncertainty.plausible_times_of(scenario, fields.whole(args.seed, "--seed")):
+        likely = summary(costs_in(plausible, policy))
         scores["likely_cost"] = vars(likely)
         lines[0] += " for the attack times as given"
-        lines.append(sureness.describe_likely(scenario, likely))
+        lines.append(uncertainty.describe_likely(scenario, likely))
     if learner is not None:
         estimate = vars(evaluate_sampling(scenario, learner))
         scores["sampling"] = estimate

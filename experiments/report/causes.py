@@ -8,7 +8,7 @@ import numpy as np
 from mtd_gym import Scenario
 from mtd_gym.agents.gaps.explain import Causes, nearby_gap
 from mtd_gym.agents.gaps.objective import objective_gap
-from mtd_gym.agents.table import find
+from mtd_gym.agents.registry.table import find
 from mtd_gym.experiments.formatting import percent
 from mtd_gym.experiments.report.statistics import grouped, middle_half
 from mtd_gym.experiments.results import Results, RunRecord

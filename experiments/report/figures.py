@@ -12,7 +12,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from mtd_gym import Scenario
 from mtd_gym.agents.gaps.period_figure import period_figure
-from mtd_gym.agents.interface import ATTACK_TIMES, CHOICES
+from mtd_gym.agents.registry.interface import ATTACK_TIMES, CHOICES
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
 from mtd_gym.experiments.plotting import draw_policy
 from mtd_gym.experiments.report.causes import tabulated_learners

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from mtd_gym.agents.interface import ATTACK_TIMES, CHOICES
+from mtd_gym.agents.registry.interface import ATTACK_TIMES, CHOICES
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
 from mtd_gym.experiments.report.statistics import gaps_elsewhere, grouped
 from mtd_gym.experiments.results import Results, RunRecord

@@ -11,8 +11,8 @@ from pathlib import Path
 from distributed import Client, Future, get_worker
 
 from mtd_gym import InputError
-from mtd_gym.agents import sources
-from mtd_gym.agents.custom import Custom
+from mtd_gym.agents.registry import sources
+from mtd_gym.agents.registry.custom import Custom
 from mtd_gym.experiments.runner.execution import Failed, Finished
 from mtd_gym.experiments.runner.suite import Run, own_modules
 from mtd_gym.experiments.runner.worker import Worker

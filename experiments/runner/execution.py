@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import mtd_gym
 from mtd_gym import generators
-from mtd_gym.agents.interface import ATTACK_TIMES, EVERYTHING, Task, installed_versions
+from mtd_gym.agents.registry.interface import ATTACK_TIMES, EVERYTHING, Task, installed_versions
 from mtd_gym.errors import DoubtWarning
 from mtd_gym.experiments.results import Point, RunRecord
-from mtd_gym.experiments.runner.families import Entry, FamilyScorer
+from mtd_gym.experiments.runner.families import Entry
 from mtd_gym.experiments.runner.scores import Scorer
 from mtd_gym.experiments.runner.suite import Agent, Run
-from mtd_gym.scoring.training import Training
+from mtd_gym.scoring.player import Player
 
 
 class Finished(NamedTuple):
@@ -45,14 +45,11 @@ def execute(run: Run, on_progress: Callable[[int], object]) -> Finished | Failed
 def _execute(run: Run, on_progress: Callable[[int], object]) -> Finished:
     scenario, agent, code = run.scenario, run.agent, versions(run.agent)
     encoding, curve = agent.kind.encoding(agent.settings), dict[int, Point]()
-    scorer: Scorer | FamilyScorer
-    if isinstance(scenario, Entry):
-        scorer = FamilyScorer(scenario, run.seed, encoding, agent.settings.get("attacker"))
-    else:
-        scorer = Scorer(run)
+    scorer = Scorer(run)
 
     def report(steps: int, actor: Any) -> None:
-        with generators.preserved(actor):
+        # Ours keep their own generators safe, and finding those in a model takes long.
+        with generators.preserved(None if getattr(actor, "acts_plainly", False) else actor):
             curve[int(steps)] = Point(int(steps), scorer.rough_gap(actor), scorer.regret)
         on_progress(int(steps))
 
@@ -64,7 +61,7 @@ def _execute(run: Run, on_progress: Callable[[int], object]) -> Finished:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", DoubtWarning)
         scores = scorer.scores(played.actor)
-        is_exposed = Training(played.actor, encoding).encoding == "exposure"
+        is_exposed = Player(played.actor, encoding).encoding == "exposure"
     scores["notes"] = list(dict.fromkeys([*(str(each.message) for each in caught), *played.notes]))
     if agent.kind.learns:
         last = max([steps, *curve])  # it may have reported steps that it took elsewhere

@@ -2,8 +2,7 @@
 
 import dataclasses
 import math
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,17 +10,16 @@ import numpy as np
 
 from mtd_gym import InputError, Scenario, fields
 from mtd_gym.agents import Gap, HeldOut, split_gap
-from mtd_gym.agents.gaps.held_out import scores_on
+from mtd_gym.agents.gaps.held_out import warn_of_overlap
 from mtd_gym.agents.solver import optimum
 from mtd_gym.env.family.definition import HELD_OUT, Family
-from mtd_gym.env.games import Decisions
 from mtd_gym.errors import located
 from mtd_gym.experiments.results import OnFamily
-from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.memory import require_memory
 from mtd_gym.scenario import BUILT_IN
 
 _ROUGH_COUNT = 10
+Scored = Callable[[Family, range], HeldOut]  # one actor, on these seeds of a family
 
 
 @dataclass(frozen=True)
@@ -59,52 +57,35 @@ class Entry:
         return [self.family.scenario(seed) for seed in range(self.count)]
 
 
-class FamilyScorer:
-    """What `Scorer` is for one scenario. Regret in training would need every scenario's optimum."""
+def rough_family_gap(entry: Entry, scored: Scored) -> float:
+    return scored(entry.family, range(min(_ROUGH_COUNT, entry.count))).mean
 
-    regret = None
 
-    def __init__(self, entry: Entry, seed: int, encoding: str | None, attacker: Any) -> None:
-        self._entry, self._seed, self._encoding = entry, seed, encoding
-        self._attacker, self.steps = attacker or BEST_RESPONSE, 0
-
-    def __call__(self, decisions: Decisions) -> None:
-        self.steps += len(decisions.tau)
-
-    def rough_gap(self, actor: Any) -> float:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return self._scored(actor, range(min(_ROUGH_COUNT, self._entry.count))).mean
-
-    def scores(self, actor: Any) -> dict[str, Any]:
-        entry, family = self._entry, self._entry.family
-        held = self._scored(actor, range(entry.count))
-        gaps = [each for each in held.each if isinstance(each, Gap) and not math.isnan(each.where)]
-        values = [each.gap if isinstance(each, Gap) else each for each in held.each]
-        optima = np.array([optimum(scenario, grid=False).cost for scenario in entry.scenarios])
-        trained_on = range(HELD_OUT, HELD_OUT + min(family.num_scenarios or 0, entry.count))
-        places = entry.elsewhere if getattr(actor, "plans_any_scenario", False) else ()
-        on_family = OnFamily(
-            *("gap" if gaps else "regret", held.low, held.high, values),
-            training_gap=self._scored(actor, trained_on).mean if trained_on else None,
-            elsewhere=dict(self._elsewhere(actor, place) for place in places),
-        )
-        return dict.fromkeys(["sampling", "transitions", "periods"]) | {
-            "cost": float(np.mean(optima * (1 + np.array(values)))),
-            "optimum": float(optima.mean()),
-            "gap": held.mean,
-            "where": float(np.mean([gap.where for gap in gaps])) if gaps else None,
-            "when": float(np.mean([gap.when for gap in gaps])) if gaps else None,
-            "family": on_family,
-        }
-
-    def _scored(self, actor: Any, seeds: range, family: Family | None = None) -> HeldOut:
-        family = family or self._entry.family
-        options = family.max_episode_steps, self._seed, self._encoding, None, self._attacker
-        return HeldOut.of(scores_on(actor, family, seeds, *options))
-
-    def _elsewhere(self, actor: Any, place: int | str) -> tuple[str, float]:
+def family_scores(entry: Entry, actor: Any, scored: Scored) -> dict[str, Any]:
+    """The fields of a run's record that say how good the actor is."""
+    family, held = entry.family, scored(entry.family, range(entry.count))
+    warn_of_overlap(family, entry.count)
+    gaps = [each for each in held.each if isinstance(each, Gap) and not math.isnan(each.where)]
+    values = [each.gap if isinstance(each, Gap) else each for each in held.each]
+    optima = np.array([optimum(scenario, grid=False).cost for scenario in entry.scenarios])
+    trained_on = range(HELD_OUT, HELD_OUT + min(family.num_scenarios or 0, entry.count))
+    elsewhere = {}
+    for place in entry.elsewhere if getattr(actor, "plans_any_scenario", False) else ():
         if isinstance(place, str):
-            return place, split_gap(place, actor).gap
-        resized = dataclasses.replace(self._entry.family, n=place)
-        return f"n = {place}", self._scored(actor, range(self._entry.count), resized).mean
+            elsewhere[place] = split_gap(place, actor).gap
+        else:
+            resized = dataclasses.replace(family, n=place)
+            elsewhere[f"n = {place}"] = scored(resized, range(entry.count)).mean
+    on_family = OnFamily(
+        *("gap" if gaps else "regret", held.low, held.high, values),
+        training_gap=scored(family, trained_on).mean if trained_on else None,
+        elsewhere=elsewhere,
+    )
+    return dict.fromkeys(["sampling", "transitions", "periods"]) | {
+        "cost": float(np.mean(optima * (1 + np.array(values)))),
+        "optimum": float(optima.mean()),
+        "gap": held.mean,
+        "where": float(np.mean([gap.where for gap in gaps])) if gaps else None,
+        "when": float(np.mean([gap.when for gap in gaps])) if gaps else None,
+        "family": on_family,
+    }

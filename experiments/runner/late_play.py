@@ -4,6 +4,7 @@ import numpy as np
 
 from mtd_gym import Policy, Scenario
 from mtd_gym.agents.gaps.regret import Meter
+from mtd_gym.env.games import Decisions
 from mtd_gym.experiments.formatting import percent
 
 _KEPT = 8000
@@ -25,6 +26,9 @@ class Play:
         play = cls(len(policy.periods))
         play.add(np.arange(len(policy.periods)), policy.transitions, policy.periods)
         return play
+
+    def __call__(self, decisions: Decisions) -> None:
+        self.add(decisions.states, decisions.p, decisions.tau)
 
     def add(self, states: np.ndarray, p: np.ndarray, tau: np.ndarray) -> None:
         while self._skip < len(tau):

@@ -1,28 +1,32 @@
 """A run's scores: exact where the agent plays by a table, and otherwise simulated."""
 
+import functools
 import warnings
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from mtd_gym import Estimate, InputError, Policy, evaluate, evaluate_sampling
-from mtd_gym.agents.custom import Custom
+from mtd_gym.agents.gaps.held_out import HeldOut, scores_on
 from mtd_gym.agents.gaps.regret import Meter, optimal_values
 from mtd_gym.agents.gaps.split import share_of, split_against
+from mtd_gym.agents.registry.custom import Custom
+from mtd_gym.env.family.definition import HELD_OUT, Family
 from mtd_gym.env.games import Decisions
-from mtd_gym.errors import warn
+from mtd_gym.errors import WrappedAgentError, warn
 from mtd_gym.experiments.results import Against, Simulated
+from mtd_gym.experiments.runner.families import Entry, family_scores, rough_family_gap
 from mtd_gym.experiments.runner.late_play import Play, disagreement
 from mtd_gym.experiments.runner.suite import Run
-from mtd_gym.game.built_in_attackers import label
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE, label
 from mtd_gym.game.costs import policy_outcomes
 from mtd_gym.game.custom_attacker import make_attacker
 from mtd_gym.game.markov import stationary
 from mtd_gym.game.params import Params
-from mtd_gym.policy import tabulate
-from mtd_gym.scoring.actor import MEMORY
-from mtd_gym.scoring.training import WrappedAgentError, parted
-from mtd_gym.simulation import watched
+from mtd_gym.scoring.player import Player
+from mtd_gym.scoring.policy import planned, policy_of, seated
+from mtd_gym.scoring.simulation import simulated
 
 _CURVE_STEPS, _FINAL_STEPS = 2000, 20_000
 
@@ -33,48 +37,67 @@ class Scorer:
     def __init__(self, run: Run) -> None:
         self._run, self._scenario = run, run.scenario
         self._encoding = run.agent.kind.encoding(run.agent.settings)
-        self._optimum, _ = optimal_values(run.scenario)
-        self._meter, self._played = Meter(), Play(run.scenario.n)
+        self._is_family = isinstance(run.scenario, Entry)
+        self.steps, self._meter, self._held_out_seeds = 0, Meter(), set[int]()
+        is_checked = isinstance(run.agent.kind, Custom) and not self._is_family
+        self._played = Play(run.scenario.n) if is_checked else None
 
     def __call__(self, decisions: Decisions) -> None:
-        self._meter.add(self._scenario, decisions.states, decisions.p, decisions.tau)
-        self._played.add(decisions.states, decisions.p, decisions.tau)
+        self.steps += len(decisions.tau)
+        if not self._is_family:  # there, regret would need every training scenario's optimum
+            self._meter.add(self._scenario, decisions.states, decisions.p, decisions.tau)
+        if self._played is not None:
+            self._played(decisions)
+
+    def note_seeds(self, seeds: np.ndarray) -> None:
+        """A family's games have been reset to these scenarios."""
+        self._held_out_seeds.update(seeds[seeds < HELD_OUT].tolist())
+
+    @property
+    def regret(self) -> float | None:
+        return self._meter.regret if self._meter.steps else None
 
     def rough_gap(self, actor: Any) -> float:
         """For a point of the curve. The final score gives the warnings."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
+            if self._is_family:
+                return rough_family_gap(self._scenario, functools.partial(self._held_out, actor))
             policy, actor = self._table(actor)
             if policy is None:
-                return self._simulated(actor, _CURVE_STEPS).gap
+                return self._gap(self._simulated(actor, _CURVE_STEPS).cost)
         return self._gap(evaluate(self._scenario, policy).cost)
-
-    @property
-    def steps(self) -> int:
-        return self._meter.steps
-
-    @property
-    def regret(self) -> float | None:
-        return self._meter.regret if self.steps else None
 
     def scores(self, actor: Any) -> dict[str, Any]:
         """The fields of a run's record that say how good the actor is."""
+        if self._held_out_seeds:
+            warn(
+                f"it reset its environment to {len(self._held_out_seeds):,} of the held-out "
+                "scenarios in training, so its score is not on unseen ones"
+            )
+        if self._is_family:
+            return family_scores(self._scenario, actor, functools.partial(self._held_out, actor))
         policy, actor = self._table(actor)
         scored = Play(self._scenario.n) if policy is None else Play.of(policy)
         scores = self._by_play(actor, scored) if policy is None else self._exact(actor, policy)
-        if isinstance(self._run.agent.kind, Custom) and (
+        if self._played and (
             note := disagreement(self._scenario, self._played, scored, scores["gap"])
         ):
             warn(note)
         return scores | {"against": self._against(actor, policy)}
 
+    def _held_out(self, actor: Any, family: Family, seeds: range) -> HeldOut:
+        player = Player(actor, self._encoding).seat(family, length=family.max_episode_steps)
+        attacker = self._run.agent.settings.get("attacker", BEST_RESPONSE)
+        return HeldOut.of(scores_on(player, family, seeds, self._run.seed, attacker))
+
     def _table(self, actor: Any) -> tuple[Policy | None, Any]:
         """Its policy if it plays by one, and the actor as it is to be scored."""
         try:
-            policy, doubt = tabulate(self._scenario, actor, self._encoding)
+            policy, doubt = policy_of(self._scenario, actor, self._encoding)
         except WrappedAgentError:
             return None, actor
-        if doubt == MEMORY and parted(actor)[1] is None:  # its episodes are those that we gave it
+        if doubt and Player(actor).stack is None:  # its episodes are those that we gave it
             actor = actor, gym.make("MTD-v0", scenario=self._scenario)
         return policy if doubt is None else None, actor
 
@@ -91,8 +114,7 @@ class Scorer:
         scenario = self._scenario
         made = make_attacker(attacker, Params.of(scenario), scenario.n)
         if policy is None or not made.is_exact:
-            options = {"encoding": self._encoding, "attacker": attacker}
-            estimate = watched(scenario, policy or actor, _FINAL_STEPS, self._run.seed, **options)
+            estimate = self._simulated(policy or actor, _FINAL_STEPS, attacker=attacker)
             return Against(label(attacker), **vars(estimate))
         p, tau = policy.transitions, policy.periods
         costs = policy_outcomes(scenario, p, tau, made.choose)["cost"]
@@ -100,21 +122,20 @@ class Scorer:
         return Against(label(attacker), float(visits @ costs / (visits @ tau)))
 
     def _by_play(self, actor: Any, watcher: Play) -> dict[str, Any]:
-        simulated = self._simulated(actor, _FINAL_STEPS, watcher=watcher.add)
+        gaps = self._gaps(self._simulated(actor, _FINAL_STEPS, watcher=watcher))
         return dict.fromkeys(["where", "when", "sampling", "transitions", "periods"]) | {
-            "cost": simulated.cost,
+            "cost": gaps.cost,
             "optimum": self._optimum,
-            "gap": simulated.gap,
-            "simulated": simulated,
+            "gap": gaps.gap,
+            "simulated": gaps,
         }
 
-    def _simulated(self, actor: Any, steps: int, **options: Any) -> Simulated:
-        options.update(seed=self._run.seed, encoding=self._encoding)
-        return self._gaps(watched(self._scenario, actor, steps, **options))
+    def _simulated(self, actor: Any, steps: int, **options: Any) -> Estimate:
+        player = seated(self._scenario, actor, self._encoding)
+        return simulated(self._scenario, player, steps, self._run.seed, **options)
 
     def _sampling(self, actor: Any) -> Simulated | None:
-        agent, _ = parted(actor)
-        if not hasattr(agent, "predict") or isinstance(getattr(agent, "policy", agent), Policy):
+        if planned(self._scenario, actor) or not hasattr(Player(actor).agent, "predict"):
             return None
         try:
             return self._gaps(evaluate_sampling(self._scenario, actor, encoding=self._encoding))
@@ -122,6 +143,10 @@ class Scorer:
             if isinstance(self._run.agent.kind, Custom):  # it cannot sample; the exact score stands
                 return None
             raise
+
+    @functools.cached_property
+    def _optimum(self) -> float:
+        return optimal_values(self._scenario)[0]
 
     def _gaps(self, estimate: Estimate) -> Simulated:
         return Simulated(estimate.cost, *map(self._gap, vars(estimate).values()))

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from mtd_gym import InputError, Scenario, fields, random_scenario
-from mtd_gym.agents import custom
-from mtd_gym.agents.interface import Kind
-from mtd_gym.agents.table import find
+from mtd_gym.agents.registry import custom
+from mtd_gym.agents.registry.interface import AgentType
+from mtd_gym.agents.registry.table import find
 from mtd_gym.env.family.definition import Family
 from mtd_gym.errors import located, suggest
 from mtd_gym.experiments.legacy import FORMER_SETTINGS
@@ -33,7 +33,7 @@ class Agent:
     given: Mapping[str, Any]  # those of them that the suite or a flag chose
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> AgentType:
         return find(self.algorithm)
 
     def as_in(self, release: str) -> "Agent":

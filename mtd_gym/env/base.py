@@ -16,6 +16,7 @@ from mtd_gym.env.games import Games, Watcher
 from mtd_gym.errors import InputError, located
 from mtd_gym.game import actions
 from mtd_gym.game.step import Rules
+from mtd_gym.libraries import is_from_sb3, owner_of
 from mtd_gym.scenario import BUILT_IN, Scenario
 
 VERSION = 1  # of the state in the pickle of an environment or a wrapper
@@ -64,6 +65,14 @@ class EnvBase:
         self._shared_watchers = (*self._shared_watchers, watcher)
         self.games.watchers.append(watcher)
 
+    def around(self, games: Games, time_limit: int | None) -> Any:
+        """Internal: a copy that plays other games of the same spaces, and has not begun."""
+        twin = object.__new__(type(self))
+        left_out = ("games", "_shared_watchers", "_streams", "_np_random")
+        kept = {key: value for key, value in vars(self).items() if key not in left_out}
+        vars(twin).update(kept, games=games, render_mode=None, _started=False)
+        return twin
+
     def apply(self, function: Callable[["EnvBase"], Any]) -> Any:
         """Internal: run `function` on this environment, in the process where it lives."""
         return function(self)
@@ -95,6 +104,8 @@ class EnvBase:
             kwargs: dict[str, Any] = dict(spec.kwargs)
             if kwargs.get("scenario", BUILT_IN[0]) not in BUILT_IN:
                 kwargs["scenario"] = self.scenario.to_dict()
+            if is_from_sb3(owner_of(kwargs.get("attacker"))):  # a model cannot be copied
+                kwargs["attacker"] = self.games.attacker.to_state()[1]["original"]
             if hasattr(kwargs.get("autoreset_mode"), "value"):
                 kwargs["autoreset_mode"] = kwargs["autoreset_mode"].value
             spec = dataclasses.replace(spec, kwargs=kwargs)

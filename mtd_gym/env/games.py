@@ -56,6 +56,9 @@ class Games:
         self.before_last: Outcome | None = None
         self.renderers: list[Renderer] = []
         self.watchers: list[Watcher] = []
+        # A scorer may decide each game's first state and scenario, whatever a reset asks for.
+        self.pinned_states: np.ndarray | None = None
+        self.pinned_seeds: np.ndarray | None = None
 
     def _bytes_per_game(self) -> int:
         return 20_000 + 100 * self.scenario.n + 40 * len(self.scenario.attacks)
@@ -102,7 +105,9 @@ class Games:
 
     def start(self, rows: np.ndarray, draws: np.ndarray, options: dict | None = None) -> None:
         """Begin an episode in these games."""
-        config = self._asked_config(options)
+        config = (
+            self._asked_config(options) if self.pinned_states is None else self.pinned_states[rows]
+        )
         self.states = self.states.copy()  # the last outcome may hold them
         self.states[rows] = draws[:, 0] * self.n if config is None else config
         for row in rows.tolist() if self.renderers else ():
@@ -155,7 +160,7 @@ class Games:
         return {
             "scenario": self.scenario,
             "rules": self.rules._asdict(),
-            "attacker": (self.attacker.kind, vars(self.attacker)),
+            "attacker": self.attacker.to_state(),
             "states": self.states,
             "timelines": [renderer.to_state() for renderer in self.renderers],
         }

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from mtd_gym import fields
 from mtd_gym.env.base import EnvBase
+from mtd_gym.env.games import Games
 from mtd_gym.env.random_streams import RandomStreams
 from mtd_gym.env.single import MTDEnv
 from mtd_gym.errors import InputError
@@ -22,6 +23,7 @@ from mtd_gym.game.outcome import CONFIG, INFO, REWARD, TARGET, Outcome
 from mtd_gym.game.step import Rules
 from mtd_gym.scenario import DEFAULT, ScenarioLike
 
+_NO_LIMIT = np.iinfo(np.int64).max
 _MODES = {"NEXT_STEP": "NextStep", "SAME_STEP": "SameStep", "DISABLED": "Disabled"}
 # Gymnasium 1.0 has no such enum.
 AutoresetMode: Any = getattr(gym.vector, "AutoresetMode", None) or enum.Enum(
@@ -79,7 +81,7 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         mode = getattr(autoreset_mode, "value", autoreset_mode)
         self.autoreset_mode = AutoresetMode(fields.choice(mode, "autoreset_mode", _MODES.values()))
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
-        self._step_limit = np.iinfo(np.int64).max
+        self._step_limit = _NO_LIMIT
         if max_episode_steps not in (None, -1):  # gym.make reads -1 as no limit
             self._step_limit = fields.whole(max_episode_steps, "max_episode_steps", least=1)
 
@@ -87,6 +89,12 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         self._streams = RandomStreams(self.num_envs, self.games.draws_per_step)
         self._steps = np.zeros(self.num_envs, np.int64)
         self._started = False
+
+    def around(self, games: Games, time_limit: int | None) -> Any:
+        twin = super().around(games, time_limit)
+        twin._streams = RandomStreams(games.count, games.draws_per_step)
+        twin._steps, twin._step_limit = np.zeros_like(self._steps), time_limit or _NO_LIMIT
+        return twin
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
@@ -100,7 +108,7 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
     @property
     def episode_steps(self) -> int | None:
         """Internal: the time limit."""
-        return self._step_limit if self._step_limit < np.iinfo(np.int64).max else None
+        return self._step_limit if self._step_limit < _NO_LIMIT else None
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -224,4 +232,6 @@ def row_of(observations: Any, row: Any) -> Any:
     """A copy of one game's observation in a batch, or of several."""
     if isinstance(observations, dict):
         return {key: row_of(values, row) for key, values in observations.items()}
+    if isinstance(observations, tuple):
+        return tuple(row_of(values, row) for values in observations)
     return copy.copy(observations[row])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from dataclasses import fields as dataclass_fields
 from typing import Any, ClassVar
 
 import numpy as np
@@ -28,9 +29,17 @@ class Attacker:
     is_exact: ClassVar[bool] = True  # whether its choice follows from the decision alone
     choose: ClassVar[Any] = None  # a method, which `step` takes as its attacker
 
+    def to_state(self) -> tuple[str, dict[str, Any]]:
+        return self.kind, {each.name: getattr(self, each.name) for each in dataclass_fields(self)}
+
     @classmethod
     def facing(cls, params: Params, games: int, **settings: Any) -> "Attacker":
         return cls(**settings)
+
+    @property
+    def learns(self) -> bool:
+        """Whether its choices depend on the moves that it has seen."""
+        return False
 
     def among(self, playing: np.ndarray) -> "Attacker":
         """The attacker for a step whose outcome counts only in the games of this mask."""
@@ -124,6 +133,10 @@ class Observer(Attacker):
         _frequencies(self.counts, self.seen, stakes.states, self.moves.shape[2], p)
         attacks = best_attacks(params.hits(p), stakes.overshoot, params.loss_rates, params.firsts)
         return attacks, params.shares
+
+    @property
+    def learns(self) -> bool:
+        return True
 
     def observe(self, games: np.ndarray, states: np.ndarray, configs: np.ndarray) -> None:
         _remember(self.moves, self.counts, self.seen, games, states, configs)

@@ -1,16 +1,16 @@
 """An attacker of the user's: what it is shown, and what it may answer."""
 
 import copy
-import inspect
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
-from mtd_gym import fields
-from mtd_gym.errors import InputError, brief, located
+from mtd_gym import fields, libraries, normalisers
+from mtd_gym.calling import Caller
+from mtd_gym.errors import InputError, brief, located, warn
 from mtd_gym.game.built_in_attackers import KINDS, Attacker, described
 from mtd_gym.game.params import Params
 from mtd_gym.game.step import Choice, Stakes
@@ -46,27 +46,63 @@ def chances_of(answer: Any, mask: np.ndarray) -> np.ndarray:
 
 
 class Asker:
-    """Calls a function, or an object's `predict`, with the keywords that it takes."""
+    """Asks a user's attacker for its chances, with those keywords that it takes."""
 
     def __init__(self, attacker: Any) -> None:
-        self.attacker, self.keywords, self.has_state = attacker, set[str](), False
-        function = getattr(attacker, "predict", attacker)
-        if not callable(function):
+        if not callable(getattr(attacker, "predict", attacker)):
             raise InputError(
                 f"attacker is {brief(attacker)}; give one of {', '.join(KINDS)}, a dict with the "
                 "key 'kind', or a function of the observation"
             )
-        with suppress(TypeError, ValueError):  # compiled code has no signature
-            self.keywords = set(inspect.signature(function).parameters)
+        self.attacker, self.caller = attacker, Caller(attacker, None, deterministic=True)
 
     def __call__(self, seen: dict, **offered: Any) -> np.ndarray:
-        mask = seen["action_mask"].copy()
-        offered.update(deterministic=True, action_masks=mask.astype(bool))
-        taken = {key: value for key, value in offered.items() if key in self.keywords}
-        answer = getattr(self.attacker, "predict", self.attacker)(seen, **taken)
-        if hasattr(self.attacker, "predict") and isinstance(answer, tuple) and len(answer) == 2:
-            answer, self.has_state = answer[0], self.has_state or answer[1] is not None
-        return chances_of(answer, mask)
+        mask = seen["action_mask"]
+        return chances_of(self.caller.one(seen, False, action_masks=mask > 0, **offered), mask)
+
+
+def as_trained(attacker: Any) -> Any:
+    """An SB3 model as a function, with its normaliser. Unlike a model, that can be copied."""
+    model = libraries.owner_of(attacker)
+    if not libraries.is_from_sb3(model):
+        return attacker
+    layers = [model.get_env()] if libraries.is_model(model) and model.get_env() else []
+    while layers and (parts := libraries.inside(layers[0])):
+        layers.insert(0, parts[0])
+    own = [each for each in layers if libraries.normalises_observations(each)]
+    if not own and normalisers.may_have_had_one(model):
+        warn(f"the attacker may have lost the VecNormalize of its training; {normalisers.RESTORE}")
+    if changing := [type(each).__name__ for each in layers[1:] if _may_change_play(each)]:
+        warn(
+            f"the attacker plays without its wrappers ({', '.join(changing)}), which is wrong if "
+            "they change observations or actions; give a function that does what they do"
+        )
+    caller = Caller(model, None, deterministic=True)
+
+    def attack(seen: dict, action_masks: np.ndarray) -> Any:
+        for normaliser in own:
+            seen = normaliser.normalize_obs(seen)
+        answer = caller.one(seen, False, action_masks=action_masks)
+        _require_no_state(caller)
+        return answer
+
+    return attack
+
+
+def _may_change_play(layer: Any) -> bool:
+    """An attacker's environment is its user's own, so we cannot play through its wrappers."""
+    is_a_librarys = type(layer).__module__.startswith(("gymnasium.", "stable_baselines3."))
+    if not is_a_librarys or isinstance(layer, gym.ObservationWrapper | gym.ActionWrapper):
+        return True
+    return libraries.spaces_of_one(layer) != libraries.spaces_of_one(libraries.inside(layer)[0])
+
+
+def _require_no_state(caller: Caller) -> None:
+    if caller.is_recurrent:
+        raise InputError(
+            "the attacker's predict returns a recurrent state; wrap it in an object that keeps "
+            "that state itself"
+        )
 
 
 @dataclass(eq=False)
@@ -75,26 +111,31 @@ class Custom(Attacker):
 
     original: Any
     copies: list[Any]
-    playing: np.ndarray | None = None
     kind, mixes, is_exact = "custom", True, False
 
+    def __post_init__(self) -> None:
+        self._askers = [Asker(each) for each in self.copies]
+        self._playing: np.ndarray | None = None
+
+    @property
+    def learns(self) -> bool:
+        return hasattr(self.original, "observe")
+
     def among(self, playing: np.ndarray) -> "Custom":
-        return replace(self, playing=playing)
+        twin = copy.copy(self)
+        twin._playing = playing
+        return twin
 
     def choose(self, params: Params, stakes: Stakes) -> Choice:
         gains = stakes.hits * params.loss_rates * stakes.overshoot[:, : stakes.hits.shape[1]]
         chances = np.zeros(gains.shape)
-        rows = np.arange(len(gains)) if self.playing is None else np.flatnonzero(self.playing)
+        rows = np.arange(len(gains)) if self._playing is None else np.flatnonzero(self._playing)
         for row in rows.tolist():
-            game, ask = row if len(params.shares) > 1 else 0, Asker(self.copies[row])
+            game, ask = row if len(params.shares) > 1 else 0, self._askers[row]
             for y in np.flatnonzero(params.shares[game]).tolist():
                 seen = observation(params, game, stakes.states[row], stakes.tau[row], y)
                 answer = ask(seen, p=stakes.p[row].copy(), gains=gains[row].copy())
-                if ask.has_state:
-                    raise InputError(
-                        "the attacker's predict returns a recurrent state; wrap it in an object "
-                        "that keeps that state itself"
-                    )
+                _require_no_state(ask.caller)
                 chances[row] += params.shares[game, y] * answer
         # An attack with no chance never becomes the target, even where no attack gains anything.
         likeliest = chances.argmax(axis=1)[:, None]
@@ -102,13 +143,14 @@ class Custom(Attacker):
         return attacks.astype(np.uint32), chances
 
     def observe(self, games: np.ndarray, states: np.ndarray, configs: np.ndarray) -> None:
-        if hasattr(self.original, "observe"):
+        if self.learns:
             for game in games.tolist():
                 self.copies[game].observe(int(states[game]), int(configs[game]))
 
     def forget(self, games: np.ndarray) -> None:
         for game in games.tolist():
             self.copies[game] = copy.deepcopy(self.original)
+            self._askers[game] = Asker(self.copies[game])
 
 
 def make_attacker(attacker: Any, params: Params, games: int) -> Attacker:
@@ -120,8 +162,15 @@ def make_attacker(attacker: Any, params: Params, games: int) -> Attacker:
             return KINDS[attacker["kind"]][0].facing(params, games, **keys)
     if isinstance(attacker, str):
         attacker = fields.imported(attacker, "attacker")
-    original = Asker(attacker() if isinstance(attacker, type) else copy.deepcopy(attacker)).attacker
-    return Custom(original, [copy.deepcopy(original) for _ in range(games)])
+    attacker = as_trained(attacker() if isinstance(attacker, type) else attacker)
+    try:
+        original, *copies = (copy.deepcopy(attacker) for _ in range(1 + games))
+    except Exception as error:  # the user's object may raise anything
+        raise InputError(
+            f"each game needs a copy of the attacker, which failed ({type(error).__name__}: "
+            f"{error}); give a function that calls it"
+        ) from None
+    return Custom(original, copies)
 
 
 def restored_attacker(kind: str, kept: Mapping[str, Any]) -> Attacker:

@@ -1,1 +1,1 @@
-"""Other people's agents: how to call them, and what lay between them and the game."""
+"""How any agent is scored: loop.py plays it, table.py checks it, and guards.py vouches for it."""

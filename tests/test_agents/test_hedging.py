@@ -9,8 +9,8 @@ from scipy import stats
 
 from mtd_gym import InputError, Policy, Scenario, evaluate, random_scenario
 from mtd_gym.agents import hedge, likely_cost, random_sampling, solve
+from mtd_gym.agents.advice.hedging import hedged
 from mtd_gym.agents.baselines import never_move
-from mtd_gym.agents.hedging import hedged
 from mtd_gym.agents.solver import optimum
 
 COSTS = np.array([[0.3, 0.5, 0.9], [0.4, 0.3, 0.6], [0.8, 0.5, 0.2]])

@@ -8,17 +8,18 @@ import numpy as np
 import pytest
 import torch
 from gymnasium.wrappers import FlattenObservation
+from gymnasium.wrappers.vector import NumpyToTorch
 from oracles import document
-from stable_baselines3 import PPO
+from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from mtd_gym import InputError, Policy, random_scenario
 from mtd_gym.agents import RecordRegret, held_out, proportional_sampling, split_gap
 from mtd_gym.agents.rl import Learner, train
 from mtd_gym.sb3 import SB3VecEnv
-from mtd_gym.wrappers import ExposureAction
+from mtd_gym.wrappers import ExposureAction, VectorRelativeCost
 
 ID, SMALL = "MTDFamily-v0", {"family": "paper-a", "n": 3}
 
@@ -149,13 +150,110 @@ def test_a_seed_decides_the_result_and_a_file_keeps_it(agent, observe, tmp_path)
 
 def test_ppo_recurrent_learns_where_to_move():
     times = [{"distribution": "exponential", "mean": 20}] * 3
-    scenario = document(times, [[2, 0.1, 2]] * 3)  # the same in every episode
-    family = {"family": lambda seed: scenario, "observe": "outcome"}
+    family = {  # nearly the same in every episode
+        "family": lambda seed: document(times, [[2, 0.1 + seed * 1e-12, 2]] * 3),
+        "observe": "outcome",
+    }
     learner = train(
         family, "ppo-recurrent", seed=100, steps=12_000, envs=8, batch_size=128, progress_bar=False
     )
     blind = held_out(lambda _: np.ones(4), count=2, **family)
     assert held_out(learner, count=2, **family).mean < blind.mean / 3
+
+
+def test_what_an_agent_carries_wins_and_a_contradiction_is_an_error():
+    env = gym.make(ID, family="timing", n=3, observe="outcome", max_episode_steps=7)
+    model, given = trained("MultiInputPolicy", env), {"n": 3, "observe": "outcome", "count": 2}
+    right = held_out(
+        lambda seen: model.predict(seen, deterministic=True)[0],
+        "timing",
+        max_episode_steps=7,
+        **given,
+    )
+    assert held_out(model, count=2).each == pytest.approx(right.each, 1e-4)
+    for wrong in ({"family": "paper-a"}, {"observe": "scenario"}, {"max_episode_steps": 9}):
+        with pytest.raises(InputError, match=r"\(agent, env\)"):
+            held_out(model, count=2, **wrong)
+    assert held_out((model, gym.make(ID, n=3, observe="outcome")), count=2) != right
+
+    family = {**SMALL, "observe": "outcome", "max_episode_steps": 31}
+    learner, calls = train(family, "ppo", steps=128), []
+    predict, learner.predict = learner.predict, lambda *a, **k: calls.append(1) or predict(*a, **k)
+    held_out(learner, count=2)
+    assert len(calls) == 31
+
+
+def test_a_familys_model_is_scored_on_one_scenario_as_on_a_family_of_one():
+    model = trained("MultiInputPolicy", gym.make(ID, **SMALL))
+    assert split_gap(random_scenario(seed=1, n=3), model).gap == pytest.approx(gaps(model)[1])
+
+
+@pytest.mark.parametrize("algorithm", [PPO, SAC])
+def test_a_normaliser_is_frozen_under_wrap_and_missed_only_if_it_was_there(algorithm, tmp_path):
+    def make():
+        return FlattenObservation(gym.make(ID, max_episode_steps=10, **SMALL))
+
+    options = {"n_steps": 16, "n_epochs": 1} if algorithm is PPO else {"learning_starts": 8}
+    for env in (DummyVecEnv([make]), normaliser := VecNormalize(DummyVecEnv([make]))):
+        model = algorithm("MlpPolicy", env, batch_size=16, seed=0, **options).learn(32)
+        model.save(tmp_path / "m")
+        right, loaded = gaps(model), algorithm.load(tmp_path / "m", env=make())
+        if env is not normaliser:
+            assert gaps(loaded) == gaps(algorithm.load(tmp_path / "m")) == right
+    normaliser.save(stats := str(tmp_path / "stats"))
+    restore = {
+        "wrap": lambda env: VecNormalize.load(stats, DummyVecEnv([lambda: FlattenObservation(env)]))
+    }
+    assert gaps(loaded, **restore) == right
+    with pytest.warns(UserWarning, match="lost its VecNormalize"):
+        gaps(loaded, wrap=FlattenObservation)
+    with pytest.raises(InputError, match="carries a VecNormalize"):
+        gaps(model, wrap=FlattenObservation)
+
+
+def test_scores_that_would_not_be_fair():
+    hidden = {**SMALL, "observe": "outcome"}
+    with pytest.raises(InputError, match="hides"):
+        ExposureAction(gym.make(ID, **hidden))
+    with pytest.raises(InputError, match="hides"):
+        held_out(lambda _: np.ones(4), count=1, encoding="exposure", **hidden)
+    with pytest.warns(UserWarning, match="3 of the 3 held-out scenarios also occur in training"):
+        held_out(lambda _: np.ones(4), lambda seed: random_scenario(seed=seed % 5, n=3), count=3)
+    with pytest.raises(InputError, match="resets before every step"):
+        train(SMALL, "ppo-general", attacker="observer")
+
+
+def test_each_row_of_the_adapter_has_its_own_scenario():
+    env = SB3VecEnv(gym.make_vec(ID, 3, **SMALL))
+    env.reset()
+    seeds = [info["scenario_seed"] for info in env.reset_infos]
+    assert env.get_attr("scenario") == [random_scenario(seed=seed, n=3) for seed in seeds]
+
+
+def test_a_network_plays_through_wrappers_that_give_it_tensors():
+    net, rows = torch.nn.Linear(63, 4), gym.make_vec(ID, 2, **SMALL)
+    env = VectorRelativeCost(NumpyToTorch(gym.wrappers.vector.FlattenObservation(rows)))
+    assert gaps((net, env)) == pytest.approx(gaps(net), 1e-4)
+    env.reset(seed=0)
+    assert (env.step(torch.ones(2, 4))[1] < 0).all()
+
+
+def test_the_runner_notes_a_look_at_held_out_scenarios_and_reports_a_mixed_suite(cli):
+    Path("peeker.py").write_text(
+        "def train(env, *, seed, steps):\n"
+        "    if hasattr(env.unwrapped, 'family'):\n"
+        "        env.reset(options={'scenario_seed': 1})\n"
+        "    return lambda seen: [1] * 4\n"
+    )
+    Path("suite.yaml").write_text(
+        "seeds: 1\nagents: [ps, 'peeker:train']\n"
+        "scenarios: [{random: paper-a, n: 3, seed: 1}, {family: paper-a, n: 3, count: 2}]"
+    )
+    assert (
+        "reset its environment to 1 of the held-out"
+        in cli("benchmark", "suite.yaml", "--out", "o", "--jobs", 1).out
+    )
+    assert cli("report", "o").code == 0
 
 
 def test_a_learner_is_told_what_it_can_train_on():

@@ -92,12 +92,12 @@ def test_before_any_observation():
 
 @pytest.mark.parametrize("steps", [0, 203])
 def test_saving_and_looking_change_nothing(steps, tmp_path):
-    worlds = [World() for _ in range(3)]
-    untouched, saved, pickled = (world.drive(world.defender(seed=5), steps) for world in worlds)
+    plausible = [World() for _ in range(3)]
+    untouched, saved, pickled = (world.drive(world.defender(seed=5), steps) for world in plausible)
     assert saved.policy.periods.max() <= 5 and saved.exposure(1.0).shape == (4,)
     saved.save(tmp_path / "d.npz")
     resumed = [untouched, ModelBased.load(tmp_path / "d.npz"), pickle.loads(pickle.dumps(pickled))]
-    first, *others = (w.drive(d, 60).decide(1) for w, d in zip(worlds, resumed, strict=True))
+    first, *others = (w.drive(d, 60).decide(1) for w, d in zip(plausible, resumed, strict=True))
     for other in others:
         np.testing.assert_equal(other, first)
 

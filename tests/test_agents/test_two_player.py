@@ -3,11 +3,14 @@ import json
 import pickle
 from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from oracles import TIGHT, mixed_scenario, shared_scenario
 from pettingzoo.test import api_test, seed_test
 from scipy.optimize import linprog
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from mtd_gym import InputError, Policy, Scenario, simulate, two_player
 from mtd_gym.agents import attacker_gap, optimal_attacker, solve, split_gap
@@ -152,6 +155,53 @@ def test_the_attacker_sees_neither_p_nor_a_masked_attack():
     np.testing.assert_equal(*seen)
     with pytest.raises(InputError, match="action_mask"):
         game.step(seen[0][0]["action_mask"].argmin())
+
+
+class AttackerSide(gym.Env):
+    def __init__(self):
+        self.game = two_player.env("paper-5", max_cycles=10**9, reward="cost")
+        self.observation_space = self.game.observation_space("attacker")
+        self.action_space = self.game.action_space("attacker")
+        self.rng = np.random.default_rng(0)
+
+    def shown(self):
+        self.game.step(self.rng.uniform(-1, 1, 6))
+        return self.game.observe("attacker")
+
+    def reset(self, *, seed=None, options=None):
+        self.game.reset(seed=seed)
+        return self.shown(), {}
+
+    def step(self, attack):
+        self.game.step(attack)
+        reward = self.game.rewards["attacker"]
+        return self.shown(), reward, False, False, {}
+
+
+def test_a_trained_model_attacks_with_its_normaliser(tmp_path):
+    env = VecNormalize(DummyVecEnv([AttackerSide]), norm_obs_keys=["observation"])
+    model = PPO("MultiInputPolicy", env, n_steps=64, n_epochs=1, seed=1).learn(64)
+    model.policy.action_net.reset_parameters()  # so that its choice depends much on what it sees
+    model.policy.action_net.bias.data.zero_()
+
+    def as_trained(seen):
+        return model.predict(env.normalize_obs(seen), deterministic=True)[0]
+
+    def losses(attacker):
+        game = gym.make_vec("MTD-v0", 2, scenario="paper-5", attacker=attacker)
+        game.reset(seed=0)
+        actions = np.random.default_rng(0).uniform(-1, 1, (30, 2, 6))
+        return [copy.deepcopy(game).step(a)[4]["target"].tolist() for a in actions]
+
+    assert (
+        losses(model)
+        == losses(as_trained)
+        != losses(lambda s: model.predict(s, None, None, True)[0])
+    )
+    assert attacker_gap("paper-5", model).gap == attacker_gap("paper-5", as_trained).gap
+    model.save(tmp_path / "m")
+    with pytest.warns(UserWarning, match="VecNormalize"):
+        losses(PPO.load(tmp_path / "m"))
 
 
 def test_a_report_names_the_attacker_and_the_cost_against_it(cli):

@@ -13,8 +13,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from mtd_gym import InputError, Policy, Scenario, evaluate
 from mtd_gym.agents import solve, split_gap
-from mtd_gym.agents.interface import Task
-from mtd_gym.agents.table import AGENTS
+from mtd_gym.agents.registry.interface import Task
+from mtd_gym.agents.registry.table import AGENTS
 from mtd_gym.experiments.runner import cluster
 from mtd_gym.experiments.runner.late_play import Play, disagreement
 from mtd_gym.experiments.runner.suite import SUITES, load_suite
@@ -235,7 +235,7 @@ def test_scores_are_held_against_late_play(cli):
 def test_exploration_is_no_disagreement(agent):
     scenario, kind, played = Scenario.load("timing-8"), AGENTS[agent], Play(8)
     settings = kind.settings({"steps": 2000})
-    task = Task(scenario, 100, settings, lambda *_: None, lambda seen: played.add(*seen[1:4]))
+    task = Task(scenario, 100, settings, lambda *_: None, played)
     policy = Policy.from_agent(scenario, kind.play(task).actor)
     assert disagreement(scenario, played, Play.of(policy), split_gap(scenario, policy).gap) is None
 

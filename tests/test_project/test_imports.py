@@ -20,9 +20,8 @@ LAYERS = [
     "sb3",
     "two_player",
     "scoring",
-    "policy",
 ]
-LAYERS += ["evaluation", "simulation", "agents", "experiments"]
+LAYERS += ["agents", "experiments"]
 
 
 def module_name(path):
@@ -49,7 +48,7 @@ GRAPH = {name: set(imports(tree)) for name, tree in TREES.items()}
 
 def layer(name):
     if name == "mtd_gym":  # its public names are there for agents and experiments
-        return LAYERS.index("simulation")
+        return LAYERS.index("scoring")
     part = name.split(".")[1]
     return LAYERS.index(part) if part in LAYERS else -1
 

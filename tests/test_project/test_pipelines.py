@@ -23,7 +23,7 @@ def gap_of(example, repository, folder):
 def test_training_example(library, repository, tmp_path):
     gap, _ = gap_of(f"train_{library}", repository, tmp_path)
     print(library, gap)
-    assert 0 <= gap < 25  # the wiring works: an untrained network is over 300% off
+    assert 0 <= gap < 13  # the best constant action with equal weights, np.ones, is 13.6% off
 
 
 @pytest.mark.pipelines

@@ -14,6 +14,7 @@ from gymnasium.wrappers import (
 )
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import (
     SubprocVecEnv,
     VecCheckNan,
@@ -23,9 +24,10 @@ from stable_baselines3.common.vec_env import (
 )
 
 from mtd_gym import InputError, Policy, evaluate, evaluate_sampling, simulate
-from mtd_gym.agents import solve, split_gap
+from mtd_gym.agents import RecordRegret, solve, split_gap
+from mtd_gym.env import MTDEnv
 from mtd_gym.sb3 import SB3VecEnv
-from mtd_gym.wrappers import ExposureAction, VectorExposureAction
+from mtd_gym.wrappers import ExposureAction, RelativeCost, VectorExposureAction
 
 NAME, N = "webapp-4", 4
 
@@ -94,18 +96,31 @@ class Negated(gym.ActionWrapper):
 @pytest.mark.parametrize(
     "make",
     [
-        lambda: wrapped(lambda env: RescaleAction(env, np.float32(0), np.float32(1))),
         lambda: wrapped(lambda env: FlattenObservation(FrameStackObservation(env, 2))),
-        lambda: wrapped(Negated),
         lambda: VecFrameStack(native(2), 3),
     ],
-    ids=["rescaled", "stacked", "same spaces", "stacked by SB3"],
+    ids=["stacked", "stacked by SB3"],
 )
-def test_wrapped_models_are_refused_an_exact_score_and_simulated(make):
+def test_models_whose_wrappers_remember_are_refused_an_exact_score_and_simulated(make):
     model = trained(make())
     for score in (evaluate, split_gap, evaluate_sampling, Policy.from_agent):
         with pytest.raises(InputError, match=r"mtd_gym\.simulate"):
             score(NAME, model)
+    assert simulate(NAME, model, steps=2000).cost == pytest.approx(played(model), 0.04)
+
+
+@pytest.mark.parametrize(
+    ("wrap", "meant"),
+    [
+        (lambda env: RescaleAction(env, np.float32(0), np.float32(1)), lambda a: 2 * a - 1),
+        (Negated, np.negative),
+    ],
+    ids=["rescaled", "same spaces"],
+)
+def test_other_wrapped_models_are_scored_by_what_reaches_the_game(wrap, meant):
+    model = trained(wrapped(wrap))
+    right = by_hand(lambda o: meant(model.predict(o, deterministic=True)[0]))
+    assert evaluate(NAME, model).cost == pytest.approx(right, 1e-5)
     assert simulate(NAME, model, steps=2000).cost == pytest.approx(played(model), 0.04)
 
 
@@ -184,10 +199,12 @@ def test_memory_is_noticed_and_simulated():
     assert estimate.low < (0.1 * short + 5 * long) / 5.1 < estimate.high < 1.01 * estimate.low
 
 
-def test_the_simulated_interval_covers_the_exact_cost():
+def test_the_simulated_interval_covers_the_exact_cost_and_is_no_wider_than_that_needs():
     best = solve("timing-8")
     estimates = [simulate("timing-8", best, steps=400, seed=seed) for seed in range(12)]
     assert sum(each.low <= best.cost <= each.high for each in estimates) >= 10
+    error = np.sqrt(np.mean([(each.cost - best.cost) ** 2 for each in estimates]))
+    assert np.mean([each.high - each.cost for each in estimates]) < 1.7 * 2.1 * error
 
 
 def test_torch_modules_and_gradients():
@@ -251,19 +268,61 @@ def test_a_wrapper_that_only_counts_stays_silent():
     assert evaluate(NAME, model).cost == by_hand(lambda o: model.predict(o, deterministic=True)[0])
 
 
-def test_wrappers_in_other_processes_are_seen():
-    def make(longest):
-        env = gym.make("MTD-v0", scenario=NAME)
-        return Sometimes(env, lambda self: True) if longest else env
+def test_in_other_processes_plain_wrappers_are_rebuilt_and_others_are_named():
+    def remote(*wraps):
+        makers = [lambda w=w: Monitor(w(gym.make("MTD-v0", scenario=NAME))) for w in wraps]
+        return SubprocVecEnv(makers, "fork")
 
-    env = SubprocVecEnv([lambda: make(False), lambda: make(True)], "fork")
-    model = trained(env)
-    with pytest.raises(InputError, match="Sometimes"):
-        evaluate(NAME, model)
+    model = trained(env := remote(ExposureAction, lambda env: RelativeCost(ExposureAction(env))))
+    right = by_hand(lambda o: model.predict(o, deterministic=True)[0], encoding="exposure")
+    assert evaluate(NAME, model).cost == right
     assert simulate(NAME, model, steps=2000).cost == pytest.approx(played(model), 0.04)
     env.close()
     with pytest.warns(UserWarning, match="SubprocVecEnv cannot be seen"):
         evaluate(NAME, model)
+
+    model = trained(env := remote(RecordRegret, lambda env: Sometimes(env, lambda self: True)))
+    for score in (evaluate, simulate):
+        with pytest.warns(UserWarning, match="Sometimes inside.*RecordRegret"):
+            score(NAME, model)
+    env.close()
+    model = trained(env := remote(lambda env: FlattenObservation(FrameStackObservation(env, 2))))
+    with pytest.raises(InputError, match="wrap="):
+        simulate(NAME, model, steps=20)
+    env.close()
+
+
+def test_recorders_are_played_through_but_record_nothing_of_the_scoring(tmp_path):
+    game = RecordRegret(gym.make("MTD-v0", scenario=NAME, render_mode="rgb_array"))
+    monitor = Monitor(game, str(tmp_path / "log"), allow_early_resets=False)
+    env = gym.wrappers.RecordVideo(monitor, str(tmp_path / "videos"), lambda _: True)
+    log = (tmp_path / "log.monitor.csv").read_text()
+    agent = (lambda _: np.ones(N + 1), env)
+    assert evaluate(NAME, agent).cost == by_hand(agent[0])
+    env.close()
+    assert (tmp_path / "log.monitor.csv").read_text() == log and game.regret == 0
+    assert not list((tmp_path / "videos").iterdir())
+
+
+def test_a_subclass_of_the_environment_is_a_wrapper_too():
+    class Hasty(MTDEnv):
+        def step(self, action):
+            return super().step(np.r_[action[:-1], -1])
+
+    right = by_hand(lambda _: np.r_[np.ones(N), -1])
+    assert evaluate(NAME, (lambda _: np.ones(N + 1), Hasty(NAME))).cost == right
+
+
+def test_an_observers_memory_fills_first_also_for_an_agent_that_is_played_in_episodes():
+    best = solve("paper-10")
+
+    class WithState:
+        def predict(self, observation, state=None):
+            return best.predict(observation)[0], 0
+
+    agents = best, (WithState(), gym.make("MTD-v0"))
+    table, other = (simulate("paper-10", a, steps=4000, attacker="observer") for a in agents)
+    assert other.cost == pytest.approx(table.cost, 0.012)
 
 
 @pytest.mark.parametrize("algorithm", [PPO, SAC])

@@ -7,10 +7,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space
 
+from mtd_gym.calling import flattened
 from mtd_gym.env.base import EnvBase
 from mtd_gym.env.family.definition import Family
 from mtd_gym.env.family.games import FamilyGames
-from mtd_gym.env.family.observations import flattened, space_of
+from mtd_gym.env.family.observations import space_of
 from mtd_gym.env.single import MTDEnv
 from mtd_gym.env.vector import MTDVectorEnv, with_masks
 from mtd_gym.errors import InputError

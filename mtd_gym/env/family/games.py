@@ -34,8 +34,6 @@ class FamilyGames(Games):
         self.seeds = np.full(count, NO_SEED)
         self._scenarios: dict[int, Scenario] = {}  # by game, where one has been built
         self.observations = Observations(family, count)
-        # Internal: the scenario seed, and perhaps the state, in which each game is to start.
-        self.pinned: tuple[np.ndarray, np.ndarray | None] | None = None
 
     def _bytes_per_game(self) -> int:
         """Gymnasium's spaces take twenty bytes for each entry of an observation."""
@@ -68,13 +66,14 @@ class FamilyGames(Games):
         return np.broadcast_to(seeds, self.count).astype(np.int64)
 
     def start(self, rows: np.ndarray, draws: np.ndarray, options: dict | None = None) -> None:
-        asked = self._asked_seeds(options) if self.pinned is None else self.pinned[0]
+        asked = self._asked_seeds(options) if self.pinned_seeds is None else self.pinned_seeds
         self._load(rows, self.family.training_seeds(draws[:, 1]) if asked is None else asked[rows])
         self.observations.begin(rows)
         self.attacker.forget(rows)
         super().start(rows, draws, options)
-        if self.pinned is not None and self.pinned[1] is not None:
-            self.states[rows] = self.pinned[1][rows]
+        for watcher in self.watchers:
+            if hasattr(watcher, "note_seeds"):
+                watcher.note_seeds(self.seeds[rows])
 
     def _load(self, rows: np.ndarray, seeds: np.ndarray) -> None:
         """If one scenario fails to draw, no game has changed."""

@@ -1,7 +1,6 @@
 """What an agent is shown of a family's game. docs/families.md describes the keys."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -9,8 +8,8 @@ from gymnasium import spaces
 from mtd_gym.env.family.definition import Family
 from mtd_gym.errors import InputError
 from mtd_gym.game.outcome import ATTACK_LOSS, COMPROMISED, MIGRATION_COST, TARGET, TAU, Outcome
-from mtd_gym.jit import jit
 from mtd_gym.game.params import Params
+from mtd_gym.jit import jit
 
 PERIODS = 16  # log-spaced between the bounds
 _LARGEST = 1e30
@@ -40,11 +39,6 @@ def space_of(family: Family) -> spaces.Dict:
             for key, size in space_sizes(family).items()
         }
     )
-
-
-def flattened(observation: Mapping[str, Any]) -> np.ndarray:
-    """One observation or a batch, in the order of Gymnasium's `FlattenObservation`."""
-    return np.concatenate([observation[key] for key in sorted(observation)], axis=-1)
 
 
 class Observations:

@@ -11,9 +11,9 @@ from scipy import special
 from mtd_gym import fields
 from mtd_gym.game.costs import expected_outcomes, policy_outcomes
 from mtd_gym.game.markov import stationary
-from mtd_gym.policy import Policy, acting
 from mtd_gym.scenario import Scenario, ScenarioLike
-from mtd_gym.scoring.actor import Actor
+from mtd_gym.scoring.policy import Policy, seated
+from mtd_gym.scoring.sampling import sampled_decisions
 
 _BATCHES = 20
 
@@ -51,7 +51,8 @@ class Estimate:
 def evaluate(scenario: ScenarioLike, policy: Any, *, encoding: str | None = None) -> Evaluation:
     """The exact cost π·c / π·τ, where π is the stationary distribution.
 
-    It warns if the agent samples or has memory, and fails if its wrappers change what it does.
+    The agent plays through copies of its wrappers. It warns if the agent samples or has memory, and
+    fails if its wrappers make its decisions depend on more than the state.
 
     Args:
         scenario: A built-in name, a path, a dict or a ``Scenario``.
@@ -113,8 +114,8 @@ def means_of(scenario: Scenario, policy: Policy) -> Means:
 def sampled_means(scenario: Scenario, agent: Any, samples: int, encoding: str | None) -> Means:
     """Of independent batches of the sampling policy's decisions, on a new first axis."""
     size = math.ceil(fields.whole(samples, "samples", _BATCHES) / _BATCHES)
-    actor, by_state = Actor(scenario, *acting(scenario, agent, encoding)), []
-    for i, (p, tau) in enumerate(actor.draws(_BATCHES * size)):
+    player, by_state = seated(scenario, agent, encoding), []
+    for i, (p, tau) in enumerate(sampled_decisions(player, _BATCHES * size)):
         cost = expected_outcomes(scenario, np.full(len(tau), i), p, tau)["cost"]
         drawn = p, cost, tau, cost / tau
         by_state.append([np.mean(np.split(each, _BATCHES), axis=1) for each in drawn])

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from mtd_gym import Estimate, Policy, Scenario
-from mtd_gym.agents.hedging import costs_in, hedged, judging
-from mtd_gym.agents.worlds import TooLargeError, Worlds, is_uncertain
+from mtd_gym.agents.advice.hedging import costs_in, hedged, judging
+from mtd_gym.agents.advice.plausible_times import PlausibleTimes, TooLargeError, is_uncertain
 from mtd_gym.errors import warn
 
 _QUICK_HEDGE = 40  # attacks; with more, a hedge is computed only when it is asked for
 
 
-def worlds_of(scenario: Scenario, seed: int) -> Worlds | None:
+def plausible_times_of(scenario: Scenario, seed: int) -> PlausibleTimes | None:
     """None if the attack times are certain, or if the scenario is too large to tell."""
     try:
         return judging(scenario, seed) if is_uncertain(scenario) else None
@@ -44,13 +44,18 @@ def describe_likely(scenario: Scenario, estimate: Estimate) -> str:
 
 
 def describe_hedging(
-    scenario: Scenario, worlds: Worlds, plain: Policy, hedge: Policy | None, seed: int, grid: bool
+    scenario: Scenario,
+    plausible: PlausibleTimes,
+    plain: Policy,
+    hedge: Policy | None,
+    seed: int,
+    grid: bool,
 ) -> str:
     """What hedging saves. `hedge` is the hedged policy, if that is the one being described."""
     if hedge is None and len(scenario.attacks) > _QUICK_HEDGE:
         return "  --hedge finds the policy that allows for this; at this size it takes a while."
     policy = hedge or hedged(scenario, seed, grid).best.policy
-    before, after = costs_in(worlds, plain), costs_in(worlds, policy)
+    before, after = costs_in(plausible, plain), costs_in(plausible, policy)
     saving = 1 - after.mean() / before.mean() if before.mean() else 0.0
     subject = "Hedging" if hedge else "Hedging (--hedge)"
     verb = "probably saves" if hedge else "would probably save"

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtd_gym.agents.survival import shapes
-from mtd_gym.agents.survival.hazards import Counts, Hazards
-from mtd_gym.agents.survival.posterior import Posterior
+from mtd_gym.agents.advice.survival import shapes
+from mtd_gym.agents.advice.survival.hazards import Counts, Hazards
+from mtd_gym.agents.advice.survival.posterior import Posterior
 from mtd_gym.files.durations import Times
 
 _TOGETHER = 16  # logs that inform one another; a fit takes time as the cube of this

@@ -29,7 +29,7 @@ class Played(NamedTuple):
     notes: tuple[str, ...] = ()  # what the report should say of its training
 
 
-class Kind(ABC):
+class AgentType(ABC):
     """One entry in the table of agents."""
 
     learns = True  # if not, it uses no randomness, so it runs once

@@ -8,8 +8,16 @@ from typing import Any
 import numpy as np
 
 from mtd_gym import InputError, Scenario, fields
-from mtd_gym.agents.interface import BOUNDS, CHOICES, REACH, Kind, Played, Task, with_attacker
 from mtd_gym.agents.online.defender import ModelBased
+from mtd_gym.agents.registry.interface import (
+    BOUNDS,
+    CHOICES,
+    REACH,
+    AgentType,
+    Played,
+    Task,
+    with_attacker,
+)
 from mtd_gym.env import MTDEnv
 from mtd_gym.env.family.definition import Family
 from mtd_gym.errors import brief
@@ -19,7 +27,7 @@ from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.game.step import OUTCOMES
 
 
-class ModelBasedKind(Kind):
+class ModelBasedType(AgentType):
     in_compare = False
     shared = ("steps", "outcomes", "attacker")
 

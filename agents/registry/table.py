@@ -6,17 +6,24 @@ from typing import Any
 
 from mtd_gym import Policy, Scenario, fields
 from mtd_gym.agents.baselines import blind_moves, proportional_sampling, random_sampling
-from mtd_gym.agents.custom import Custom
-from mtd_gym.agents.interface import BOUNDS, Kind, Played, Task, installed_versions, with_attacker
-from mtd_gym.agents.online.runs import ModelBasedKind
-from mtd_gym.agents.settings import checked_settings, load_settings
+from mtd_gym.agents.registry.custom import Custom
+from mtd_gym.agents.registry.interface import (
+    BOUNDS,
+    AgentType,
+    Played,
+    Task,
+    installed_versions,
+    with_attacker,
+)
+from mtd_gym.agents.registry.model_based import ModelBasedType
+from mtd_gym.agents.registry.settings import checked_settings, load_settings
 from mtd_gym.agents.solution import Solution
 from mtd_gym.agents.vi import value_iteration
 from mtd_gym.env.family.definition import Family
 from mtd_gym.errors import require_extra
 
 
-class Planner(Kind):
+class Planner(AgentType):
     learns = False
 
     def __init__(self, plan: Callable[..., Solution], **arguments: Any) -> None:
@@ -45,7 +52,7 @@ class Blind(Planner):
         return [BOUNDS]
 
 
-class NetworkLearner(Kind):
+class NetworkLearner(AgentType):
     shared = ("steps", "reward", "encoding", "outcomes", "attacker")
 
     def __init__(self, name: str, in_compare: bool = True) -> None:
@@ -85,7 +92,7 @@ class NetworkLearner(Kind):
         return Played(learner, learner.to_bytes(), learner.steps)
 
 
-AGENTS: dict[str, Kind] = {
+AGENTS: dict[str, AgentType] = {
     "vi": Planner(value_iteration, tolerance=1e-6),
     "rs": Planner(random_sampling),
     "ps": Planner(proportional_sampling),
@@ -95,12 +102,12 @@ AGENTS: dict[str, Kind] = {
     "ppo-general": NetworkLearner("ppo-general", in_compare=False),
     "ppo-recurrent": NetworkLearner("ppo-recurrent", in_compare=False),
     "blind": Blind(blind_moves),
-    "model-based": ModelBasedKind(),
+    "model-based": ModelBasedType(),
 }
 COMPARED = tuple(name for name, kind in AGENTS.items() if kind.in_compare)
 
 
-def find(algorithm: str) -> Kind:
+def find(algorithm: str) -> AgentType:
     """An agent of ours by its name, or a user's by ``module:callable``."""
     if ":" in algorithm:
         return Custom(algorithm)

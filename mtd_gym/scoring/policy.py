@@ -15,7 +15,8 @@ from mtd_gym.files.documents import read_document
 from mtd_gym.files.writing import write_json
 from mtd_gym.game import actions
 from mtd_gym.scenario import Scenario, ScenarioLike
-from mtd_gym.scoring.actor import Actor
+from mtd_gym.scoring.player import Player
+from mtd_gym.scoring.table import Doubt, require_steady_wrappers, tabulate
 
 VERSION = 1
 
@@ -33,6 +34,7 @@ class Policy:
     transitions: np.ndarray
     periods: np.ndarray
     scenario: Scenario | None
+    acts_plainly = True  # tells the scorers that no encoding applies
 
     def __init__(
         self, transitions: ArrayLike, periods: ArrayLike, scenario: ScenarioLike | None = None
@@ -73,9 +75,9 @@ class Policy:
             The agent's deterministic policy.
         """
         scenario = Scenario.load(scenario)
-        policy, doubt = tabulate(scenario, agent, encoding)
+        policy, doubt = policy_of(scenario, agent, encoding)
         if doubt is not None:
-            warn(doubt)
+            warn(doubt.value)
         return policy
 
     @classmethod
@@ -153,26 +155,31 @@ def observed_states(observation: ArrayLike, n: int) -> np.ndarray:
     return np.asarray(array.argmax(axis=-1))
 
 
-def acting(scenario: Scenario, agent: Any, encoding: str | None) -> tuple[Any, str | None]:
-    """What acts for the agent, and in which encoding. A planner's result holds a Policy."""
-    table = agent[0] if type(agent) is tuple and agent else agent  # a table needs no environment
+def planned(scenario: Scenario, agent: Any) -> Policy | None:
+    """The table of an agent that is one, or that makes one. Such an agent needs no environment."""
+    table = agent[0] if type(agent) is tuple and agent else agent
     if getattr(table, "plans_any_scenario", False):
-        return table.policy_for(scenario), "plain"
+        return table.policy_for(scenario)
     table = getattr(table, "policy", table)
     if not isinstance(table, Policy):
-        return agent, encoding
-    if table.scenario is not scenario:
-        table = Policy(table.transitions, table.periods, scenario)
-    return table, "plain"
+        return None
+    return (
+        table if table.scenario is scenario else Policy(table.transitions, table.periods, scenario)
+    )
 
 
-def tabulate(scenario: Scenario, agent: Any, encoding: str | None) -> tuple[Policy, str | None]:
+def seated(scenario: Scenario, agent: Any, encoding: str | None, wrap: Any = None) -> Player:
+    table = planned(scenario, agent)
+    return Player(agent if table is None else table, encoding).seat(scenario, wrap)
+
+
+def policy_of(scenario: Scenario, agent: Any, encoding: str | None) -> tuple[Policy, Doubt | None]:
     """The agent's policy, and the reason if it does not play by that table."""
-    agent, encoding = acting(scenario, agent, encoding)
-    if isinstance(agent, Policy):
-        return agent, None
-    transitions, periods, doubt = Actor(scenario, agent, encoding).tabulate()
-    return Policy(transitions, periods, scenario), doubt
+    if (policy := planned(scenario, agent)) is not None:
+        return policy, None
+    player = seated(scenario, agent, encoding)
+    require_steady_wrappers(player, table := tabulate(player))
+    return Policy(table.p[0], table.tau[0], scenario), table.doubt
 
 
 def _order(field: Any, scenario: Scenario) -> list[int]:

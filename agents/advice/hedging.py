@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mtd_gym import Estimate, Policy, Scenario, evaluate, fields
+from mtd_gym.agents.advice.plausible_times import PlausibleTimes, is_uncertain
 from mtd_gym.agents.solution import Solution, conclude
 from mtd_gym.agents.solver import optimum, solve
 from mtd_gym.agents.solver.policy_iteration import among, fixed, iterate
 from mtd_gym.agents.solver.problem import Problem
-from mtd_gym.agents.worlds import Worlds, is_uncertain
 from mtd_gym.game.markov import stationary
 from mtd_gym.scenario import ScenarioLike
 
@@ -73,7 +73,7 @@ class Hedge(NamedTuple):
 
 
 def hedged(scenario: Scenario, seed: int, grid: bool) -> Hedge:
-    draws = Worlds(scenario, seed, stream=0, least=1).batch(0)
+    draws = PlausibleTimes(scenario, seed, stream=0, least=1).batch(0)
     return Hedge(draws, best_on_draws(draws, grid))
 
 
@@ -92,12 +92,12 @@ def best_on_draws(draws: Scenario, grid: bool) -> Solution:
     return conclude(draws, plan.transitions, plan.periods, plan.cost * (1 - _FINE), plan.rounds)
 
 
-def judging(scenario: Scenario, seed: int) -> Worlds:
-    return Worlds(scenario, seed, stream=1, least=_JUDGING_DRAWS)
+def judging(scenario: Scenario, seed: int) -> PlausibleTimes:
+    return PlausibleTimes(scenario, seed, stream=1, least=_JUDGING_DRAWS)
 
 
-def costs_in(worlds: Worlds, policy: Policy) -> np.ndarray:
-    return worlds.costs(policy.transitions, policy.periods, stationary(policy.transitions))
+def costs_in(plausible: PlausibleTimes, policy: Policy) -> np.ndarray:
+    return plausible.costs(policy.transitions, policy.periods, stationary(policy.transitions))
 
 
 def summary(costs: np.ndarray) -> Estimate:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, special
 
-from mtd_gym.agents.survival.hazards import Counts, Hazards
+from mtd_gym.agents.advice.survival.hazards import Counts, Hazards
 
 _NEWTON_STEPS = 8
 _CLOSE = 0.05  # in log likelihood

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from mtd_gym import InputError, Scenario
-from mtd_gym.agents.survival import logs
+from mtd_gym.agents.advice.survival import logs
 from mtd_gym.game.costs import policy_outcomes, responses
 from mtd_gym.scenario.attack_times import AttackTime
 from mtd_gym.scenario.attacks import Attacks
@@ -67,7 +67,7 @@ class _Copies(Attacks):
         return _AllDraws(self.times)
 
 
-class Worlds:
+class PlausibleTimes:
     """Hedging and judging use different `stream`s, so that no policy is judged on its own draws.
 
     There are `least` draws, a power of two, or one batch if that is more.

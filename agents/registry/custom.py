@@ -9,9 +9,15 @@ from typing import Any
 import gymnasium as gym
 
 from mtd_gym import InputError, Scenario, fields, generators
-from mtd_gym.agents import sources
-from mtd_gym.agents.interface import Kind, Played, Task, installed_versions, with_attacker
-from mtd_gym.agents.settings import REWARDS
+from mtd_gym.agents.registry import sources
+from mtd_gym.agents.registry.interface import (
+    AgentType,
+    Played,
+    Task,
+    installed_versions,
+    with_attacker,
+)
+from mtd_gym.agents.registry.settings import REWARDS
 from mtd_gym.env.family.definition import Family
 from mtd_gym.files.documents import typed
 from mtd_gym.game.actions import ENCODINGS
@@ -19,6 +25,7 @@ from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.game.step import OUTCOMES
 from mtd_gym.wrappers import (
     NO_ADVANTAGE_IN_A_FAMILY,
+    NO_EXPOSURE_WHEN_HIDDEN,
     AdvantageReward,
     ExposureAction,
     RelativeCost,
@@ -28,7 +35,7 @@ from mtd_gym.wrappers import (
 _REWARD_WRAPPERS: dict[str, Any] = {"advantage": AdvantageReward, "relative": RelativeCost}
 
 
-class Custom(Kind):
+class Custom(AgentType):
     shared = ("steps", "reward", "encoding", "outcomes", "attacker")
 
     def __init__(self, reference: str) -> None:
@@ -55,6 +62,8 @@ class Custom(Kind):
         settings = super().settings_on(target, given)
         if isinstance(target, Family) and settings["reward"] == "advantage":
             raise InputError(NO_ADVANTAGE_IN_A_FAMILY)
+        if getattr(target, "observe", None) == "outcome" and settings["encoding"] == "exposure":
+            raise InputError(NO_EXPOSURE_WHEN_HIDDEN)
         return settings
 
     def versions(self) -> dict[str, str]:

@@ -179,9 +179,21 @@ def _suited(agent: str, given: Mapping[str, Any], target: Scenario | Family) -> 
     if given.get("reward") == "advantage":
         raise InputError(NO_ADVANTAGE_IN_A_FAMILY)
     is_general = agent == "ppo-general"
+    if is_general and _learns(given.get("attacker", BEST_RESPONSE)):
+        raise InputError(
+            "attacker learns from the moves that it sees, but ppo-general resets before every "
+            "step, and a family's attacker forgets at every reset; train ppo against it instead"
+        )
     fixed = {"reward": "relative", "encoding": "exposure"} if is_general else {"encoding": "plain"}
     for key, value in fixed.items():
         if given.get(key, value) != value:
             raise InputError(f"{key} is {given[key]!r}, but on a family {agent} takes {value!r}")
     suited = {"reward": "relative", **given}
     return suited | {"outcomes": "sampled"} if observe == "outcome" else suited
+
+
+def _learns(attacker: Any) -> bool:
+    if isinstance(attacker := described(attacker), dict):
+        return attacker["kind"] == "observer"
+    own = fields.imported(attacker, "attacker") if isinstance(attacker, str) else attacker
+    return hasattr(own, "observe")

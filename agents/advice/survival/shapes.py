@@ -7,8 +7,8 @@ cell then follows the smooth curve only as firmly as the data bear out, by a bet
 import numpy as np
 from scipy import special
 
-from mtd_gym.agents.survival.hazards import Counts, Hazards
-from mtd_gym.agents.survival.posterior import Posterior
+from mtd_gym.agents.advice.survival.hazards import Counts, Hazards
+from mtd_gym.agents.advice.survival.posterior import Posterior
 
 # The curve counts as this many observations; and the prior chance of each.
 _FIRMNESS = np.array([1e7, 100, 30, 10, 3, 0.5])
