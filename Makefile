@@ -1,7 +1,7 @@
 # Each target sets up the virtual environment that it needs, with the tested versions.
 PYTHON ?= python3
 
-.PHONY: compare test lint docs figures test-slow test-oldest test-pipelines speed
+.PHONY: compare test lint docs figures test-slow test-oldest test-pipelines test-jax speed
 
 compare: .venv/ready
 	.venv/bin/mtd-gym compare $(ARGS)
@@ -19,7 +19,12 @@ test-oldest: .venv-oldest/ready
 test-pipelines: .venv-pipelines/ready
 	.venv-pipelines/bin/pytest -m pipelines tests/test_project/test_pipelines.py $(ARGS)
 
-speed: .venv/ready
+# gymnax needs an older Gymnasium than the one that the rest is tested with.
+test-jax: .venv-jax/ready
+	.venv-jax/bin/mypy --follow-imports=silent --ignore-missing-imports mtd_gym/jax_env.py mtd_gym/env/jax/*.py
+	.venv-jax/bin/pytest -n auto --maxprocesses 4 tests/test_jax/test_*.py $(ARGS)
+
+speed: .venv/ready .venv-jax/ready
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv/bin/python benchmarks/speed.py $(ARGS)
 
 lint: .venv/ready
@@ -42,6 +47,11 @@ figures: .venv/ready
 .venv-oldest/ready: pyproject.toml constraints/oldest.txt
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip install -c constraints/oldest.txt -e ".[video,test]"
+	touch $@
+
+.venv-jax/ready: pyproject.toml constraints/jax.txt
+	$(PYTHON) -m venv .venv-jax
+	.venv-jax/bin/pip install -c constraints/jax.txt -e ".[jax,test]" rejax mypy
 	touch $@
 
 .venv-pipelines/ready: pyproject.toml examples/pipelines/requirements.txt

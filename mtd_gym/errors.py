@@ -67,5 +67,6 @@ def suggest(word: object, known: Iterable[str]) -> str:
 def require_extra(module: str, extra: str, purpose: str) -> None:
     if importlib.util.find_spec(module) is None:
         raise MissingExtraError(
-            f'{purpose} needs the {extra!r} extra. Install it with: pip install "mtd-gym[{extra}]"'
+            f"{purpose} needs the {extra!r} extra. In your clone of mtd-gym, install it with: "
+            f'pip install ".[{extra}]"'
         )

@@ -6,13 +6,14 @@ Only environments use the table: certificates and exact scores never do.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mtd_gym.jit import jit, vectorised
 from mtd_gym.scenario import Scenario
-from mtd_gym.scenario.attack_times import Parametric
+from mtd_gym.scenario.attack_times import AttackTime, Parametric
 from mtd_gym.scenario.time_arrays import TimeArrays
 
 TERMS = 6
@@ -38,18 +39,18 @@ def tabulate(scenario: Scenario) -> Table:
     times = scenario.attacks.times
     if any(time.kinks is None and not isinstance(time, Parametric) for time in times):
         return NO_TABLE
-    knots, most_pieces = first_knots(scenario, True), _MOST_POLYNOMIALS // len(times)
+    knots, most_pieces = first_knots(scenario, times), _MOST_POLYNOMIALS // len(times)
     if not 1 < len(knots) <= most_pieces:
         return NO_TABLE
-    knots, coefficients, failed = fit(scenario, knots, _HALVINGS, most_pieces)
+    knots, coefficients, failed = fit(times, knots, _HALVINGS, most_pieces)
     coefficients[failed] = np.nan
     return Table(knots, np.pad(coefficients, [(0, 0), (0, 0), (0, -len(times) % _LANES)]), failed)
 
 
-def fit(scenario: Scenario, knots: np.ndarray, halvings: int, most_pieces: int) -> Table:
+def fit(times: Sequence[AttackTime], knots: np.ndarray, halvings: int, most_pieces: int) -> Table:
     """Pieces that fail the check are halved, up to these limits."""
-    exact, start, end = scenario.attacks.time_arrays, knots[:-1], knots[1:]
-    has_kinks = np.array([time.kinks is not None for time in scenario.attacks.times])
+    exact, start, end = TimeArrays.of(times), knots[:-1], knots[1:]
+    has_kinks = np.array([time.kinks is not None for time in times])
     kept, count = [], len(start)
     for left in reversed(range(halvings + 1)):
         coefficients = _interpolate(exact, has_kinks, start, end)
@@ -65,10 +66,10 @@ def fit(scenario: Scenario, knots: np.ndarray, halvings: int, most_pieces: int) 
     return Table(np.r_[starts[order], knots[-1]], coefficients[order], failed[order])
 
 
-def first_knots(scenario: Scenario, with_kinks: bool) -> np.ndarray:
+def first_knots(scenario: Scenario, times: Sequence[AttackTime]) -> np.ndarray:
     low, high = scenario.min_period, scenario.max_period
     knots = [scenario.log_periods(1 + math.ceil(_PIECES_PER_OCTAVE * math.log2(high / low)))]
-    for kinks in (time.kinks for time in scenario.attacks.times if with_kinks):
+    for kinks in (time.kinks for time in times):
         if kinks is not None:
             knots.append(kinks[(low < kinks) & (kinks < high)])
     return np.unique(np.concatenate(knots))

@@ -30,6 +30,11 @@ class AttackTime(ABC):
         """The times between which the overshoot is a quadratic. None if it is not of that kind."""
         return None
 
+    @property
+    def steps(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """If it takes only some values: the CDF just before each, and those values."""
+        return None
+
     def to_field(self) -> Any:
         raise TypeError("this attack time was computed, and has no form in a file")
 
@@ -88,6 +93,10 @@ class Steps(AttackTime):
     @property
     def kinks(self) -> np.ndarray:
         return self._knots
+
+    @property
+    def steps(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._slopes[:-1], self._knots[1:]
 
 
 class Empirical(Steps):

@@ -92,6 +92,10 @@ class Frozen(AttackTime):
     def kinks(self) -> np.ndarray | None:
         return None if self._steps is None else self._steps.kinks
 
+    @property
+    def steps(self) -> tuple[np.ndarray, np.ndarray] | None:
+        return None if self._steps is None else self._steps.steps
+
     def _finite(self, values: np.ndarray, method: str) -> np.ndarray:
         if not np.isfinite(values).all():
             raise InputError(

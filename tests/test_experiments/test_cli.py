@@ -79,7 +79,7 @@ def test_a_missing_extra_gives_the_install_command(cli, monkeypatch, flags, extr
     monkeypatch.setattr(importlib.util, "find_spec", lambda _: None)
     result = cli("compare", *flags)
     assert result.code == 2
-    assert f'pip install "mtd-gym[{extra}]"' in result.err
+    assert f'pip install ".[{extra}]"' in result.err
 
 
 def test_reproduce_writes_its_files_and_guards_them(cli):

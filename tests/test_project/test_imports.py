@@ -18,6 +18,7 @@ LAYERS = [
     "vector",
     "wrappers",
     "sb3",
+    "jax_env",
     "two_player",
     "scoring",
 ]

@@ -22,7 +22,7 @@ from mtd_gym.scenario import Scenario
 _OWN_KEYS = ("n", "observe", "num_scenarios", "nu", "spread", "max_attacks")
 
 
-def _as_scenario(family: Any, given: dict[str, Any]) -> dict[str, Any]:
+def with_family(family: Any, given: dict[str, Any]) -> dict[str, Any]:
     """The arguments of MTD-v0, with the family in place of the scenario."""
     own = {key: given.pop(key) for key in _OWN_KEYS if key in given}
     family = family if isinstance(family, Family) else Family.of({"family": family, **own})
@@ -68,7 +68,7 @@ class FamilyEnv(_FamilyBase, MTDEnv):
     """
 
     def __init__(self, family: Any = "paper-a", **arguments: Any) -> None:
-        super().__init__(**_as_scenario(family, arguments))
+        super().__init__(**with_family(family, arguments))
 
     def _returned(self, outcome: Outcome) -> tuple[Any, float, dict]:
         state, reward, info = super()._returned(outcome)
@@ -88,7 +88,7 @@ class FamilyVectorEnv(_FamilyBase, MTDVectorEnv):
     _INFO_KEYS = with_masks(*INFO, "scenario_seed")
 
     def __init__(self, num_envs: int = 1, family: Any = "paper-a", **arguments: Any) -> None:
-        super().__init__(num_envs, **_as_scenario(family, arguments))
+        super().__init__(num_envs, **with_family(family, arguments))
 
     @property
     def scenarios(self) -> list[Scenario]:
