@@ -226,6 +226,14 @@ def release() -> Iterator[Row]:
     yield Row(what, measured, 1e3 * (now - before), "≤", 50, "ms")
 
 
+def jax() -> Iterator[Row]:
+    command = [ROOT / ".venv-jax/bin/python", ROOT / "benchmarks/jax_speed.py"]
+    times = json.loads(subprocess.check_output(command))
+    peer = times.pop("Pendulum")
+    for what, took in times.items():
+        yield ratio(f"JAX, 1,024 environments, gymnax's Pendulum over {what}", peer, took, "≥", 1)
+
+
 def families() -> Iterator[Row]:
     for observe in ("scenario", "outcome"):
         usual = gym.make_vec(
@@ -308,7 +316,8 @@ def readers() -> Iterator[Row]:
 
 
 def main() -> int:
-    quick = solver, shared, hedging, environment, release, variants, families, defender, readers
+    stepping_parts = environment, release, variants, families, jax
+    quick = solver, shared, hedging, *stepping_parts, defender, readers
     parts: dict[str, Callable] = {part.__name__: part for part in (*quick, slow_hedging, slow_lp)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)} (default: all but slow_*)")

@@ -20,7 +20,7 @@ from PIL import Image
 from mtd_gym import pictures
 from mtd_gym.experiments import published
 from mtd_gym.experiments.formatting import digest, percent
-from mtd_gym.experiments.report import figures
+from mtd_gym.experiments.report import causes, figures
 from mtd_gym.experiments.report.statistics import (
     Summary,
     gaps_elsewhere,
@@ -177,6 +177,22 @@ def standard() -> str:
     return markdown([header[k] for k in kept], ([row[k] for k in kept] for row in rows), words=2)
 
 
+def causes_in(suite: str) -> str:
+    header, *rows = causes.rows(causes.explain_all(load(suite)))
+    named = ([f"`{scenario}`", f"`{agent}`", *rest] for scenario, agent, *rest in rows)
+    return markdown(header, named, words=2)
+
+
+def draws() -> str:
+    """Each draw has one seed, so the plain mean is over draws."""
+    results = load("timing-draws")
+    rows = [
+        [f"`{agent}`", percent(np.mean([run.gap for run in runs])), seeds(runs)]
+        for agent, runs in grouped(results.runs, "agent").items()
+    ]
+    return markdown(["agent", "mean gap", "each draw, in %"], rows)
+
+
 def measured(module: Any) -> str:
     with (ROOT / "benchmarks/results" / f"{module.__name__}.csv").open() as file:
         return module.table(list(csv.DictReader(file)))[0]
@@ -187,6 +203,8 @@ TABLES: dict[str, Callable[[], str]] = {
     "headline": headline,
     "open-problems": open_problems,
     "standard": standard,
+    "causes": lambda: causes_in("standard"),
+    "timing-draws": draws,
     "elsewhere": elsewhere,
     "calibration": lambda: measured(calibration),
     "defender": lambda: measured(defender),

@@ -153,6 +153,19 @@ def test_other_things_that_0_3_0_stored():
         np.testing.assert_allclose(continued(env)["rewards"], stored["rewards"], 1e-9, 1e-12)
 
 
+def test_version_4_models_and_plain_pickles_open(cli):
+    folder = STORED.with_name("v4")
+    for agent, cost in json.loads((folder / "costs.json").read_text()).items():
+        out = cli("evaluate", "paper-5", folder / f"{agent}.npz", "--json").out
+        assert json.loads(out)["cost"] == pytest.approx(cost, 1e-5)
+    stored = pickle.loads(gzip.decompress((folder / "environments.pickle.gz").read_bytes()))
+    for data, expected in stored.values():
+        found = continued(pickle.loads(data))
+        np.testing.assert_allclose(found["observations"], expected["observations"], 1e-6)
+        np.testing.assert_allclose(found["rewards"], expected["rewards"], 1e-9, 1e-12)
+        assert found["regret"] == pytest.approx(expected["regret"], 1e-9)
+
+
 def test_a_pickle_from_a_newer_release_is_refused():
     env = gym.make("MTD-v0").unwrapped
     with pytest.raises(InputError, match="version"):

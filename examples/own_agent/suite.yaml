@@ -1,5 +1,5 @@
 version: 1
-scenarios: [paper-5, ../own_scenario/scenario.yaml]
+scenarios: [timing-8, ../own_scenario/scenario.yaml]
 agents:
   - ps
   - {name: hill climber, agent: "hill_climber:train", noise: 0.2}

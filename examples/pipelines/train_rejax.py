@@ -23,7 +23,7 @@ def train(algorithm: PPO, key: jax.Array) -> jax.Array:
     """Returns the learning curve. The attacker exploits noise in p, so it begins with little."""
     state = algorithm.init_state(key)
     weights = state.actor_ts.params["params"]
-    weights["action_log_std"] -= 1.6
+    weights["action_log_std"] -= 2.1
     return algorithm.train(train_state=state)[1]
 
 
@@ -41,7 +41,7 @@ for scenario in ("paper-10", "timing-8"):
         num_steps=16,
         num_epochs=1,
         num_minibatches=2,
-        learning_rate=1e-2,
+        learning_rate=4e-3,
         gamma=0.0,
         ent_coef=0.0,
         agent_kwargs={"hidden_layer_sizes": ()},

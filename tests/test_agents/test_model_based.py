@@ -204,7 +204,7 @@ def test_it_finds_out_whether_the_choices_can_be_trusted(attacker, tmp_path, rec
     is_best = attacker == "best-response"
     assert ModelBased.load(tmp_path / "d.npz").trusts_choices == is_best
     assert ["stops trusting" in str(each.message) for each in recwarn] == [True] * (not is_best)
-    assert split_gap("paper-5", defender).gap < (0.005 if is_best else 0.1)
+    assert split_gap("paper-5", defender).gap < (0.005 if is_best else 0.05)  # np.ones: 0.078
 
 
 def test_a_defender_of_version_1_goes_on_learning(repository):

@@ -45,7 +45,8 @@ def test_the_walkthroughs_show_todays_files_and_output(page, cli):
 def test_the_example_agent_learns(cli):
     done = cli("benchmark", ROOT / "examples/own_agent/suite.yaml", "--out", "o")
     assert done.code == 0
-    assert float(re.search(r"paper-5 +hill climber.*? (\S+)%", done.out)[1]) < 25
+    gap = float(re.search(r"timing-8 +hill climber.*? (\S+)%", done.out)[1])
+    assert gap < 50  # np.ones is 63.7% off
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

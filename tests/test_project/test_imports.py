@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import importlib.util
+import sys
 from pathlib import Path
 
 import pytest
@@ -71,6 +72,12 @@ def test_no_module_reaches_into_anothers_private_names():
         used = {node.attr for node in attributes if ast.unparse(node.value) != "self"}
         private = {attr for attr in used - own if attr[0] == "_" and not attr.endswith("__")}
         assert private <= {"_replace", "_fields", "_asdict", "_make", "_exit"}, name
+
+
+def test_the_jax_form_says_how_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gymnax", None)
+    with pytest.raises(ImportError, match=r'pip install ".\[jax\]"'):
+        importlib.import_module("mtd_gym.jax_env")
 
 
 @pytest.mark.parametrize("folder", ["tests", "examples", "docs", "benchmarks", "mtd_gym"])
