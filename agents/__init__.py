@@ -9,11 +9,13 @@ from mtd_gym.agents.gaps.regret import RecordRegret
 from mtd_gym.agents.gaps.split import Gap, split_gap
 from mtd_gym.agents.gaps.values import Values, values
 from mtd_gym.agents.online.defender import ModelBased
+from mtd_gym.agents.online.relevance import Change
 from mtd_gym.agents.solution import Solution
 from mtd_gym.agents.solver import solve
 
 __all__ = [
     "AttackerGap",
+    "Change",
     "Explanation",
     "Gap",
     "HeldOut",

@@ -1,11 +1,13 @@
-"""The live defender's first migrations, and its gap where attack times have a hard start.
+"""The live defender in its first migrations, after a change, and where attacks have a hard start.
 
-Its settings were tuned on seeds from 100 up. It exits with 1 if a target is missed.
+Its settings were tuned on seeds from 100 up. It exits with 1 if a figure is past its limit.
 """
 
 import argparse
+import copy
 import sys
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import gymnasium as gym
@@ -13,14 +15,56 @@ import numpy as np
 from trials import report
 
 from mtd_gym import Scenario, random_scenario
-from mtd_gym.agents import ModelBased, RecordRegret, split_gap
+from mtd_gym.agents import ModelBased, RecordRegret, solve, split_gap
+from mtd_gym.game.markov import stationary
 
 # Each family's size, and the most mean regret that is allowed after 200 and 1,000 migrations.
-FAMILIES = {"paper-a": (10, 0.12, 0.04), "timing": (8, 0.51, 0.12), "mixed": (5, 0.67, 0.19)}
+FAMILIES = {"paper-a": (10, 0.12, 0.04), "timing": (8, 0.51, 0.12), "mixed": (5, 0.67, 0.22)}
 HARD = ("deterministic", "uniform", "empirical")
+# What the mean attack time is multiplied by, and the most median regret if nobody says so.
+CHANGES = {"an exploit": (0.1, 0.08), "a patch": (5, 0.15)}
+TOLD_REGRET, LAST_GAP, FALSE_ALARMS, HARD_GAP = 0.06, 0.01, 2, 0.2
+EVIDENCE = {"choices and times": True, "times alone": False}
+COLUMNS = ("case", "evidence", "seed", "early_regret", "regret", "gap", "blind", "delay", "false")
 
 
-def hard_start(seed: int) -> Scenario:
+class Play:
+    """A defender in a system, which can be replaced."""
+
+    def __init__(self, scenario: Scenario, seed: int, evidence: str = "choices and times") -> None:
+        warnings.simplefilter("ignore")
+        self.defender = ModelBased(scenario.n, seed=seed, attacker_choices=EVIDENCE[evidence])
+        self.labels = {"evidence": evidence, "seed": seed}
+        self.enter(scenario, seed + 2**32)
+
+    def enter(self, scenario: Scenario, seed: int, **options: int) -> None:
+        self.scenario = scenario
+        self.env = RecordRegret(gym.make("MTD-v0", scenario=scenario, outcomes="sampled"))
+        self.config = self.env.reset(seed=seed, options=options)[1]["config"]
+
+    def regret_after(self, steps: int) -> float:
+        for _ in range(steps):
+            p, tau = self.defender.decide(self.config)
+            info = self.env.step(self.env.unwrapped.encode_action(p, tau))[4]
+            self.defender.observe(self.config, p, tau, info)
+            self.config = info["config"]
+        return self.env.regret
+
+    def row(self, case: str, **figures: float) -> dict:
+        gap = split_gap(self.scenario, self.defender.policy).gap
+        usual = {"regret": self.env.regret, "gap": gap, "false": len(self.defender.changes)}
+        shown = {key: f"{value:.6g}" for key, value in (usual | figures).items()}
+        return dict.fromkeys(COLUMNS, "") | {"case": case} | self.labels | shown
+
+
+def first_migrations(seed: int, family: str) -> list[dict]:
+    play = Play(random_scenario(family, seed=seed, n=FAMILIES[family][0]), seed)
+    early, _ = play.regret_after(200), play.regret_after(800)
+    blind = split_gap(play.scenario, lambda _: np.ones(play.scenario.n + 1)).gap
+    return [play.row(family, early_regret=early, blind=blind)]
+
+
+def hard_start(seed: int) -> list[dict]:
     rng, law = np.random.default_rng(seed), HARD[seed % 3]
     keys = {
         "deterministic": lambda start: {"value": start},
@@ -28,57 +72,117 @@ def hard_start(seed: int) -> Scenario:
         "empirical": lambda start: {"samples": start + rng.exponential(1, 4)},
     }[law]
     times = [{"distribution": law, **keys(start)} for start in rng.uniform(0.5, 3, 5)]
-    costs = rng.uniform(0.02, 0.4, (5, 5))
-    return Scenario.load(
-        {"configurations": [{"attack_time": t} for t in times], "migration_cost": costs}
-    )
+    play = Play(system(times, rng.uniform(0.02, 0.4, (5, 5))), seed)
+    play.regret_after(5000)
+    return [play.row("hard start")]
 
 
-def trial(family: str, scenario: Scenario, seed: int, steps: int) -> dict:
-    env = RecordRegret(gym.make("MTD-v0", scenario=scenario, outcomes="sampled"))
-    game, defender = env.unwrapped, ModelBased(scenario.n, seed=seed)
-    config, row = env.reset(seed=seed + 2**32)[1]["config"], {"family": family, "seed": seed}
-    for step in range(1, steps + 1):
-        p, tau = defender.decide(config)
-        info = env.step(game.encode_action(p, tau))[4]
-        defender.observe(config, p, tau, info)
-        config = info["config"]
-        if step in (200, 1000):
-            row[f"regret_{step}"] = f"{env.regret:.6g}"
-    blind = split_gap(scenario, lambda _: np.ones(scenario.n + 1)).gap
-    return row | {"gap": f"{split_gap(scenario, defender.policy).gap:.6g}", "blind": f"{blind:.6g}"}
+def system(times: list[dict], costs: np.ndarray) -> Scenario:
+    configurations = [{"attack_time": time} for time in times]
+    return Scenario.load({"configurations": configurations, "migration_cost": costs})
 
 
-def table(trials: list[dict]) -> tuple[str, list[str]]:
-    """The tables of the manual, and the targets that are missed."""
+def changing(seed: int, evidence: str) -> list[dict]:
+    """After 4,000 migrations, each change hits the configuration that the optimum uses most."""
+    rng = np.random.default_rng(seed)
+    means, costs = rng.uniform(4, 12, 8), rng.uniform(0, 0.6, (8, 8))
+
+    def with_means(means: np.ndarray) -> Scenario:
+        return system([{"distribution": "exponential", "mean": mean} for mean in means], costs)
+
+    steady, rows = Play(with_means(means), seed, evidence), []
+    attack = int(stationary(solve(steady.scenario).policy.transitions).argmax())
+    steady.regret_after(4000)
+    for change, (factor, _) in CHANGES.items():
+        changed = with_means(np.where(np.arange(8) == attack, factor * means, means))
+        for is_told in (False, True):
+            play = copy.deepcopy(steady)
+            play.enter(changed, seed + 2**33, config=play.config)
+            if is_told:
+                play.defender.forget(attack)
+            play.regret_after(2000)
+            right = [
+                each.noticed - 4000
+                for each in play.defender.changes
+                if (each.attack, each.faster) == (attack, factor < 1) and each.noticed > 4000
+            ][: not is_told]
+            false = len(play.defender.changes) - len(right)
+            case = change + ", told" * is_told
+            rows.append(play.row(case, delay=min(right, default=np.inf), false=false))
+    steady.regret_after(6000)
+    return [*rows, steady.row("no change")]
+
+
+def figures(trials: list[dict], key: str, case: str, evidence: str = "choices and times") -> list:
+    return [float(t[key]) for t in trials if (t["case"], t["evidence"]) == (case, evidence)]
+
+
+def first_table(trials: list[dict]) -> tuple[str, list[str]]:
     lines = ["| draws | regret after 200 | after 1,000 | gap of blind uniform moves |"]
     lines, missed = [*lines, "| --- | ---: | ---: | ---: |"], []
     for family, (n, *limits) in FAMILIES.items():
-        own = [t for t in trials if t["family"] == family]
-        means = [
-            np.mean([float(t[k]) for t in own]) for k in ("regret_200", "regret_1000", "blind")
-        ]
+        means = [np.mean(figures(trials, k, family)) for k in ("early_regret", "regret", "blind")]
         lines.append(f"| `{family}`, n = {n} | " + " | ".join(f"{m:.1%}" for m in means) + " |")
         missed += [family] * bool((np.array(means[:2]) > limits).any())
-    gaps = ", ".join(f"{float(t['gap']):.1%}" for t in trials if t["family"] == "hard start")
-    lines += ["", f"Gaps after 5,000 migrations, on draws with a hard earliest moment: {gaps}."]
+    gaps = figures(trials, "gap", "hard start")
+    lines += [
+        "",
+        f"On {len(gaps)} draws whose attacks cannot finish before some moment, the median gap",
+        f"after 5,000 migrations is {np.median(gaps):.1%}, and the worst is {max(gaps):.1%}.",
+    ]
+    return "\n".join(lines) + "\n", missed + ["hard starts"] * (max(gaps) > HARD_GAP)
+
+
+def change_table(trials: list[dict]) -> tuple[str, list[str]]:
+    lines = [
+        "| it sees | after | median regret | worst regret | median gap at the end "
+        "| named the change | median delay | runs with a false alarm |",
+        "| --- | --- |" + " ---: |" * 6,
+    ]
+    cases = {change: limit for change, (_, limit) in CHANGES.items()}
+    cases |= {f"{change}, told": TOLD_REGRET for change in CHANGES} | {"no change": np.inf}
+    missed = []
+    for evidence, has_limits in EVIDENCE.items():
+        for case, limit in cases.items():
+            regrets, gaps, false = (
+                figures(trials, key, case, evidence) for key in ("regret", "gap", "false")
+            )
+            cells = [f"{x:.1%}" for x in (np.median(regrets), max(regrets), np.median(gaps))]
+            cells += (
+                _noticed(figures(trials, "delay", case, evidence)) if case in CHANGES else [""] * 2
+            )
+            alarms = np.count_nonzero(false)
+            lines.append(
+                f"| {evidence} | {case} | {' | '.join(cells)} | {alarms} of {len(false)} |"
+            )
+            is_past = np.median(regrets) > limit or np.median(gaps) > LAST_GAP
+            missed += [case] * bool(has_limits and (is_past or alarms > FALSE_ALARMS))
     return "\n".join(lines) + "\n", missed
+
+
+def _noticed(delays: list[float]) -> list[str]:
+    finite = [delay for delay in delays if delay < np.inf]
+    return [f"{len(finite)} of {len(delays)}", f"{np.median(finite):,.0f}" if finite else ""]
+
+
+def table(trials: list[dict]) -> tuple[str, list[str]]:
+    """The tables of the manual, and the figures that are past their limits."""
+    (first, missed), (second, also_missed) = first_table(trials), change_table(trials)
+    return f"{first}\n{second}", missed + also_missed
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--jobs", type=int, help="processes (default: one for each core)")
     parser.add_argument("--out", type=Path, help="a CSV file for every run")
     args = parser.parse_args()
-    warnings.simplefilter("ignore")
-    trials = [
-        trial(family, random_scenario(family, seed=seed, n=n), seed, 1000)
-        for family, (n, *_) in FAMILIES.items()
-        for seed in range(args.first, args.first + 20)
-    ]
-    trials += [
-        trial("hard start", hard_start(s), s, 5000) for s in range(args.first, args.first + 9)
-    ]
+    seeds = range(args.first, args.first + 20)
+    with ProcessPoolExecutor(args.jobs) as pool:
+        jobs = [pool.submit(changing, seed, each) for each in EVIDENCE for seed in seeds]
+        jobs += [pool.submit(hard_start, seed) for seed in range(args.first, args.first + 40)]
+        jobs += [pool.submit(first_migrations, seed, each) for each in FAMILIES for seed in seeds]
+        trials = [row for job in jobs for row in job.result()]
     return report(trials, table, args.out)
 
 

@@ -14,7 +14,7 @@ from continuation import continued
 from gymnasium.envs.registration import EnvSpec
 
 from mtd_gym import InputError, Scenario, evaluate
-from mtd_gym.agents import solve
+from mtd_gym.agents import ModelBased, solve
 
 STORED = Path(__file__).parent / "data/v1"
 EXPECTED = json.loads((STORED / "expected.json").read_text())
@@ -113,7 +113,7 @@ def test_version_3_files_open(cli, recwarn):
     assert "2 finished runs match" in cli("benchmark", "o/suite.yaml", "--out", "o").err
 
 
-V3 = STORED.with_name("v3")
+V3, V4 = STORED.with_name("v3"), STORED.with_name("v4")
 PICKLED = pickle.loads(gzip.decompress((V3 / "environments.pickle.gz").read_bytes()))
 CONTINUED = [name for name in PICKLED if name not in ("scores", "never reset")]
 # All that a pickle may name of ours: the classes of the environments and wrappers, and a scenario.
@@ -154,16 +154,26 @@ def test_other_things_that_0_3_0_stored():
 
 
 def test_version_4_models_and_plain_pickles_open(cli):
-    folder = STORED.with_name("v4")
-    for agent, cost in json.loads((folder / "costs.json").read_text()).items():
-        out = cli("evaluate", "paper-5", folder / f"{agent}.npz", "--json").out
+    for agent, cost in json.loads((V4 / "costs.json").read_text()).items():
+        out = cli("evaluate", "paper-5", V4 / f"{agent}.npz", "--json").out
         assert json.loads(out)["cost"] == pytest.approx(cost, 1e-5)
-    stored = pickle.loads(gzip.decompress((folder / "environments.pickle.gz").read_bytes()))
+    stored = pickle.loads(gzip.decompress((V4 / "environments.pickle.gz").read_bytes()))
     for data, expected in stored.values():
         found = continued(pickle.loads(data))
         np.testing.assert_allclose(found["observations"], expected["observations"], 1e-6)
         np.testing.assert_allclose(found["rewards"], expected["rewards"], 1e-9, 1e-12)
-        assert found["regret"] == pytest.approx(expected["regret"], 1e-9)
+        assert (found["regret"] or 0) == pytest.approx(expected["regret"] or 0, 1e-9)
+
+
+def test_defenders_of_versions_2_and_3_go_on_learning():
+    for folder, name in ((V3 / "models", "stored_model-based_seed0"), (V4, "defender")):
+        defender = ModelBased.load(folder / f"{name}.npz")
+        before, (p, tau) = defender.steps, defender.decide(0)
+        missed = dict.fromkeys(["config", "target", "compromised", "attack_loss"], 0)
+        defender.observe(0, p, tau, missed | {"migration_cost": 0.1})
+        defender.forget(0)
+        assert defender.steps == before + 1 and defender.observations[0] == 0
+    assert [(change.attack, change.faster) for change in defender.changes] == [(3, True)]
 
 
 def test_a_pickle_from_a_newer_release_is_refused():

@@ -17,6 +17,15 @@ from mtd_gym.jit import jit
 _ERRATIC = 0.002  # the share of choices that need no explanation
 _PLAINLY = 10  # in log likelihood
 _UNLIKELY = 0.002  # the test is repeated at every fit
+_ON_TRIAL = 0.1
+_SMOOTH, _ROUGH = 0.1, 0.003  # of `shapes.smoothness`
+
+
+class Doubt(NamedTuple):
+    """What speaks against the attacker's choices."""
+
+    reason: str
+    blames_attacker: bool  # otherwise our smooth hazards may be at fault
 
 
 class Choices(NamedTuple):
@@ -29,11 +38,12 @@ class Choices(NamedTuple):
     below: np.ndarray  # τ, between two planning periods
     share: np.ndarray
     log_default: np.ndarray  # the first rival is chosen unless another gains more than this
+    firmness: np.ndarray  # the share of the sharpness that it gets
 
 
 @jit
 def _choice_terms(
-    choices: Choices, log_overshoot: np.ndarray, beta: float, curvature: np.ndarray
+    choices: Choices, log_overshoot: np.ndarray, sharpness: float, curvature: np.ndarray
 ) -> tuple[float, np.ndarray]:
     """Minus the log likelihood, and its gradient by `log_overshoot`. Adds to `curvature`."""
     total, gradient = 0.0, np.zeros_like(log_overshoot)
@@ -41,7 +51,7 @@ def _choice_terms(
     for t in range(len(choices.chosen)):
         chosen, first, last = choices.chosen[t], choices.first_rival[t], choices.last_rival[t]
         below, share = choices.below[t], choices.share[t]
-        above = below + (share > 0)
+        above, beta = below + (share > 0), sharpness * choices.firmness[t]
         best, by_default = -np.inf, False
         for k in range(first, last + 1):
             between = (1 - share) * log_overshoot[k, below] + share * log_overshoot[k, above]
@@ -92,22 +102,31 @@ class WithChoices(Posterior):
             found = min(found, self.mode(theta), key=lambda each: self.value(each[0]))
         return found
 
-    def doubt(self, theta: np.ndarray, is_smooth: Callable[[], bool]) -> str | None:
+    def doubt(
+        self, theta: np.ndarray, smoothness: Callable[[], float], on_trial: bool
+    ) -> Doubt | None:
         """How the choices fail to be best responses, if they plainly do. `theta` is the mode.
 
         A hazard that is not smooth fits badly against any attacker, so it takes stronger signs.
+        For choices that have failed before, and are `on_trial`, weak signs are enough.
         """
+
+        def fails(sign: float, weak: float, plain: float, overwhelming: float = np.inf) -> bool:
+            if sign <= (weak if on_trial else plain) or smoothness() < _ROUGH:
+                return False
+            return on_trial or smoothness() > _SMOOTH or sign > overwhelming
+
         sharp, soft = (self._surprise(theta, beta) for beta in (self._beta, self._beta / 2))
-        if self._is_lost(theta) or (soft + _PLAINLY < sharp and is_smooth()):
-            return "are too erratic to be best responses"
+        if self._is_lost(theta) or fails(sharp - soft, 0, _PLAINLY):
+            return Doubt("are too erratic to be best responses", smoothness() > _SMOOTH)
         # A χ² test of how often each attack finished. Under best responses, the choices fix the
         # ratios of the hazards and leave one common factor to fit.
         expected = (self.counts.at_risk * self.hazards.rates(theta)).sum(axis=1)
         finished, enough = self.counts.finished.sum(axis=1), expected >= 3
         misfit = 2 * special.kl_div(finished[enough], expected[enough]).sum()
         chance = special.chdtrc(enough.sum() - 1, misfit) if enough.sum() > 1 else 1.0
-        if chance < _UNLIKELY**5 or (chance < _UNLIKELY and is_smooth()):
-            return "contradict the times that the attacks took"
+        if fails(-chance, -_ON_TRIAL, -_UNLIKELY, -(_UNLIKELY**5)):
+            return Doubt("contradict the times that the attacks took", smoothness() > _SMOOTH)
         return None
 
     def _is_lost(self, theta: np.ndarray) -> bool:

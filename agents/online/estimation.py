@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ from mtd_gym import Scenario
 from mtd_gym.agents.advice.survival import shapes
 from mtd_gym.agents.advice.survival.hazards import Hazards
 from mtd_gym.agents.advice.survival.posterior import deviations
-from mtd_gym.agents.online.choices import Choices, WithChoices
-from mtd_gym.agents.online.history import UNSEEN, History, Period
+from mtd_gym.agents.online.choices import Choices, Doubt, WithChoices
+from mtd_gym.agents.online.history import UNSEEN, History, Period, rows
+from mtd_gym.agents.online.relevance import Relevance
 
 _TRIFLE = 0.003  # of a period's mean cost
 _ENOUGH_TO_JUDGE = 200
@@ -55,21 +57,29 @@ def met(frame: Scenario, seen: Period) -> np.ndarray:
     return (seen.target != UNSEEN) & frame.attacks.reach[seen.target, seen.config]
 
 
+def sharpness(periods: int) -> float:
+    """Choices are trusted more as the fit improves."""
+    return min(3 + 0.7 * math.sqrt(periods), 300)
+
+
 def updated(
     belief: Belief,
     frame: Scenario,
     hazards: Hazards,
     history: History,
-    use_choices: bool,
+    relevance: Relevance,
     guesses: Guesses,
     rng: np.random.Generator,
     draws: int,
-) -> tuple[Belief, str | None]:
+) -> tuple[Belief, Doubt | None]:
     """The new belief, and what speaks against the attacker's choices, if anything does."""
-    seen, attacks = history.columns, frame.attacks
-    hits = met(frame, seen)
-    known = np.bincount(seen.target[hits | use_choices], minlength=len(attacks)) > 0
-    loss_rates = _loss_rates(frame, history, guesses.wariness)
+    seen, attacks, since = history.columns, frame.attacks, np.array(relevance.since)
+    moments = np.arange(history.steps)
+    holds = moments >= since[seen.target]
+    hits = met(frame, seen) & holds
+    chosen = holds & (moments >= relevance.choices_since) & relevance.trusts
+    known = np.bincount(seen.target[hits | chosen], minlength=len(attacks)) > 0
+    loss_rates = _loss_rates(frame, history, holds, guesses.wariness)
     visits = np.bincount(attacks.owners[seen.target], minlength=len(attacks.shares)) + 0.5
     theta, doubts = belief.theta.copy(), np.zeros((draws, *belief.theta.shape))
     factors, doubt = np.ones_like(belief.factors), None
@@ -77,21 +87,20 @@ def updated(
         place = np.cumsum(known) - 1  # of each attack among the known ones
         took, finished = (seen.tau - seen.compromised)[hits], seen.compromised[hits] > 0
         times = hazards.count(place[seen.target[hits]], took, finished, known.sum())
-        chosen = seen if use_choices else Period(*(column[:0] for column in seen))
-        choices = _choices(frame, hazards, chosen, known, loss_rates)
-        # Choices are trusted more as the fit improves.
-        sharpness = min(3 + 0.7 * math.sqrt(history.steps), 300)
+        choices = _choices(frame, hazards, seen, np.flatnonzero(chosen), known, since, loss_rates)
         factors[known] = hazards.corrections(theta[known], *times[:2])
-        posterior = WithChoices(hazards.corrected(factors[known]), times, choices, sharpness)
+        beta = sharpness(history.steps)
+        posterior = WithChoices(hazards.corrected(factors[known]), times, choices, beta)
         theta[known], cholesky = (posterior.fit if guesses.restarts else posterior.mode)(
             theta[known]
         )
-        if use_choices and history.steps >= _ENOUGH_TO_JUDGE:
-            doubt = posterior.doubt(theta[known], lambda: shapes.is_smooth(hazards, times))
+        if chosen.sum() >= _ENOUGH_TO_JUDGE:
+            smoothness = cache(partial(shapes.smoothness, hazards, times))
+            doubt = posterior.doubt(theta[known], smoothness, on_trial=relevance.next_trial > 0)
         theta[~known] = theta[known].mean(axis=0)
         doubts[:, known] = deviations(cholesky, hazards.size, draws, rng)
     # An attack that never shows seems ever weaker, until our moves tempt the attacker to it.
-    loss_rates[~known] /= 1 + guesses.fading * history.steps / len(attacks)
+    loss_rates[~known] /= 1 + guesses.fading * (history.steps - since[~known]) / len(attacks)
     return Belief(theta, factors, loss_rates, known, visits / visits.sum(), doubts), doubt
 
 
@@ -105,10 +114,16 @@ def as_scenario(
     return frame.replaced(attacks=attacks, migration_cost=migration_cost)
 
 
-def _loss_rates(frame: Scenario, history: History, wariness: float) -> np.ndarray:
-    """Until an attack has finished, it is taken to be like the others, or dearer than moving."""
+def _loss_rates(
+    frame: Scenario, history: History, holds: np.ndarray, wariness: float
+) -> np.ndarray:
+    """Until an attack has finished, it is taken to be like the others, or dearer than moving.
+
+    One that has changed keeps its former rate until it finishes again, in a period that `holds`.
+    """
     seen, count = history.columns, len(frame.attacks)
     lost = seen.compromised > 0
+    lost &= holds | ~np.isin(seen.target, seen.target[lost & holds])
     losses = np.bincount(seen.target[lost], seen.attack_loss[lost], count)
     spans = np.bincount(seen.target[lost], seen.compromised[lost], count)
     measured = spans > 0
@@ -124,12 +139,20 @@ def _loss_rates(frame: Scenario, history: History, wariness: float) -> np.ndarra
 
 
 def _choices(
-    frame: Scenario, hazards: Hazards, seen: Period, known: np.ndarray, loss_rates: np.ndarray
+    frame: Scenario,
+    hazards: Hazards,
+    everything: Period,
+    moments: np.ndarray,
+    known: np.ndarray,
+    since: np.ndarray,
+    loss_rates: np.ndarray,
 ) -> Choices:
+    """Those at these moments. Before it changed, an attack is nobody's rival."""
+    seen, now, latest = rows(everything, moments), len(everything.tau), since.max()
     owners, chosen = frame.attacks.owners[known], (np.cumsum(known) - 1)[seen.target]
     first, end = np.searchsorted(owners, owners), np.searchsorted(owners, owners + 1)
     stakes = seen.p @ frame.attacks.reach[known].T * loss_rates[known]
-    log_stakes = np.log(np.maximum(stakes, 1e-300))
+    log_stakes = np.log(np.maximum(stakes * (moments[:, None] >= since[known]), 1e-300))
     return Choices(
         chosen,
         first[chosen],
@@ -137,6 +160,7 @@ def _choices(
         log_stakes,
         *hazards.place(seen.tau),
         _log_default(frame, seen),
+        np.where(moments < latest, 1.0, sharpness(now - latest) / sharpness(now)),
     )
 
 

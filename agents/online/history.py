@@ -64,6 +64,10 @@ def checked(
     return Period(start, running, target, tau, min(compromised, tau), loss, migration, moves)
 
 
+def rows(seen: Period, which: Any) -> Period:
+    return Period(*(column[which] for column in seen))
+
+
 class History:
     """The observations as growing columns, and the totals that each decision needs."""
 

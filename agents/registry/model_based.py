@@ -100,7 +100,7 @@ class _Afresh:
             defender, *decision = state
             info = {key: seen[key][0] for key in ("compromised", "attack_loss", "migration_cost")}
             with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", ".*stops trusting")
+                warnings.filterwarnings("ignore", "after .* periods the defender")
                 defender.observe(
                     *decision, info | {"config": config, "target": seen["target"].argmax()}
                 )

@@ -34,12 +34,12 @@ def chosen(log_odds: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return (log_odds + rng.gumbel(size=log_odds.shape)).argmax(axis=-1)
 
 
-def is_smooth(hazards: Hazards, counts: Counts) -> bool:
-    """Whether the times alone show neither a hard start nor lumps."""
+def smoothness(hazards: Hazards, counts: Counts) -> float:
+    """The least chance of any attack, by the times alone, to have no hard start; 0 with lumps."""
     start = np.full((len(counts.finished), hazards.size), hazards.prior_mean)
     theta, _ = Posterior(hazards, counts).mode(start, steps=30)
     no_start = special.softmax(start_odds(hazards, counts, theta, hard=0.5), axis=1)[:, 0]
-    return bool(no_start.min() > 0.1 and (hazards.corrections(theta, *counts[:2]) == 1).all())
+    return float(no_start.min() * (hazards.corrections(theta, *counts[:2]) == 1).all())
 
 
 def lumpy(increments: np.ndarray, counts: Counts, rng: np.random.Generator) -> np.ndarray:
