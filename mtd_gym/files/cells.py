@@ -1,7 +1,7 @@
 """A table as trimmed text, whatever file it came from."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -44,6 +44,8 @@ class Table:
     encoding: str | None = None
     sheet: str | None = None
     quoted_blanks: Sequence[int] = ()  # lines that are just "", as pandas writes a missing value
+    hidden: Sequence[int] = ()  # the lines that a workbook does not show
+    number_formats: dict[int, set[str]] = field(default_factory=dict)  # their words, by column
 
     @classmethod
     def of(cls, texts: np.ndarray, lines: np.ndarray, widths: np.ndarray, **rest: Any) -> "Table":

@@ -19,7 +19,9 @@ _DELIMITERS = ("\t", ";", "|", ",")  # the comma is last, since it may be a deci
 _NO_DELIMITER = "\x1f"
 _SAMPLE_LINES, _SAMPLE_LENGTH = 200, 200_000
 _PIECE_LENGTH, _MOST_SHARED = 20_000, 50_000
-_RULE, _ROW_COUNT = re.compile(r"(?m)^[-+| ]*-{3}[-+| ]*\n"), re.compile(r"\n\(\d+ rows?\)\s*$")
+_RULE = re.compile(r"(?m)^(?=.*(?:---|:-|-:))[-+|: ]+\n")
+_ROW_COUNT = re.compile(r"\n(\(\d+ rows?\)|\d+ rows? in set.*)\s*$")
+_QUOTED_CELL = re.compile(r'(?<![^\n,;\t| ])"[^"]*(?:""[^"]*)*"(?![^\n,;\t| ])')
 
 
 def parse(
@@ -29,10 +31,10 @@ def parse(
     if len(text) > 2 * limits.VALUES and (lines := text.count("\n")) > limits.VALUES:
         require_small(max(lines - text.count("\n\n"), lines // 2))
     text = text.replace("\u200b", "").replace("\ufeff", "")
-    # The rule under a header and the count of rows, as psql and PowerShell print them.
+    # The rules and the count of rows, as Markdown, psql, MySQL and PowerShell print them.
     if rule := _RULE.search(text, 0, 2000):
-        text = text[: rule.start()] + text[rule.end() - 1 :]
-    if footer := _ROW_COUNT.search(text, max(len(text) - 30, 0)):
+        text = re.sub(rf"(?m)^{re.escape(rule[0][:-1])}$", "", text)
+    if footer := _ROW_COUNT.search(text, max(len(text) - 60, 0)):
         text = text[: footer.start()]
     declared = re.match(r'"?sep=(.)"?[^\S\n]*\n', text, re.IGNORECASE)  # Excel's own hint
     if declared:
@@ -117,6 +119,7 @@ def _delimiter(sample: str, decimal: str | None, separator: str | None, wide: bo
 
     A scenario's `separator` holds for each of its files but those that plainly have another.
     """
+    sample = _QUOTED_CELL.sub(lambda cell: re.sub(r"[\n\t;|]", " ", cell[0]), sample)
 
     def split(mark: str) -> list[list[str]]:
         rows = []

@@ -21,6 +21,10 @@ class Records:
             [""] * table.width if header is None else table.texts[header].tolist()
         )
         if header is not None:
+            # Zeek and the W3C's log format begin the header with a cell that heads no column.
+            is_wider = (table.widths[header + 1 :] < table.widths[header]).all()
+            if is_wider and fold(self.labels[0]).rstrip(":") == "#fields":
+                self.labels = [*self.labels[1:], ""]
             beyond = (table.texts[header + 1 :, table.widths[header] :] != "").any(axis=1)
             if beyond.any():
                 raise InputError(
@@ -30,6 +34,11 @@ class Records:
 
     def title(self, column: int) -> str:
         return repr(self.labels[column]) if self.labels[column] else f"number {column + 1}"
+
+    def titles_but(self, used: Collection[int]) -> list[str]:
+        """Of the other columns that hold anything."""
+        others = (k for k in range(self.table.width) if k not in used)
+        return [self.title(k) for k in others if any(self.table.texts[self.body.start :, k])]
 
     def find(self, label: str, key: str) -> int:
         if self.header is None:

@@ -7,7 +7,8 @@ from mtd_gym.files.durations import is_duration, unmarked
 from mtd_gym.files.money import bare
 from mtd_gym.files.numerals import is_number
 
-_MISSING = ("nan", "nat", "na", "n/a", "inf", "-inf", "null", "none", "-", "?")
+NOTHING = ("nan", "nat", "na", "n/a", "null", "none")  # as programs write an empty cell
+_MISSING = (*NOTHING, "inf", "-inf", "-", "?")
 
 
 def is_time(text: str) -> bool:

@@ -1,5 +1,6 @@
 """The tables of one scenario: opening them, and keeping an account of how they were read."""
 
+import json
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,6 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from mtd_gym import fields, limits
 from mtd_gym.errors import InputError, brief, warn
@@ -45,6 +48,16 @@ class Reading:
     purpose: str
     table: Table | None = None
     facts: dict[str, str] = field(default_factory=dict)
+    unused: list[str] | None = None  # the titles of those columns of a list of records
+    finished: tuple[int, int] | None = None  # so many of a log's attacks, of so many
+
+
+@dataclass
+class Account:
+    """What a scenario's file says that its record does not keep."""
+
+    readings: list[Reading] = field(default_factory=list)
+    unit: float | None = None  # the seconds in its unit of time
 
 
 @dataclass
@@ -70,6 +83,17 @@ class Options:
                 raise InputError(
                     f"encoding {brief(self.encoding)} is unknown; try cp1252"
                 ) from None
+
+
+def _is_json(text: str) -> bool:
+    """Whether it begins with an object or a list that fills its lines."""
+    if not (text := text.lstrip()).startswith(("{", "[")):
+        return False
+    try:
+        value, end = json.JSONDecoder().raw_decode(text)
+    except (ValueError, RecursionError):
+        return False
+    return value != [] and not text[end:].partition("\n")[0].strip(" ,")
 
 
 class Tables:
@@ -111,12 +135,21 @@ class Tables:
             if self._last is None or self._last[0] != key:
                 self._last, self.memo = (key, self._parse(path, source.sheet, labels, wide)), {}
             self._reading.table = self._last[1]
+            self._doubt_hidden_rows(self._last[1])
             yield self._last[1]
         except InputError as error:
             raise InputError(self._placed(str(error))) from None
 
     def note(self, **facts: str) -> None:
         self._reading.facts.update(facts)
+
+    def note_unused(self, titles: list[str]) -> None:
+        self._reading.unused = titles
+        self.note(**{"columns not used": ", ".join(titles) or "none"})
+
+    def note_finished(self, finished: int, count: int) -> None:
+        self._reading.finished = finished, count
+        self.note(finished=f"{finished:,} of {count:,} attacks")
 
     def note_rows(self, header: int | None, used: int, unused: str = "") -> None:
         """`unused` says why rows below the header were left out."""
@@ -136,6 +169,14 @@ class Tables:
             self._warned.add(placed)
             warn(placed)
 
+    def _doubt_hidden_rows(self, table: Table) -> None:
+        if table.hidden and len(hidden := np.intersect1d(table.lines, table.hidden)):
+            more = f" (and {len(hidden) - 1:,} more)" * (len(hidden) > 1)
+            self.warn(
+                f"row {hidden[0]}{more} is hidden or filtered out, but counts like the others; "
+                "show such rows to confirm that, or delete them"
+            )
+
     def _placed(self, message: str) -> str:
         table = self._reading.table
         sheet = f"sheet {table.sheet}: " if table is not None and table.sheet else ""
@@ -152,4 +193,8 @@ class Tables:
         text, encoding = decode(data, self.options.encoding, [*self.names, *labels])
         if text[:200].lstrip().lower().startswith(("<?xml", "<html", "<!doctype", "<table")):
             raise InputError("this is a web page or XML; open it, and save it as xlsx or CSV")
+        if _is_json(text):
+            raise InputError(
+                "this is JSON, not a table; convert it to CSV, with one row for each record"
+            )
         return delimited.parse(text, encoding, self.options.decimal, self.options.separator, wide)

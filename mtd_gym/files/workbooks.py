@@ -33,7 +33,7 @@ def parse(data: bytes, sheet: str | None, decimal: str | None) -> Table:
 
     scan = scans[name]
     for (row, column), days in scan.days.items():
-        if isinstance(rows[row][column], date):  # over a day, in a format for the clock
+        if isinstance(rows[row][column], date | time):  # a day or more, in a format for the clock
             rows[row][column] = timedelta(seconds=round(days * 86400, 3))
     texts = np.full(
         (max(scan.rows, len(rows), 1), max(scan.columns, *map(len, rows), 1)), "", object
@@ -47,8 +47,13 @@ def parse(data: bytes, sheet: str | None, decimal: str | None) -> Table:
     for place, fault in scan.faults.items():
         texts[place] = fault
     count, width = texts.shape
+    formats: dict[int, set[str]] = {}
+    for (row, column), shown in scan.number_formats.items():
+        if isinstance(rows[row][column], int | float):
+            formats.setdefault(column, set()).add(shown)
+    layout = texts, np.arange(1, count + 1), np.full(count, width)
     return Table.of(
-        texts, np.arange(1, count + 1), np.full(count, width), decimal=decimal, sheet=name
+        *layout, decimal=decimal, sheet=name, hidden=scan.hidden, number_formats=formats
     )
 
 

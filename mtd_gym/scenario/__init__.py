@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from mtd_gym.errors import InputError, brief, located, suggest
 from mtd_gym.files.documents import read_document
-from mtd_gym.files.tables import Reading
+from mtd_gym.files.tables import Account
 from mtd_gym.scenario.reading import read_parts
 from mtd_gym.scenario.record import Record
 from mtd_gym.scenario.writing import to_document
@@ -24,7 +24,7 @@ def built_in_path(name: str) -> Path:
     return Path(__file__).parent / "built_in" / f"{name}.yaml"
 
 
-def read_file(source: str | os.PathLike, readings: list[Reading] | None = None) -> dict[str, Any]:
+def read_file(source: str | os.PathLike, account: Account | None = None) -> dict[str, Any]:
     """The record's fields, from a built-in name or a path."""
     path = built_in_path(str(source)) if source in BUILT_IN else Path(source)
     if not path.suffix and not os.path.exists(path):
@@ -32,7 +32,7 @@ def read_file(source: str | os.PathLike, readings: list[Reading] | None = None) 
             f"scenario {str(source)!r} is neither a file nor built in; " + suggest(source, BUILT_IN)
         )
     with located(path):
-        return read_parts(read_document(path), path, readings)
+        return read_parts(read_document(path), path, account)
 
 
 @dataclasses.dataclass

@@ -6,8 +6,9 @@ import numpy as np
 
 from mtd_gym import fields
 from mtd_gym.errors import InputError, located
+from mtd_gym.files import units
 from mtd_gym.files.cells import Cells, Table
-from mtd_gym.files.durations import to_times
+from mtd_gym.files.durations import SECONDS, to_times
 from mtd_gym.files.headers import Records, top_rows
 from mtd_gym.files.kinds import words
 from mtd_gym.files.money import to_amounts
@@ -31,6 +32,7 @@ def tabled_attackers(tables: Tables, source: Source, surface: Surface) -> list[A
         attackers = _attackers(owners, cells["share"])
         loss_rates = to_amounts(cells["loss_rate"])
         means = _means(cells, tables.unit, records.labels[found["mean_attack_time"]])
+        _doubt_units(tables, records, found)
         for k, owner in enumerate(owners):
             with located(cells["affects"].place(k)):
                 affects, reach = surface.find(_labels(cells["affects"].texts[k], surface))
@@ -46,6 +48,7 @@ def tabled_attackers(tables: Tables, source: Source, surface: Surface) -> list[A
         if not (names.isascii() or tables.options.encoding or "utf" in (table.encoding or "utf")):
             tables.warn(f"it was read as {table.encoding}; if names look wrong, save it as UTF-8")
         tables.note(columns=", ".join(records.title(column) for column in found.values()))
+        tables.note_unused(records.titles_but(set(found.values())))
         tables.note_rows(records.header, len(owners))
         return list(attackers.values())
 
@@ -65,6 +68,31 @@ def _columns(table: Table) -> tuple[Records, dict[str, int]]:
                 f"{key!r}; give one each of {', '.join(COLUMNS)}"
             )
     return records, {key: labels.index(key) for key in (*COLUMNS, "distribution") if key in labels}
+
+
+def _doubt_units(tables: Tables, records: Records, found: dict[str, int]) -> None:
+    """Without `time_unit`, the two columns must at least agree with each other."""
+    unit, ours = tables.unit, "time_unit"
+    for key in ("mean_attack_time", "loss_rate"):
+        cells, title = records.table.cells(records.body, [found[key]]), records.title(found[key])
+        stated = units.stated(cells, records.labels[found[key]], is_rate=key == "loss_rate")
+        if unit is None and stated:
+            unit, ours = SECONDS[next(reversed(stated))], f"column {title}"
+        elif unit and (other := units.mismatch(stated, unit)):
+            in_cells = f", or write the unit in each cell, like '2 {other}'" * (key != "loss_rate")
+            tables.warn(
+                f"the {stated[other]} of column {title} names another unit ({other}) than {ours}, "
+                f"but its numbers are not converted; convert them{in_cells}"
+            )
+    for k in sorted(set(range(records.table.width)) - set(found.values())):
+        sizes = {
+            SECONDS.get(text.lower()) for text in records.table.cells(records.body, [k]).shapes
+        }
+        if None not in sizes and sizes != {unit} and (unit or len(sizes) > 1):
+            tables.warn(
+                f"column {records.title(k)} may give units, which would not count; write each "
+                "beside its mean_attack_time, like '2 days', and remove the column"
+            )
 
 
 def _name(cells: Cells, k: int, column: str) -> str:

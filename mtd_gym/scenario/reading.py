@@ -10,7 +10,7 @@ from mtd_gym import fields, limits
 from mtd_gym.errors import InputError, located
 from mtd_gym.files.durations import read_unit
 from mtd_gym.files.matrix import read_matrix
-from mtd_gym.files.tables import Options, Reading, Source, Tables
+from mtd_gym.files.tables import Account, Options, Source, Tables
 from mtd_gym.scenario.attack_table import tabled_attackers
 from mtd_gym.scenario.attackers import Surface, assemble, listed_attackers
 from mtd_gym.scenario.attacks import Attacks
@@ -38,11 +38,11 @@ _OPTIONAL = (
 
 
 def read_parts(
-    document: Any, file: Path = Path("custom"), readings: list[Reading] | None = None
+    document: Any, file: Path = Path("custom"), account: Account | None = None
 ) -> dict[str, Any]:
     """The fields of the record that a document describes. Its paths start beside `file`.
 
-    Each use of a table is added to `readings`.
+    `account` is filled in with how it was read.
     """
     fields.version(document, VERSION)
     fields.mapping(
@@ -63,7 +63,9 @@ def read_parts(
         given = fields.mapping(document.get("csv", {}), [], list(Options.__annotations__))
         options = Options(**given)
     unit = read_unit(document["time_unit"], "time_unit") if "time_unit" in document else None
-    tables = Tables(file.parent, names, options, unit, readings)
+    if account is not None:
+        account.unit = unit
+    tables = Tables(file.parent, names, options, unit, account.readings if account else None)
 
     times = TimeReader(tables, low, high)
     if "attackers" in document:

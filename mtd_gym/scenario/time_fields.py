@@ -124,6 +124,9 @@ def _keys(field: Mapping) -> Keys:
             given[key] = tuple(
                 fields.text("" if each is None else text(each), key) for each in listed
             )
+        elif key in ("column", "start_column", "end_column"):
+            listed = value if isinstance(value, list | tuple) and value else [value]
+            given[key] = tuple(fields.name(text(each), key) for each in listed)
         elif key == "ignore_columns":
             given[key] = tuple(fields.names(value, key))
         else:

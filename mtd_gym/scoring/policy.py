@@ -93,16 +93,7 @@ class Policy:
         """
         scenario = None if scenario is None else Scenario.load(scenario)
         with located(path):
-            document = read_document(Path(path))
-            fields.version(document, VERSION)
-            keys = [str(key) for key in document] if isinstance(document, Mapping) else []
-            fields.mapping(document, ["transitions", "periods"], keys)
-            periods = fields.vector(document["periods"], "periods")
-            transitions = fields.square_matrix(document["transitions"], "transitions", len(periods))
-            if scenario is not None and "configurations" in document and len(periods) == scenario.n:
-                order = _order(document["configurations"], scenario)
-                transitions, periods = transitions[np.ix_(order, order)], periods[order]
-            return cls(transitions, periods, scenario)
+            return cls(*stored_arrays(Path(path), scenario), scenario)
 
     def to_dict(self) -> dict[str, Any]:
         """Returns what :meth:`save` writes, as plain data."""
@@ -146,6 +137,20 @@ class Policy:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Policy, (self.transitions, self.periods, self.scenario)
+
+
+def stored_arrays(path: Path, scenario: Scenario | None) -> tuple[np.ndarray, np.ndarray]:
+    """The transitions and the periods in a file, whether or not the scenario allows them."""
+    document = read_document(path)
+    fields.version(document, VERSION)
+    keys = [str(key) for key in document] if isinstance(document, Mapping) else []
+    fields.mapping(document, ["transitions", "periods"], keys)
+    periods = fields.vector(document["periods"], "periods")
+    transitions = fields.square_matrix(document["transitions"], "transitions", len(periods))
+    if scenario is not None and "configurations" in document and len(periods) == scenario.n:
+        order = _order(document["configurations"], scenario)
+        return transitions[np.ix_(order, order)], periods[order]
+    return transitions, periods
 
 
 def observed_states(observation: ArrayLike, n: int) -> np.ndarray:

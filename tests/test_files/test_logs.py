@@ -244,8 +244,9 @@ def test_errors(samples, content, keys, message):
     ],
 )
 def test_doubts(samples, content, keys, message):
-    with pytest.warns(UserWarning, match=message + ".*mtd-gym check"):
+    with pytest.warns(UserWarning) as caught:
         samples(content, **keys)
+    assert any(re.search(message + ".*mtd-gym check", str(each.message)) for each in caught)
 
 
 @pytest.mark.parametrize("rows", [51, 2000])

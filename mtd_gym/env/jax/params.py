@@ -40,7 +40,9 @@ class Ragged:
     @classmethod
     def of(cls, games: Sequence[Sequence[tuple[np.ndarray, ...]]], edges: np.ndarray) -> "Ragged":
         """Each stretch is its keys, and then its values. `edges` are those of the cells."""
-        places = np.array([[np.searchsorted(s[0][1:], edges, "right") for s in each] for each in games])
+        places = np.array(
+            [[np.searchsorted(s[0][1:], edges, "right") for s in each] for each in games]
+        )
         count = np.array([[len(stretch[0]) for stretch in game] for game in games])
         start = np.cumsum(count).reshape(count.shape) - count
         columns = zip(*(stretch for game in games for stretch in game), strict=True)

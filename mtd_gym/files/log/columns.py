@@ -1,11 +1,13 @@
 """Which of a log's columns holds the times. Where more than one could, we ask."""
 
+import dataclasses
 import re
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 
 from mtd_gym.errors import InputError, suggest
 from mtd_gym.fields import fold
+from mtd_gym.files import units
 from mtd_gym.files.cells import Cells, shape_of
 from mtd_gym.files.durations import NEEDS_UNIT, SECONDS, is_duration, unmarked
 from mtd_gym.files.headers import Records
@@ -69,6 +71,22 @@ class Columns:
         if not (unnamed and column < 2 and any(self.records.labels[column + 1 :])):
             return False
         return all(map(str.isdigit, filter(is_number, self[column].shapes)))
+
+    def is_identifier(self, column: int) -> bool:
+        """Whether its header or its numbering says that it describes nothing about a time."""
+        said = set(words(self.records.labels[column]))
+        return bool(said & _NO_TIMES - {"count", "number"}) or self._counts_rows(column)
+
+    def joined(self, parts: Sequence[int], with_units: bool) -> Cells:
+        """One text from several columns. `with_units` puts a header's unit after its numbers."""
+        texts = []
+        for k in parts:
+            named = units.named_in(self.records.labels[k])[-1:] * with_units
+            texts.append([" ".join([text, *named * is_number(text)]) for text in self[k].texts])
+        rows = [" ".join(filter(None, row)) for row in zip(*texts, strict=True)]
+        table = dataclasses.replace(self.records.table, texts=self.records.table.texts.copy())
+        table.texts[self.records.body.start :, parts[0]] = rows  # so that errors quote it whole
+        return table.cells(self.records.body, parts[:1])
 
     def _only_candidate(self, columns: list[int]) -> int:
         records = self.records
@@ -149,10 +167,11 @@ class Columns:
             or not (plain := cells.shaped(lambda s: is_number(unmarked(s)))).any()
         ):
             return
-        stated = [word for word in words(self.records.labels[column]) if word in SECONDS]
-        if stated and unit not in map(SECONDS.get, stated):
-            doubt = f"column {title} names another unit than time_unit, but its numbers are not"
-            self.warn(f"{doubt} converted; add unit: {stated[-1]}, or whichever unit they are in")
+        stated = units.stated(cells, self.records.labels[column])
+        if other := units.mismatch(stated, unit):
+            doubt = f"the {stated[other]} of column {title} names another unit than time_unit, but"
+            remedy = f"add unit: {other}, or whichever unit they are in"
+            self.warn(f"{doubt} its numbers are not converted; {remedy}")
         elif any(":" in shape and is_duration(unmarked(shape)) for shape in cells.shapes):
             doubt = f"{cells.quoted(int(plain.argmax()))}, a plain number among clock times"
             self.warn(f"{doubt}, and is read in time_unit; add unit: days if it lost its format")

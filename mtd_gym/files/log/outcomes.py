@@ -11,6 +11,7 @@ from mtd_gym.errors import InputError
 from mtd_gym.fields import fold
 from mtd_gym.files.kinds import words
 from mtd_gym.files.log.columns import Columns
+from mtd_gym.files.timestamps import is_timestamp
 
 _YES = "yes y true t 1 ja j wahr oui vrai si sí sim tak да ✓ ✔"
 _NO = "no n false f 0 nein nee nej falsch non faux não nie нет ✗ ✘"
@@ -31,6 +32,8 @@ def _plain(text: str) -> str:
 
 def _says_only(label: str, known: set[str]) -> bool:
     said = set(words(label)) - {"is", "was", "attack"}
+    if {_ANSWERS.get(word) for word in said} >= {True, False}:  # a legend, as in (Y/N)
+        said -= set(_ANSWERS)
     return bool(said) and said <= known
 
 
@@ -71,28 +74,25 @@ def unfinished(
     return answers == 0
 
 
-def doubt_ignoring(columns: Columns, others: Collection[int]) -> None:
-    """Stop at a column that surely records failures, and warn of one that may."""
-    for k in sorted(others):
-        cells, label = columns[k], columns.records.labels[k]
-        if fold(label) in columns.names or columns.is_index(k):
-            continue
-        said = set(map(_plain, cells.distinct if len(cells.shapes) < 20 else cells.shapes))
-        meanings, filled = {_MEANINGS.get(text) for text in said - {""}}, said - {""}
-        is_sure = _says_only(label, _SUCCESS) and False in meanings and None not in meanings
-        is_about_it = (_SUCCESS | _VAGUE | _TOPICS | set(_UNFINISHED.split())) & set(words(label))
-        repeats = 1 < len(filled) <= min(_FEW, len(cells) / 1.5) and not re.search(
-            r"\d", "".join(said)
-        )
-        name = label if re.fullmatch(r"\w[\w ]*", label) else json.dumps(label or "its header")
-        values = "" if is_sure else f" with finished_values from {_listing(filled)}"
-        message = (
-            f"column {columns.records.title(k)} may record which attacks finished, but all would "
-            f"count as compromises; add finished_column: {name}{values}, or ignore_columns: "
-            f"[{name}] if it does not"
-        )
-        if is_sure:
-            raise InputError(message)
-        is_mixed = len(said) > 1 and (is_about_it or meanings == {True, False})
-        if repeats or is_mixed or filled & set(_UNFINISHED.split()):
-            columns.warn(message)
+def _are_ticks(values: set[str], count: int) -> bool:
+    """Whether the filled cells of a column with gaps are marks or moments, and not notes."""
+    if all(is_timestamp(text) or len(text) == 1 or text in _MEANINGS for text in values):
+        return True
+    return count > 1 and (len(values) == 1 or all(" " not in text for text in values))
+
+
+def suspected_values(columns: Columns, k: int, is_code: bool) -> tuple[str, bool] | None:
+    """If a column may record outcomes: the keys for its values, and whether it surely does."""
+    cells, label = columns[k], columns.records.labels[k]
+    said = set(map(_plain, cells.distinct if len(cells.shapes) < 20 else cells.shapes))
+    meanings, filled = {_MEANINGS.get(text) for text in said - {""}}, said - {""}
+    if _says_only(label, _SUCCESS) and False in meanings and None not in meanings:
+        return "", True
+    if "" in said and _are_ticks(filled, int((cells.texts != "").sum())):
+        return " with unfinished_values: ['']", False
+    is_about_it = (_SUCCESS | _VAGUE | _TOPICS | set(_UNFINISHED.split())) & set(words(label))
+    repeats = 1 < len(filled) <= min(_FEW, len(cells) / 1.5) and not re.search(r"\d", "".join(said))
+    is_mixed = len(said) > 1 and (is_about_it or meanings == {True, False})
+    if repeats or is_mixed or (is_code and "0" in said) or filled & set(_UNFINISHED.split()):
+        return f" with finished_values from {_listing(filled)}", False
+    return None

@@ -10,6 +10,7 @@ from mtd_gym.errors import InputError, brief
 from mtd_gym.files import timestamps
 from mtd_gym.files.cells import Cells
 from mtd_gym.files.durations import Times
+from mtd_gym.files.kinds import NOTHING
 from mtd_gym.files.tables import DATE_ORDERS, Options
 
 _MOMENT = np.dtype([("seconds", float), ("has_zone", bool)])
@@ -25,9 +26,26 @@ def _moment(text: str, layout: str) -> tuple[float, bool]:
     return seconds - (offset.total_seconds() if offset else 0), offset is not None
 
 
+def _is_open(end: str) -> bool:
+    """Whether it is empty, or one of the dates by which databases mean never."""
+    return end.lower() in NOTHING or bool(re.search(r"^$|^0001-|(^|[-/. ])9999(\b|_)(?!:)", end))
+
+
+def _remedy(text: str, options: Options) -> str:
+    if timestamps.has_foreign_month(text):
+        return "; month names must be English, so export the dates with numbers, like 2026-03-02"
+    remedy = "; give a date and a time, like 2026-03-02 09:00, with an offset such as +01:00 if it "
+    if not re.search(r"\d", text):
+        return f"{remedy}has a time zone"
+    other = (
+        "correct timestamp_format, which does not fit it" if options.timestamp_format else _FORMAT
+    )
+    return f"{remedy}has a time zone, or {other}"
+
+
 def elapsed(starts: Cells, ends: Cells, until: str | None, options: Options) -> Times:
-    """In seconds. An end that is empty, or in the year 9999, stands for `until`."""
-    is_open = ends.mapped(lambda text: bool(re.search(r"^$|(^|[-/. ])9999(\b|_)(?!:)", text)), bool)
+    """In seconds. An open end stands for `until`."""
+    is_open = ends.mapped(_is_open, bool)
     stop = _moment(until or "", "ymd")
     if until and not (re.match(r"\d{4}|.*[a-zA-Z]{3}", until) and stop[0] == stop[0]):
         raise InputError(f"observed_until is {brief(until)}; write it like 2026-03-31 17:00")
@@ -47,9 +65,9 @@ def elapsed(starts: Cells, ends: Cells, until: str | None, options: Options) -> 
     if (empty := starts.texts == "").any():
         first = brief(starts.table.filled(starts.rows[empty.argmax()])[0])
         refuse(starts, empty, f"; give the start, or remove the row ({first}) if it is a note")
-    form = "; give a date and a time, like 2026-03-02 09:00, with an offset such as +01:00 if it "
     for cells, moments in ((starts, begin), (ends, end)):
-        refuse(cells, np.isnan(moments["seconds"]), f"{form}has a time zone, or {_FORMAT}")
+        unread = np.isnan(moments["seconds"])
+        refuse(cells, unread, _remedy(cells.texts[unread.argmax()], options))
     refuse(
         ends,
         is_open & (until is None),
@@ -65,6 +83,10 @@ def elapsed(starts: Cells, ends: Cells, until: str | None, options: Options) -> 
             doubt = f"the year could come first; {_FORMAT}" if layout == "ymd" else order
             refuse(starts, other != spans, f", which is ambiguous: {doubt}")
     mixed = begin["has_zone"] != end["has_zone"]
+    if (mixed & is_open).any():
+        has, remedy = ("a", "remove it") if stop[1] else ("no", "add its offset, such as +01:00")
+        start = starts.quoted(int((mixed & is_open).argmax()))
+        raise InputError(f"observed_until has {has} time zone, but {start}; {remedy}")
     refuse(
         ends, mixed, ", and of it and its start only one has a time zone; give both one, or none"
     )

@@ -80,6 +80,7 @@ def read(tables: Tables, layout: Layout, index: dict[str, int]) -> np.ndarray:
         column=records.title(column),
         direction=f"from column {records.title(layout.start)} to {records.title(layout.end)}",
     )
+    tables.note_unused(records.titles_but({layout.start, layout.end, column, *units}))
     tables.note_rows(records.header, len(body))
     return matrix
 

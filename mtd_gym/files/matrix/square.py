@@ -51,7 +51,11 @@ def read(tables: Tables, table: Table, index: dict[str, int]) -> np.ndarray:
     costs = to_amounts(table.cells(body, columns))
     matrix[np.ix_(row_order, column_order or row_order)] = costs.reshape(n, n)
 
-    rows_are, reason = _direction(table, header, corner, columns, bool((matrix == matrix.T).all()))
+    if header is not None and naming is not None and first > header + 1:
+        rows_are, reason = _direction_of_a_pivot(corner, table.texts[first - 1, naming])
+    else:
+        is_symmetric = bool((matrix == matrix.T).all())
+        rows_are, reason = _direction(table, header, corner, columns, is_symmetric)
     tables.note(
         direction=f"the file's rows are {rows_are}, and its columns {OTHER[rows_are]} ({reason})"
     )
@@ -84,6 +88,10 @@ def _split(table: Table, index: dict[str, int]) -> tuple[int | None, int]:
         above = table.filled(first - 1)
         if len(above) >= max(n, 2) or any(fold(text) in index for text in above):
             return first - 1, first
+    # pandas puts the name of a pivot table's rows between its column names and its costs.
+    for row in reversed(range(min(first, len(top_rows(table))))):
+        if sum(fold(text) in index for text in table.filled(row)) >= max(n, 2):
+            return row, first
     return None, first
 
 
@@ -164,3 +172,19 @@ def _direction(
             "columns; write 'from \\ to' if the rows are from, or 'to \\ from' if they are to"
         )
     return "from", "the default"
+
+
+def _direction_of_a_pivot(of_columns: str, of_rows: str) -> tuple[str, str]:
+    """There each side has a name of its own."""
+    rows_are, columns_are = side(of_rows), side(of_columns)
+    if rows_are != columns_are:
+        reason = f"by {of_rows!r} above the row names and {of_columns!r} beside the column names"
+        return rows_are or OTHER[columns_are or ""], reason
+    if by_corner := side_of_rows(of_columns):
+        return by_corner, f"by the corner cell '{of_columns}'"
+    if rows_are is None:
+        return "from", "the default"
+    raise InputError(
+        f"the rows are named {of_rows!r} and the columns {of_columns!r}, so it is ambiguous which "
+        "are from; name them 'from' and 'to'"
+    )
