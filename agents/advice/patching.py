@@ -1,6 +1,7 @@
 """What patching each attack, or all attacks on a component, would save."""
 
 import dataclasses
+from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -100,6 +101,11 @@ def _next(scenario: Scenario, rows: list[int], gains: np.ndarray) -> str | None:
     reached = attacks.reach[rows].any(axis=0)
     for pool in (others & attacks.reach[:, reached].all(axis=1), others):
         if pool.any():
-            is_best = pool & (gains >= gains[pool].max() * (1 - 1e-9))  # rounding decides no tie
-            return attacks.names[is_best.argmax()]
+            totals = defaultdict[str, float](
+                float
+            )  # a hedge has a copy of each attack for each draw
+            for k in np.flatnonzero(pool):
+                totals[attacks.names[k]] += gains[k]
+            least = max(totals.values()) * (1 - 1e-9)  # rounding decides no tie
+            return next(name for name, total in totals.items() if total >= least)
     return None

@@ -13,7 +13,7 @@ from mtd_gym import InputError, __version__
 from mtd_gym.agents.registry.settings import REWARDS
 from mtd_gym.agents.registry.table import AGENTS, COMPARED
 from mtd_gym.errors import MissingExtraError
-from mtd_gym.experiments.cli import commands
+from mtd_gym.experiments.cli import commands, evaluating
 from mtd_gym.game.actions import ENCODINGS
 from mtd_gym.game.built_in_attackers import KINDS
 from mtd_gym.game.step import OUTCOMES
@@ -21,6 +21,7 @@ from mtd_gym.scenario import DEFAULT
 
 _SCENARIO = "a built-in name (see 'mtd-gym scenarios'), or a YAML or JSON file"
 _SEED = "for the draws behind the likely cost (default: 0)"
+_SKIP = "skip the likely cost, which is slow for hundreds of logs"
 
 
 def script() -> int:
@@ -85,6 +86,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--grid", action="store_true", help="allow only the periods on the scenario's grid")
     add("--hedge", action="store_true", help="allow for short logs and for within_factor")
     add("--seed", default=0, metavar="N", help=_SEED)
+    add("--no-likely-cost", action="store_true", help=_SKIP)
     add("--what-if", action="store_true", help="rank the attacks and components to fix first")
     add("--json", action="store_true", help="print a policy file, with cost and lower_bound")
     add("--plot", type=Path, metavar="FILE", help="save a picture (.png, .pdf, .svg or .jpg)")
@@ -100,13 +102,14 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command(
         "evaluate",
-        commands.run_evaluate,
+        evaluating.run_evaluate,
         "score a saved policy exactly, and say why it is off",
         "paper-10 policy.json",
     )
     add("scenario", help=_SCENARIO)
     add("policy", type=Path, help="a policy (.json), or a model that mtd-gym saved (.npz)")
     add("--seed", default=0, metavar="N", help=_SEED)
+    add("--no-likely-cost", action="store_true", help=_SKIP)
     add("--json", action="store_true", help="print the scores as JSON")
     add("--plot", type=Path, metavar="FILE", help="draw what each period costs in each state")
 

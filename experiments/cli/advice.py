@@ -12,6 +12,7 @@ from mtd_gym.agents.advice.patching import Patch
 from mtd_gym.agents.advice.plausible_times import PlausibleTimes, is_uncertain
 from mtd_gym.agents.baselines import Stay, never_move
 from mtd_gym.experiments.cli.uncertainty import rounded
+from mtd_gym.experiments.cli.units import TimeUnit, plain
 from mtd_gym.experiments.formatting import percent, plain_table
 from mtd_gym.game.costs import responses
 from mtd_gym.game.markov import stationary
@@ -25,31 +26,71 @@ class Advice(NamedTuple):
     grid: bool
     hedge: Hedge | None  # if that policy is hedged
     plausible: PlausibleTimes | None  # if the attack times are uncertain
+    unit: TimeUnit
+
+    @property
+    def planned(self) -> Solution:
+        """With the cost that it was chosen for, which under a hedge is a mean."""
+        return self.hedge.best if self.hedge else self.best
 
 
-def describe(advice: Advice, doubts: list[str]) -> str:
+def describe(advice: Advice, doubts: list[str], sources: list[str]) -> str:
     scenario, best = advice[:2]
     split = evaluate(scenario, best)
     kind = "policy on the period grid" if advice.grid else "policy"
     heading = [
-        f"{scenario.name}: the hedged {kind} costs {best.cost:.6g} per unit time"
+        f"{scenario.name}: the hedged {kind} costs {best.cost:.6g} {advice.unit.per}"
         if advice.hedge
-        else f"{scenario.name}: the best {kind} costs {best.cost:.6g} per unit time "
+        else f"{scenario.name}: the best {kind} costs {best.cost:.6g} {advice.unit.per} "
         f"(lower bound {best.lower_bound:.6g})",
         f"  attack loss {split.attack_loss:.6g} + migration cost {split.migration_cost:.6g}"
         + ", if the attack times are exactly as given" * is_uncertain(scenario),
     ]
     stay = never_move(advice.hedge.draws if advice.hedge else scenario, advice.grid)
+    notes = [*_about_periods(scenario, best.policy.periods)]
+    notes += [f"Note: {remark}."] if (remark := immunity(scenario)) else []
     sections = [
+        _in_short(advice, stay),
         "\n".join(heading),
+        "\n".join(sources),
         "\n".join(doubts),
         "After each configuration, draw the next one and run it for the period shown.",
         _moves(scenario, best),
         _attackers(scenario, best),
         _savings(advice, stay),
-        "\n".join([*_about_periods(scenario, best.policy.periods), *_about_moves(advice, stay)]),
+        "\n".join(notes),
     ]
     return "\n\n".join(filter(None, sections))
+
+
+def _staying_wins(advice: Advice, stay: Stay) -> bool:
+    return stay.cost < advice.planned.lower_bound * (1 - 1e-6)
+
+
+def _staying_cost(scenario: Scenario, stay: Stay) -> float:
+    """For the attack times as given."""
+    rebuilding = scenario.migration_cost[stay.config, stay.config]
+    return float(scenario.exposure(stay.period)[stay.config] + rebuilding) / stay.period
+
+
+def _in_short(advice: Advice, stay: Stay) -> str:
+    scenario, unit, periods = advice.scenario, advice.unit, advice.best.policy.periods
+    rebuild = f"{scenario.names[stay.config]} every {unit.span(stay.period)}."
+    cost = stay.cost if scenario.n == 1 or _staying_wins(advice, stay) else advice.planned.cost
+    premise = ", if the attack times are exactly as given" * is_uncertain(scenario)
+    if advice.hedge:
+        premise = ", as a mean over the attack times that the data allow"
+    costs = f"That costs {plain(cost)} {unit.per}{premise}."
+    if scenario.n == 1:
+        return f"Rebuild {rebuild}\n{costs}"
+    if _staying_wins(advice, stay):
+        return (
+            f"Never moving is cheapest here: rebuild {rebuild}\n{costs}\n"
+            f"The policy below is dearer because min_probability ({scenario.min_probability:g}) "
+            "forces it to move."
+        )
+    span = unit.span(periods.min(), periods.max())
+    return f"Rebuild every {span}, on a configuration that you draw in secret as below.\n{costs}"
 
 
 def _few(entries: list[str], most: int = 4) -> str:
@@ -120,8 +161,14 @@ def _attackers(scenario: Scenario, best: Solution) -> str:
     return plain_table(rows, range(1, 3))
 
 
-def describe_patches(patches: list[Patch], cost: float, premise: str) -> str:
-    rows = [["fix", "kind", "saving per unit time", "of the cost", "the attacker's next"]]
+def describe_patches(advice: Advice, patches: list[Patch]) -> str:
+    cost, per = advice.planned.cost, advice.unit.per
+    base = f"Savings are of the cost {cost:.6g}"
+    if advice.hedge:
+        base += ", which is this policy's mean over the attack times that the data allow"
+    elif is_uncertain(advice.scenario):
+        base += ", and take the attack times as given"
+    rows = [["fix", "kind", f"saving {per}", "of the cost", "the attacker's next"]]
     useless = [patch for patch in patches if not patch.saving]
     for patch in [patch for patch in patches if patch.saving] + useless[:_MOST_USELESS]:
         saving = (
@@ -132,8 +179,9 @@ def describe_patches(patches: list[Patch], cost: float, premise: str) -> str:
         rows.append([patch.name, patch.kind, *saving, patch.next_attack or "none is left"])
     lines = [
         "What to fix first. Each row fixes one thing, and then finds the best policy again.\n"
-        "Only listed attacks can take over, so a list without the runners-up overstates savings."
-        + premise,
+        "To fix is to make an attack, or all on a component or configuration, harmless for good.\n"
+        f"{base}.\n"
+        "Only listed attacks can take over, so a list without the runners-up overstates savings.",
         plain_table(rows, range(2, 4)),
     ]
     if useless:
@@ -149,10 +197,8 @@ def _savings(advice: Advice, stay: Stay) -> str:
     """Where the attack times are uncertain, savings are of the likely costs."""
     scenario, best, plausible = advice.scenario, advice.best, advice.plausible
     moves, period = np.eye(scenario.n)[[stay.config] * scenario.n], stay.period
-    paid = (
-        scenario.exposure(period)[stay.config] + scenario.migration_cost[stay.config, stay.config]
-    )
-    others = [(f"never move from {scenario.names[stay.config]}", moves, period, paid / period)]
+    staying = f"never move from {scenario.names[stay.config]}"
+    others = [(staying, moves, period, _staying_cost(scenario, stay))]
     for label, planner in (
         ("random sampling", random_sampling),
         ("proportional sampling", proportional_sampling),
@@ -190,18 +236,6 @@ def _about_periods(scenario: Scenario, periods: np.ndarray) -> Iterator[str]:
                 f"Note: after {_few([scenario.names[i] for i in at_bound])} the period is at its "
                 f"{side} bound ({bound:g}); {change} period.{key} may cost less."
             )
-
-
-def _about_moves(advice: Advice, stay: Stay) -> Iterator[str]:
-    scenario, planned = advice.scenario, advice.hedge.best if advice.hedge else advice.best
-    if stay.cost < planned.lower_bound * (1 - 1e-6):
-        yield (
-            f"Note: never moving from {scenario.names[stay.config]} is cheaper than this policy "
-            f"{'on average' if advice.hedge else 'for the times as given'}, only because "
-            f"min_probability ({scenario.min_probability:g}) forces some moves."
-        )
-    if remark := immunity(scenario):
-        yield f"Note: {remark}."
 
 
 def immunity(scenario: Scenario) -> str | None:

@@ -29,6 +29,30 @@ def describe_readings(readings: Sequence[Reading], failed: bool = False) -> list
     return ["\n".join([origin, *lines]) for origin, lines in sections.items()]
 
 
+def summarise_readings(readings: Sequence[Reading]) -> list[str]:
+    """A line for each list of records: what counted as finished, and what was not used."""
+    by_table: dict[str, list[Reading]] = {}
+    for reading in readings:
+        if reading.unused is not None:
+            by_table.setdefault(_origin(reading), []).append(reading)
+    lines = []
+    for own in by_table.values():
+        # Several attacks may share all of a log.
+        distinct = {
+            (str(each.facts), "name column" in each.facts and each.purpose): each.finished
+            for each in own
+        }
+        counts = [each for each in distinct.values() if each]
+        finished, count = (sum(each[k] for each in counts) for k in (0, 1))
+        unused = [t for t in own[0].unused or () if all(t in (each.unused or ()) for each in own)]
+        facts = [f"{finished:,} of {count:,} attacks counted as finished"] * bool(counts)
+        facts.append(
+            f"columns not used: {', '.join(unused)}" if unused else "all columns were used"
+        )
+        lines.append(f"{own[0].path.name}: {'; '.join(facts)}.")
+    return lines
+
+
 def _origin(reading: Reading) -> str:
     table = reading.table
     if table is None:

@@ -7,34 +7,33 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from mtd_gym import InputError, Policy, Scenario, evaluate, evaluate_sampling, fields
-from mtd_gym.agents import ModelBased, explain, solve
+from mtd_gym import InputError, Scenario, evaluate, fields
+from mtd_gym.agents import solve
 from mtd_gym.agents.advice.hedging import best_on_draws, costs_in, hedged, summary
 from mtd_gym.agents.advice.patching import rank_patches
 from mtd_gym.agents.advice.plausible_times import is_uncertain
-from mtd_gym.agents.gaps.split import share_of
-from mtd_gym.agents.online import defender
-from mtd_gym.agents.registry.table import COMPARED, find
+from mtd_gym.agents.registry.table import COMPARED
 from mtd_gym.agents.solver import optimum
 from mtd_gym.errors import located, warn
 from mtd_gym.experiments.cli import advice, checking, uncertainty
-from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
-from mtd_gym.files.archives import opened
-from mtd_gym.files.tables import SEE_CHECK, Reading
+from mtd_gym.experiments.cli.units import TimeUnit
+from mtd_gym.files.tables import SEE_CHECK, Account
 from mtd_gym.files.writing import to_json, write_atomically
 from mtd_gym.game.built_in_attackers import described
 from mtd_gym.scenario import BUILT_IN, built_in_path, read_file
 
 
 def run_solve(args: Namespace) -> int:
-    scenario, seed = Scenario.load(args.scenario), fields.whole(args.seed, "--seed")
+    account, seed = Account(), fields.whole(args.seed, "--seed")
+    scenario, unit = Scenario(**read_file(args.scenario, account)), TimeUnit(account.unit)
     if args.plot is not None:
         from mtd_gym import pictures
         from mtd_gym.experiments import plotting
 
         pictures.require_picture_name(args.plot)
-    plausible, hedge = uncertainty.plausible_times_of(scenario, seed), None
-    if args.hedge and plausible is not None:
+    plausible = None if args.no_likely_cost else uncertainty.plausible_times_of(scenario, seed)
+    hedge, sources = None, checking.summarise_readings(account.readings)
+    if args.hedge and (plausible or (args.no_likely_cost and is_uncertain(scenario))):
         plain, hedge = optimum(scenario, args.grid), hedged(scenario, seed, args.grid)
         best = hedge.as_given(scenario, plain)
     else:
@@ -53,7 +52,7 @@ def run_solve(args: Namespace) -> int:
             else f"cost {best.cost:.4g}"
         )
         kind = "hedged" if hedge else "optimal"
-        title = f"{pictures.shorten(scenario.name)}: {kind} policy, {cost} per unit time"
+        title = f"{pictures.shorten(scenario.name)}: {kind} policy, {cost} {unit.per}"
         if patches:
             plotting.save_patches(patches, title, args.plot)
         else:
@@ -67,33 +66,32 @@ def run_solve(args: Namespace) -> int:
         }
         scores |= {key: entries for key, entries in optional.items() if entries}
         sys.stdout.write(to_json(best.policy.to_dict() | scores))
-        if remark := advice.immunity(scenario):
+        for remark in filter(None, [*sources, advice.immunity(scenario)]):
             print(f"mtd-gym: note: {remark}", file=sys.stderr)
         return 0 if best.converged else 1
 
-    doubts, premise = [], ""
+    doubts = []
     if plausible and likely:
         policies = plain.policy, hedge and best.policy
         doubts = [
             uncertainty.describe_likely(scenario, likely),
             uncertainty.describe_hedging(scenario, plausible, *policies, seed, args.grid),
         ]
-        premise = "are means over the attack times that the data allow."
-        premise = f"\nSavings {premise if hedge else 'take the attack times as given.'}"
-    print(advice.describe(advice.Advice(scenario, best, args.grid, hedge, plausible), doubts))
+    advised = advice.Advice(scenario, best, args.grid, hedge, plausible, unit)
+    print(advice.describe(advised, doubts, sources))
     if patches:
-        print(f"\n{advice.describe_patches(patches, planned[1].cost, premise)}")
+        print(f"\n{advice.describe_patches(advised, patches)}")
     return 0 if best.converged else 1
 
 
 def run_check(args: Namespace) -> int:
-    readings: list[Reading] = []
+    account = Account()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            scenario = Scenario(**read_file(args.scenario, readings))
+            scenario = Scenario(**read_file(args.scenario, account))
         except InputError as error:
-            print(*checking.describe_readings(readings, failed=True), sep="\n\n", flush=True)
+            print(*checking.describe_readings(account.readings, True), sep="\n\n", flush=True)
             raise InputError(str(error).removesuffix(SEE_CHECK)) from None
     if args.plot is not None:
         from mtd_gym.experiments.plotting import save_survival
@@ -102,7 +100,7 @@ def run_check(args: Namespace) -> int:
     print(
         f"{scenario.name}: {scenario.n} configurations, "
         f"periods from {scenario.min_period:g} to {scenario.max_period:g}",
-        *checking.describe_readings(readings),
+        *checking.describe_readings(account.readings),
         checking.describe_times(scenario),
         checking.describe_matrix(scenario),
         sep="\n\n",
@@ -111,76 +109,6 @@ def run_check(args: Namespace) -> int:
     for each in caught:
         warnings.warn(str(each.message).removesuffix(SEE_CHECK), stacklevel=1)
     return 0
-
-
-def run_evaluate(args: Namespace) -> int:
-    scenario = Scenario.load(args.scenario)
-    policy, learner = _load_policy(args.policy, scenario)
-    aim = None
-    if learner is not None and learner.scenario == scenario:
-        aim = find(learner.agent).objective(learner.settings.to_dict())
-    split, gap = evaluate(scenario, policy), explain(scenario, policy, *aim or ())
-    if args.plot is not None:
-        gap.plot(args.plot)
-    explained = {key: value for key, value in vars(gap).items() if not key.startswith("_")}
-    scores: dict[str, Any] = {"version": 1, **vars(split), **explained}
-    lines = [
-        f"{scenario.name}, deterministic policy, scored exactly",
-        f"  cost     {gap.cost:.6g} = attack loss {split.attack_loss:.6g}"
-        f" + migration cost {split.migration_cost:.6g}",
-        f"  optimum  {gap.optimum:.6g}",
-        f"  gap      {percent(gap.gap)} = where {percent(gap.where)} + when {percent(gap.when)}",
-    ]
-    if plausible := uncertainty.plausible_times_of(scenario, fields.whole(args.seed, "--seed")):
-        likely = summary(costs_in(plausible, policy))
-        scores["likely_cost"] = vars(likely)
-        lines[0] += " for the attack times as given"
-        lines.append(uncertainty.describe_likely(scenario, likely))
-    if learner is not None:
-        estimate = vars(evaluate_sampling(scenario, learner))
-        scores["sampling"] = estimate
-        middle, low, high = (
-            percent(share_of(cost - gap.optimum, gap.optimum)) for cost in estimate.values()
-        )
-        lines += ["sampling policy, simulated", f"  gap      {middle} (95%: {low} to {high})"]
-        if learner.settings.encoding == "exposure":
-            lines.append(EXPOSURE_NOTE)
-    sys.stdout.write(to_json(scores) if args.json else "\n".join([*lines, "", str(gap), ""]))
-    return 0
-
-
-def _load_policy(path: Path, scenario: Scenario) -> tuple[Policy, Any]:
-    """The policy in a file, and its learner if the file is a model."""
-    if path.suffix.lower() == ".zip":
-        raise InputError(
-            f"{path}: loading an SB3 zip unpickles it, which can run code. If you trust the file, "
-            "load it in Python and call Policy.from_agent(scenario, model).save('policy.json')"
-        )
-    if path.suffix.lower() != ".npz":
-        return Policy.load(path, scenario), None
-    with opened(path, "a model") as (header, _):
-        is_defender = header["agent"] == defender.AGENT
-    if is_defender:
-        guess = ModelBased.load(path).policy
-        with located(path):
-            return Policy(guess.transitions, guess.periods, scenario), None
-    from mtd_gym.agents.rl import Learner
-
-    learner = Learner.load(path)
-    trained = learner.scenario
-    if learner.plans_any_scenario:
-        return Policy.from_agent(scenario, learner), None
-    with located(path):
-        if not isinstance(trained, Scenario):
-            raise InputError(f"the model plays the family {trained.name}; score it with held_out")
-        # An action means another decision under other bounds.
-        for key in ("names", "min_period", "max_period", "min_probability"):
-            if getattr(trained, key) != getattr(scenario, key):
-                raise InputError(
-                    f"the model was trained on {trained.name}, which differs in {key}; "
-                    "evaluate its JSON policy instead"
-                )
-    return Policy.from_agent(scenario, learner), learner
 
 
 def _flags(args: Namespace) -> dict[str, Any]:

@@ -63,6 +63,6 @@ def describe_hedging(
         return f"  {subject} {verb} little or nothing."
     chance = min(round((after < before).mean(), 1), 0.9)
     return (
-        f"  {subject} {verb} about {saving:.0%} on average. "
-        f"It comes out cheaper in about {10 * chance:.0f} cases of 10."
+        f"  {subject} {verb} about {saving:.0%} on average, a mean of {after.mean():.3g} against "
+        f"{before.mean():.3g}.\n  It comes out cheaper in about {10 * chance:.0f} cases of 10."
     )

@@ -108,7 +108,9 @@ def test_each_laws_sampled_time_is_its_quantile(x64):
     u = np.random.default_rng(0).random(400, np.float32)
     with jax.enable_x64(x64):
         params = jax_env.make(scenario=EVERY_LAW, **SAMPLED)[1]
-        draw = jax.vmap(jax.vmap(lambda k, u: rules._attack_time(params, 0, k, u), (None, 0)), (0, None))
+        draw = jax.vmap(
+            jax.vmap(lambda k, u: rules._attack_time(params, 0, k, u), (None, 0)), (0, None)
+        )
         found = jax.jit(draw)(jnp.arange(9), jnp.asarray(u, float))
     laws = [*(law for _, law in ATTACK_TIMES.values()), DISCRETE, stats.pareto(2)]
     for k, law in enumerate(laws):
@@ -156,7 +158,9 @@ def test_an_action_that_is_not_finite_is_never_played(bad):
     for entry in (0, 10):
         _, after, reward, _, _, info = env.step(KEY, state, jnp.ones(11).at[entry].set(bad), params)
         assert np.isnan([reward, info["cost"], info["tau"]]).all() and info["target"] == -1
-        jax.tree.map(np.testing.assert_array_equal, (after.config, after.sums), (state.config, state.sums))
+        jax.tree.map(
+            np.testing.assert_array_equal, (after.config, after.sums), (state.config, state.sums)
+        )
     assert np.isnan(jax_env.exact_cost(params, jnp.ones((10, 11)).at[3, 2].set(bad)))
 
 
@@ -188,7 +192,9 @@ def test_jax_functions_are_scored_as_they_are():
     table = np.asarray(weights[:3])
     right = split_gap(random_scenario(seed=0, n=3), lambda seen: np.tanh(seen @ table)).gap
     for score in (split_gap, explain):
-        found = score(random_scenario(seed=0, n=3), jax.jit(lambda seen: jnp.tanh(seen @ weights[:3])))
+        found = score(
+            random_scenario(seed=0, n=3), jax.jit(lambda seen: jnp.tanh(seen @ weights[:3]))
+        )
         assert found.gap == pytest.approx(right, 1e-4)
     flat = jax.jit(lambda seen: jnp.tanh(seen[-3:] @ weights[:3]))
     assert held_out(flat, n=3, count=1).mean == pytest.approx(right, 1e-4)
