@@ -19,7 +19,7 @@ from mtd_gym.agents import ModelBased, RecordRegret, solve, split_gap
 from mtd_gym.game.markov import stationary
 
 # Each family's size, and the most mean regret that is allowed after 200 and 1,000 migrations.
-FAMILIES = {"paper-a": (10, 0.12, 0.04), "timing": (8, 0.51, 0.12), "mixed": (5, 0.67, 0.22)}
+FAMILIES = {"paper-a": (10, 0.12, 0.04), "timing": (8, 0.51, 0.12), "mixed": (5, 0.67, 0.19)}
 HARD = ("deterministic", "uniform", "empirical")
 # What the mean attack time is multiplied by, and the most median regret if nobody says so.
 CHANGES = {"an exploit": (0.1, 0.08), "a patch": (5, 0.15)}

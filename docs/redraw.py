@@ -193,9 +193,9 @@ def draws() -> str:
     return markdown(["agent", "mean gap", "each draw, in %"], rows)
 
 
-def measured(module: Any) -> str:
-    with (ROOT / "benchmarks/results" / f"{module.__name__}.csv").open() as file:
-        return module.table(list(csv.DictReader(file)))[0]
+def measured(table: Callable) -> str:
+    with (ROOT / "benchmarks/results" / f"{table.__module__}.csv").open() as file:
+        return table(list(csv.DictReader(file)))[0]
 
 
 GAP, SEEDS = {"gap": share("gap")}, {"each seed, in %": lambda _, runs: seeds(runs)}
@@ -206,8 +206,9 @@ TABLES: dict[str, Callable[[], str]] = {
     "causes": lambda: causes_in("standard"),
     "timing-draws": draws,
     "elsewhere": elsewhere,
-    "calibration": lambda: measured(calibration),
-    "defender": lambda: measured(defender),
+    "calibration": lambda: measured(calibration.table),
+    "first-migrations": lambda: measured(defender.first_table),
+    "changes": lambda: measured(defender.change_table),
     "online": lambda: by_row(
         "online",
         {"gap at 1,000": gap_at_1000, "gap at 10,000": share("gap"), "regret": share("regret")}
