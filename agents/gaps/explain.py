@@ -75,7 +75,9 @@ class Explanation(Gap):
             objective = "unknown without the reward and the discount of its training"
         else:
             objective = f"{self.objective:.2%} is the gap of the best policy for its reward"
-        main = "" if self.cause == "none" else f" Its main cause: {self.cause}."
+        is_open = self.objective is None and self.cause == "unfinished learning"
+        cause = self.cause + ", unless its objective is wrong" * is_open
+        main = "" if self.cause == "none" else f" Its main cause: {cause}."
         lines = [
             f"The gap is {max(self.gap, 0):.2%}.{main}",
             f"  wrong objective      {objective}",

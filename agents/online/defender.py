@@ -265,7 +265,7 @@ class ModelBased:
         return Lookout(self._frame, self._hazards, self._history, self._relevance)
 
     def _refit(self) -> Doubt | None:
-        """Returns why it stops trusting the attacker's choices, if it does."""
+        """Returns why it stops trusting the attacker's choices, if that is news."""
         relevance = self._relevance
         is_trial = 0 < relevance.next_trial <= self.steps
         relevance.trusts |= is_trial
@@ -278,13 +278,14 @@ class ModelBased:
                 belief, doubt = self._updated(self._rng, _DRAWS)
             else:
                 doubt = Doubt("shift more often than a system would", blames_attacker=False)
+        is_news = not is_trial and not relevance.has_failed_lately(self.steps)
         if doubt is not None:
             relevance.distrust(self.steps, doubt.blames_attacker)
             belief, _ = self._updated(self._rng, _DRAWS)
         elif is_trial:
             relevance.trust()
         self._plan_on(belief)
-        return None if is_trial else doubt
+        return doubt if is_news else None
 
     def _plan_on(self, belief: Belief) -> None:
         is_tempted = self._use_choices and not self._relevance.attacker_errs

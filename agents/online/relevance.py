@@ -77,6 +77,9 @@ class Relevance:
         self.next_trial = now + max(_SHORTEST_TRIAL, (now - max(self.since)) // 2)
         self.attacker_errs = attacker_errs
 
+    def has_failed_lately(self, now: int) -> bool:
+        return self.choices_since > 0 and now - self.choices_since < 2 * _SHORTEST_TRIAL
+
     def trust(self) -> None:
         self.trusts, self.next_trial, self.attacker_errs = True, 0, False
 

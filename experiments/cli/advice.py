@@ -86,7 +86,7 @@ def _in_short(advice: Advice, stay: Stay) -> str:
     if _staying_wins(advice, stay):
         return (
             f"Never moving is cheapest here: rebuild {rebuild}\n{costs}\n"
-            f"The policy below is dearer because min_probability ({scenario.min_probability:g}) "
+            f"The policy below is dearer only because min_probability ({scenario.min_probability:g}) "
             "forces it to move."
         )
     span = unit.span(periods.min(), periods.max())

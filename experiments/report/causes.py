@@ -51,10 +51,11 @@ def explain_all(results: Results) -> list[Explained]:
             ends = [nearby_gap(scenario, run.optimum, np.array(run.periods)) for run in middle]
             gap, nearby = float(np.mean([run.gap for run in middle])), float(np.mean(ends))
             causes = Causes.of(gap, objective, nearby)
+            cause = causes.main
+            if objective is None and cause == "unfinished learning":
+                cause += " or objective"
             explained.append(
-                Explained(
-                    name, agent, gap, objective, nearby, causes.unfinished, causes.main, remark
-                )
+                Explained(name, agent, gap, objective, nearby, causes.unfinished, cause, remark)
             )
     return explained
 

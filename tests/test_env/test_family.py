@@ -97,8 +97,9 @@ def test_training_never_draws_a_held_out_seed():
 )
 def test_the_native_vector_equals_sync_vector_env_also_when_wrapped(options):
     options = options | {"n": 4, "max_episode_steps": 4}
-    native = RecordRegret(VectorRelativeCost(VectorExposureAction(gym.make_vec(ID, 3, **options))))
-    wrappers = [ExposureAction, lambda env: RelativeCost(env, 100)]
+    native, is_shown = gym.make_vec(ID, 3, **options), "observe" not in options
+    native = RecordRegret(VectorRelativeCost(VectorExposureAction(native) if is_shown else native))
+    wrappers = [ExposureAction] * is_shown + [lambda env: RelativeCost(env, 100)]
     sync = RecordRegret(gym.make_vec(ID, 3, "sync", wrappers=wrappers, **options))
     assert data_equivalence(native.reset(seed=2), sync.reset(seed=2))
     for action in actions(native, 14):

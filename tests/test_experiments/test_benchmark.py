@@ -144,7 +144,8 @@ def test_a_dask_cluster_gives_the_local_results(cli, scheduler):
     shutil.copy("mine.py", "agents/packaged.py")
     Path("suite.yaml").write_text(
         "scenarios: [mine.yaml]\nseeds: [3, 4]\nsteps: 1000\n"
-        "agents: [vi, ppo, sac, ppo-timing, agents.packaged:steady,\n"
+        "agents: [vi, {agent: ppo, fewest_rollouts: 4}, {agent: sac, fewest_rollouts: 4},\n"
+        "  {agent: ppo-timing, fewest_rollouts: 4}, agents.packaged:steady,\n"
         "  {agent: 'mine:steady', period: 0.5}]\n"
     )
     command = [BIN / "mtd-gym", "benchmark", "suite.yaml", "--out"]
@@ -234,7 +235,9 @@ def test_scores_are_held_against_late_play(cli):
 @pytest.mark.parametrize("agent", ["ppo", "sac", "ppo-timing", "model-based"])
 def test_exploration_is_no_disagreement(agent):
     scenario, kind, played = Scenario.load("timing-8"), AGENTS[agent], Play(8)
-    settings = kind.settings({"steps": 2000})
+    settings = kind.settings(
+        {"steps": 2000} | ({} if "model" in agent else {"fewest_rollouts": 32})
+    )
     task = Task(scenario, 100, settings, lambda *_: None, played)
     policy = Policy.from_agent(scenario, kind.play(task).actor)
     assert disagreement(scenario, played, Play.of(policy), split_gap(scenario, policy).gap) is None
@@ -297,7 +300,8 @@ def test_a_report_is_rebuilt_from_the_folder_alone(cli):
 
 @pytest.mark.parametrize("name", SUITES)
 def test_built_in_suites_avoid_the_tuning_seeds(name):
-    assert len(load_suite(name, {}).seeds) >= 3 and max(load_suite(name, {}).seeds) < 100
+    seeds = load_suite(name, {}).seeds
+    assert max(seeds) < 100 and (len(seeds) >= 3 or name == "timing-draws")  # one on each of ten
 
 
 def test_random_scenarios_are_named_after_their_arguments():
