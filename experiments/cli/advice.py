@@ -86,8 +86,8 @@ def _in_short(advice: Advice, stay: Stay) -> str:
     if _staying_wins(advice, stay):
         return (
             f"Never moving is cheapest here: rebuild {rebuild}\n{costs}\n"
-            f"The policy below is dearer only because min_probability ({scenario.min_probability:g}) "
-            "forces it to move."
+            f"The policy below is dearer only because min_probability "
+            f"({scenario.min_probability:g}) forces it to move."
         )
     span = unit.span(periods.min(), periods.max())
     return f"Rebuild every {span}, on a configuration that you draw in secret as below.\n{costs}"
