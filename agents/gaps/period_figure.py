@@ -79,8 +79,8 @@ def _label(axes: Any, top: float, is_share: bool) -> None:
     decades = np.ptp(np.log10(axes.get_xlim()))
     axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 2 else (1,)))
     axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
     axes.set_yscale("symlog", linthresh=0.01, linscale=0.5)
+    axes.minorticks_off()  # they would take most of the time to draw
     axes.set_ylim(0, top)
     axes.yaxis.set_major_formatter(lambda y, _: f"{100 * y:,.6g}%" if is_share else f"{y:g}")
     axes.grid(axis="y", color="0.92")

@@ -96,7 +96,7 @@ class JaxEnv(environment.Environment):
         draws = _uniform(key, self._draws + (2 if self._boxes else 1))
         played, reward, info = self.play(state, action, draws[: self._draws], params)
         fresh = self.start(draws[self._draws :], params)
-        fresh = fresh if self._boxes else fresh.replace(sums=played.sums)  # type: ignore[attr-defined]
+        fresh = fresh if self._boxes else fresh.replace(sums=played.sums)
         terminated, truncated = jnp.array(False), self.is_truncated(played, params)
         state = jax.lax.stop_gradient(_either(truncated, fresh, played))
         last = jax.lax.stop_gradient(self.get_obs(played, params))
@@ -109,7 +109,7 @@ class JaxEnv(environment.Environment):
         pool = len(params.shares)
         keys = [key for key in self._boxes if key != "state"] if self._is_hidden else []
         return EnvState(
-            time=jnp.int32(0),  # type: ignore[arg-type]
+            time=jnp.int32(0),
             config=jnp.minimum(draws[0] * self._n, self._n - 1).astype(jnp.int32),
             game=jnp.minimum(draws[-1] * pool, pool - 1).astype(jnp.int32),
             sums=rewards.blank(self._reward, self._n),
