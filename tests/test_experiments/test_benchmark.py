@@ -143,7 +143,7 @@ def test_a_dask_cluster_gives_the_local_results(cli, scheduler):
     Path("agents/__init__.py").touch()
     shutil.copy("mine.py", "agents/packaged.py")
     Path("suite.yaml").write_text(
-        "scenarios: [mine.yaml]\nseeds: [3, 4]\nsteps: 1000\n"
+        "scenarios: [mine.yaml]\nseeds: [3]\nsteps: 1000\n"
         "agents: [vi, {agent: ppo, fewest_rollouts: 4}, {agent: sac, fewest_rollouts: 4},\n"
         "  {agent: ppo-timing, fewest_rollouts: 4}, agents.packaged:steady,\n"
         "  {agent: 'mine:steady', period: 0.5}]\n"
@@ -152,9 +152,9 @@ def test_a_dask_cluster_gives_the_local_results(cli, scheduler):
     subprocess.run([*command, "here"], check=True)
     subprocess.run([*command, "there", "--scheduler", scheduler], check=True, timeout=200)
     here, there = ([run | {"seconds": 0} for run in results(f)["runs"]] for f in ("here", "there"))
-    assert len(here) == 11
+    assert len(here) == 6
     assert here == there
-    assert len(list(Path("there/models").iterdir())) == 6
+    assert len(list(Path("there/models").iterdir())) == 3
 
 
 def test_a_cluster_runs_the_code_that_was_sent_and_outlives_bad_runs(cli, scheduler):

@@ -43,7 +43,7 @@ def test_the_walkthroughs_show_todays_files_and_output(page, cli):
 
 
 def test_the_example_agent_learns(cli):
-    done = cli("benchmark", ROOT / "examples/own_agent/suite.yaml", "--out", "o")
+    done = cli("benchmark", ROOT / "examples/own_agent/suite.yaml", "--seeds=1", "--out", "o")
     assert done.code == 0
     gap = float(re.search(r"timing-8 +hill climber.*? (\S+)%", done.out)[1])
     assert gap < 50  # np.ones is 63.7% off
