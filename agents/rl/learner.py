@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 from mtd_gym import InputError, Policy, Scenario, fields, generators
-from mtd_gym.agents.online import defender
+from mtd_gym.agents.online.storage import AGENT as DEFENDER
 from mtd_gym.agents.registry.settings import Settings, checked_settings
 from mtd_gym.agents.rl.general import General
 from mtd_gym.agents.rl.models import build
@@ -172,7 +172,7 @@ class Learner:
     def __setstate__(self, state: tuple[dict[str, Any], Any]) -> None:
         header, arrays = state
         fields.version(header, VERSION)
-        if header["agent"] == defender.AGENT:
+        if header["agent"] == DEFENDER:
             raise InputError("this is a model-based defender; read it with ModelBased.load")
         settings = checked_settings(header["agent"], header["settings"])
         harmless = dataclasses.replace(settings, attacker=BEST_RESPONSE)  # a file runs no code

@@ -13,7 +13,7 @@ from mtd_gym import InputError, __version__
 from mtd_gym.agents.registry.settings import REWARDS
 from mtd_gym.agents.registry.table import AGENTS, COMPARED
 from mtd_gym.errors import MissingExtraError
-from mtd_gym.experiments.cli import commands, evaluating
+from mtd_gym.experiments.cli import commands, evaluating, solving
 from mtd_gym.game.actions import ENCODINGS
 from mtd_gym.game.built_in_attackers import KINDS
 from mtd_gym.game.step import OUTCOMES
@@ -80,7 +80,7 @@ def _parser() -> argparse.ArgumentParser:
         return sub.add_argument
 
     add = command(
-        "solve", commands.run_solve, "find the certified optimal policy", "timing-8 --plot p.png"
+        "solve", solving.run_solve, "find the certified optimal policy", "timing-8 --plot p.png"
     )
     add("scenario", help=_SCENARIO)
     add("--grid", action="store_true", help="allow only the periods on the scenario's grid")

@@ -29,6 +29,11 @@ class Advice(NamedTuple):
     unit: TimeUnit
 
     @property
+    def planned_for(self) -> Scenario:
+        """The scenario as given, or under a hedge the game against all its draws."""
+        return self.hedge.draws if self.hedge else self.scenario
+
+    @property
     def planned(self) -> Solution:
         """With the cost that it was chosen for, which under a hedge is a mean."""
         return self.hedge.best if self.hedge else self.best
@@ -46,7 +51,7 @@ def describe(advice: Advice, doubts: list[str], sources: list[str]) -> str:
         f"  attack loss {split.attack_loss:.6g} + migration cost {split.migration_cost:.6g}"
         + ", if the attack times are exactly as given" * is_uncertain(scenario),
     ]
-    stay = never_move(advice.hedge.draws if advice.hedge else scenario, advice.grid)
+    stay = never_move(advice.planned_for, advice.grid)
     notes = [*_about_periods(scenario, best.policy.periods)]
     notes += [f"Note: {remark}."] if (remark := immunity(scenario)) else []
     sections = [

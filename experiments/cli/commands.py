@@ -1,4 +1,4 @@
-"""What each command does. Heavy modules load inside the command that needs them."""
+"""The commands other than `solve` and `evaluate`. Heavy modules load where they are needed."""
 
 import sys
 import textwrap
@@ -7,81 +7,14 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from mtd_gym import InputError, Scenario, evaluate, fields
-from mtd_gym.agents import solve
-from mtd_gym.agents.advice.hedging import best_on_draws, costs_in, hedged, summary
-from mtd_gym.agents.advice.patching import rank_patches
-from mtd_gym.agents.advice.plausible_times import is_uncertain
+from mtd_gym import InputError, Scenario, fields
 from mtd_gym.agents.registry.table import COMPARED
-from mtd_gym.agents.solver import optimum
-from mtd_gym.errors import located, warn
-from mtd_gym.experiments.cli import advice, checking, uncertainty
-from mtd_gym.experiments.cli.units import TimeUnit
+from mtd_gym.errors import located
+from mtd_gym.experiments.cli import checking, uncertainty
 from mtd_gym.files.tables import SEE_CHECK, Account
-from mtd_gym.files.writing import to_json, write_atomically
+from mtd_gym.files.writing import write_atomically
 from mtd_gym.game.built_in_attackers import described
 from mtd_gym.scenario import BUILT_IN, built_in_path, read_file
-
-
-def run_solve(args: Namespace) -> int:
-    account, seed = Account(), fields.whole(args.seed, "--seed")
-    scenario, unit = Scenario(**read_file(args.scenario, account)), TimeUnit(account.unit)
-    if args.plot is not None:
-        from mtd_gym import pictures
-        from mtd_gym.experiments import plotting
-
-        pictures.require_picture_name(args.plot)
-    plausible = None if args.no_likely_cost else uncertainty.plausible_times_of(scenario, seed)
-    hedge, sources = None, checking.summarise_readings(account.readings)
-    if args.hedge and (plausible or (args.no_likely_cost and is_uncertain(scenario))):
-        plain, hedge = optimum(scenario, args.grid), hedged(scenario, seed, args.grid)
-        best = hedge.as_given(scenario, plain)
-    else:
-        best = plain = solve(scenario, grid=args.grid)
-        if args.hedge:
-            why = "" if is_uncertain(scenario) else ", since there is no log and no within_factor"
-            warn(f"the policy is not hedged{why}")
-    planned, planner = (hedge, best_on_draws) if hedge else ((scenario, best), optimum)
-    patches = rank_patches(*planned, lambda each: planner(each, args.grid)) if args.what_if else []
-    likely = plausible and summary(costs_in(plausible, best.policy))
-
-    if args.plot is not None:
-        cost = (
-            f"likely cost {uncertainty.rounded(likely.cost, likely)}"
-            if likely
-            else f"cost {best.cost:.4g}"
-        )
-        kind = "hedged" if hedge else "optimal"
-        title = f"{pictures.shorten(scenario.name)}: {kind} policy, {cost} {unit.per}"
-        if patches:
-            plotting.save_patches(patches, title, args.plot)
-        else:
-            plotting.save_policy(scenario, best.policy, title, args.plot)
-    if args.json:
-        scores = {**vars(evaluate(scenario, best)), "lower_bound": best.lower_bound}
-        optional = {
-            "likely_cost": likely and vars(likely),
-            "attackers": advice.attacker_scores(scenario, best),
-            "what_if": [patch._asdict() for patch in patches],
-        }
-        scores |= {key: entries for key, entries in optional.items() if entries}
-        sys.stdout.write(to_json(best.policy.to_dict() | scores))
-        for remark in filter(None, [*sources, advice.immunity(scenario)]):
-            print(f"mtd-gym: note: {remark}", file=sys.stderr)
-        return 0 if best.converged else 1
-
-    doubts = []
-    if plausible and likely:
-        policies = plain.policy, hedge and best.policy
-        doubts = [
-            uncertainty.describe_likely(scenario, likely),
-            uncertainty.describe_hedging(scenario, plausible, *policies, seed, args.grid),
-        ]
-    advised = advice.Advice(scenario, best, args.grid, hedge, plausible, unit)
-    print(advice.describe(advised, doubts, sources))
-    if patches:
-        print(f"\n{advice.describe_patches(advised, patches)}")
-    return 0 if best.converged else 1
 
 
 def run_check(args: Namespace) -> int:

@@ -13,7 +13,7 @@ from mtd_gym.agents.advice import habits
 from mtd_gym.agents.advice.hedging import summary
 from mtd_gym.agents.advice.plausible_times import is_uncertain
 from mtd_gym.agents.gaps.split import share_of
-from mtd_gym.agents.online import defender
+from mtd_gym.agents.online.storage import AGENT as DEFENDER
 from mtd_gym.agents.registry.table import find
 from mtd_gym.errors import located, warn
 from mtd_gym.experiments.cli import uncertainty
@@ -139,7 +139,7 @@ def _load_policy(path: Path, scenario: Scenario) -> tuple[Policy, Any]:
         with located(path):
             return habits.as_run(scenario, *stored_arrays(path, scenario)), None
     with opened(path, "a model") as (header, _):
-        is_defender = header["agent"] == defender.AGENT
+        is_defender = header["agent"] == DEFENDER
     if is_defender:
         guess = ModelBased.load(path).policy
         with located(path):
