@@ -101,9 +101,8 @@ def _next(scenario: Scenario, rows: list[int], gains: np.ndarray) -> str | None:
     reached = attacks.reach[rows].any(axis=0)
     for pool in (others & attacks.reach[:, reached].all(axis=1), others):
         if pool.any():
-            totals = defaultdict[str, float](
-                float
-            )  # a hedge has a copy of each attack for each draw
+            # A hedge has a copy of each attack for each draw.
+            totals = defaultdict[str, float](float)
             for k in np.flatnonzero(pool):
                 totals[attacks.names[k]] += gains[k]
             least = max(totals.values()) * (1 - 1e-9)  # rounding decides no tie

@@ -43,11 +43,8 @@ class Games:
         self, scenario: Scenario, count: int, rules: Rules, attacker: Any = BEST_RESPONSE
     ) -> None:
         self.scenario, self.count, self.rules = scenario, count, rules
-        size, what = (
-            count * self._bytes_per_game(),
-            f"{count:,} games of {scenario.n:,} configurations",
-        )
-        require_memory(size, what, "lower num_envs")
+        what = f"{count:,} games of {scenario.n:,} configurations"
+        require_memory(count * self._bytes_per_game(), what, "lower num_envs")
         self.n, self.action_shape = scenario.n, (scenario.n + 1,)
         self.params = self._params()
         self.attacker = make_attacker(attacker, self.params, count)

@@ -11,6 +11,12 @@ def named_in(text: str) -> list[str]:
     return [word for word in words(text) if word in SECONDS]
 
 
+def listed(cells: Cells) -> set[float]:
+    """The units, in seconds, of a column whose filled cells each name one. Others have none."""
+    names = {text.lower() for text in cells.shapes if text}
+    return {SECONDS[name] for name in names} if names <= SECONDS.keys() else set()
+
+
 def stated(cells: Cells, label: str, is_rate: bool = False) -> dict[str, str]:
     """The units in a column's header and number format, and which of the two has each.
 

@@ -85,10 +85,8 @@ def _doubt_units(tables: Tables, records: Records, found: dict[str, int]) -> Non
                 f"but its numbers are not converted; convert them{in_cells}"
             )
     for k in sorted(set(range(records.table.width)) - set(found.values())):
-        sizes = {
-            SECONDS.get(text.lower()) for text in records.table.cells(records.body, [k]).shapes
-        }
-        if None not in sizes and sizes != {unit} and (unit or len(sizes) > 1):
+        sizes = units.listed(records.table.cells(records.body, [k]))
+        if sizes - {unit} and (unit or len(sizes) > 1):
             tables.warn(
                 f"column {records.title(k)} may give units, which would not count; write each "
                 "beside its mean_attack_time, like '2 days', and remove the column"

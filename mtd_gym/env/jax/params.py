@@ -74,10 +74,8 @@ class EnvParams(environment.EnvParams):
 def params_of(games: Games, max_steps: int) -> EnvParams:
     """A family's games have been started, each in one scenario of the pool."""
     own, first = games.params, games.scenario
-    scenarios, count = (
-        [games.scenario_of(row) for row in games.rows.tolist()],
-        own.loss_rates.shape[1],
-    )
+    scenarios = [games.scenario_of(row) for row in games.rows.tolist()]
+    count = own.loss_rates.shape[1]
     times = [(*each.attacks.times, *[_UNUSED] * (count - len(each.attacks))) for each in scenarios]
     knots = [first_knots(first, each) for each in times]
     is_shared = max(map(len, knots)) * count <= _MOST_SHARED

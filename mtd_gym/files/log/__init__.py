@@ -114,12 +114,7 @@ class _Log:
             unit = read_unit(self._keys.unit, "unit") if self._keys.unit else self._tables.unit
             unused.doubt_ignoring(self._columns, doubtful, named | {"column": column}, unit)
         values, unfinished = self._read[column]
-        is_bare = not named.keys() & {
-            "name_column",
-            "end_column",
-            "finished_column",
-            "count_column",
-        }
+        is_bare = named.keys() <= {"column"}
         summaries.check(self._columns, others, column, values, rows, is_bare)
         times = checked(self._cells("column", column), values, rows)
         if (k := named.get("finished_column")) is not None:

@@ -49,10 +49,9 @@ def _doubts(
             yield "may hold the time of day, but only dates would count", keys, False
     else:
         times = _quoted(labels[named["column"]])
-        sizes = {SECONDS.get(text.lower()) for text in filled}
         is_smaller = any(SECONDS[word] != unit for word in units.named_in(labels[k]))
         is_part = is_smaller and bool(units.named_in(labels[named["column"]]))
-        if (None not in sizes and sizes != {unit}) or (is_part and _is_whole(cells)):
+        if units.listed(cells) - {unit} or (is_part and _is_whole(cells)):
             doubt = "may give a unit or a part of each time, which would not count"
             yield doubt, f"column: [{times}, {name}]", False
 
