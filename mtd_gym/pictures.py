@@ -16,6 +16,8 @@ from mtd_gym.files.writing import write_atomically
 _STYLE: Any = {
     "text.parse_math": False,  # a $ in a user's name is a dollar sign
     "text.usetex": False,
+    "figure.autolayout": False,  # each figure asks for its own layout
+    "figure.constrained_layout.use": False,
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -41,6 +43,7 @@ def shorten(name: str, length: int = 28) -> str:
 def to_bytes(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, dpi=150)
+    figure.set_layout_engine(None)  # laying it out takes most of the time, and once is enough
     return buffer.getvalue()
 
 
