@@ -1,6 +1,6 @@
 """How well `likely_cost` and `hedge` do on simulated systems whose truth is known.
 
-The estimator was tuned on seeds from 1,000 up. It exits with 1 if a target is missed.
+The estimator was tuned on seeds from 1,000 up. It exits with 1 if a figure has become worse.
 """
 
 import argparse
@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy import stats
-from trials import report
+from trials import Table, report
 
 from mtd_gym import Scenario, evaluate
 from mtd_gym.agents import hedge, solve
@@ -67,52 +67,66 @@ def system(truth: str, n: int, attacks: int, seed: int) -> tuple[Scenario, Scena
 def trial(case: tuple[str, int, int, int]) -> dict:
     warnings.simplefilter("ignore")
     real, logged = system(*case)
-    plain, plausible = (
-        solve(logged),
-        judging(logged, seed=0),
-    )  # the draws of `likely_cost`, made once
-    costs = {"optimum": solve(real).cost, "printed": plain.cost}
+    plain = solve(logged)
+    plausible = judging(logged, seed=0)  # the draws of `likely_cost`, made once
+    found = {"optimum": solve(real).cost, "printed": plain.cost}
     for name, policy in (("plain", plain.policy), ("hedged", hedge(logged).policy)):
-        costs[f"{name}_real"] = evaluate(real, policy).cost
-        costs |= {f"{name}_{k}": v for k, v in vars(summary(costs_in(plausible, policy))).items()}
+        found[f"{name}_real"] = evaluate(real, policy).cost
+        found |= {f"{name}_{k}": v for k, v in vars(summary(costs_in(plausible, policy))).items()}
     labels = dict(zip(("truth", "n", "attacks", "seed"), case, strict=True))
-    return labels | {key: f"{value:.6g}" for key, value in costs.items()}
+    return labels | {key: f"{value:.6g}" for key, value in found.items()}
 
 
-def table(trials: list[dict]) -> tuple[str, list[str]]:
-    """The table of the manual, and the targets that are missed."""
+def costs(trials: list[dict], key: str) -> np.ndarray:
+    return np.array([float(trial[key]) for trial in trials])
+
+
+def figures(trials: list[dict], policy: str) -> dict[str, float]:
+    real, likely, low, high = (
+        costs(trials, f"{policy}_{key}") for key in ("real", "cost", "low", "high")
+    )
+    gaps = real / costs(trials, "optimum") - 1
+    return {
+        "share outside the range": float(np.mean((real < low) | (real > high))),
+        "error of the likely cost": float(abs(np.median(likely / real - 1))),
+        "width of the range": float(np.median(high / low - 1)),
+        "median gap": float(np.median(gaps)),
+        "mean gap": float(np.mean(gaps)),
+    }
+
+
+def table(trials: list[dict]) -> Table:
     lines = [
-        "| truth | n | attacks | real over printed | range covers | error of the likely cost "
-        "| high over low | median gap | mean gap |",
-        "| --- |" + " ---: |" * 8,
+        "| attack times | configurations | logged attacks on each | real cost above the printed "
+        "one | systems whose range holds it | top of the range above its bottom | mean gap "
+        "| mean gap with `--hedge` |",
+        "| --- |" + " ---: |" * 7,
     ]
-    missed, coverage = [], []
+    guarded, errors = {}, []
     for setting in SETTINGS:
         own = [t for t in trials if (t["truth"], int(t["n"]), int(t["attacks"])) == setting]
-        real, cost, low, high = (
-            np.array([[float(t[f"{name}_{key}"]) for t in own] for name in ("plain", "hedged")])
-            for key in ("real", "cost", "low", "high")
-        )
-        best, printed = (np.array([float(t[key]) for t in own]) for key in ("optimum", "printed"))
-        covers = ((low <= real) & (real <= high)).mean(axis=1)
-        error, width = np.median(cost / real - 1, axis=1), np.median(high / low, axis=1)
-        median, mean = np.median(real / best - 1, axis=1), np.mean(real / best - 1, axis=1)
-        shown = [(covers, ".0%"), (error, "+.1%"), (width, ".2f"), (median, ".1%"), (mean, ".1%")]
-        cells = [", ".join(f"{value:{form}}" for value in pair) for pair, form in shown]
-        over = f"{np.median(real[0] / printed - 1):+.0%}"
-        lines.append("| " + " | ".join([*map(str, setting), over, *cells]) + " |")
-        met = {
-            "coverage": covers.min() >= 0.7,
-            "error": abs(error).max() <= 0.1,
-            "width": setting[2] < 100 or width.max() <= 1.4,
-            "gain": setting[::2] != ("smooth", 10) or median[1] <= median[0] * 2 / 3,
-            "harm": mean[1] <= mean[0] + 0.02,
-        }
-        missed += [f"{target} at {setting}" for target in met if not met[target]]
-        coverage.append(covers)
-    overall = np.mean(coverage, axis=0)
-    lines.append(f"| all | | | | {overall[0]:.0%}, {overall[1]:.0%} | | | | |")
-    return "\n".join(lines) + "\n", missed + ["overall coverage"] * bool(overall.min() < 0.8)
+        plain, hedged = figures(own, "plain"), figures(own, "hedged")
+        for policy, found in (("plain", plain), ("hedged", hedged)):
+            guarded |= {f"{key}, {policy}, {setting}": value for key, value in found.items()}
+            errors.append(found["error of the likely cost"])
+        cells = [
+            f"{np.median(costs(own, 'plain_real') / costs(own, 'printed') - 1):.0%}",
+            f"{1 - plain['share outside the range']:.0%}",
+            f"{plain['width of the range']:.0%}",
+            f"{plain['mean gap']:.1%}",
+            f"{hedged['mean gap']:.1%}",
+        ]
+        lines.append("| " + " | ".join([*map(str, setting), *cells]) + " |")
+    held = [
+        1 - figures(trials, policy)["share outside the range"] for policy in ("plain", "hedged")
+    ]
+    lines += [
+        "",
+        f"The 90% range holds the real cost in {held[0]:.0%} of all systems, and in {held[1]:.0%} "
+        "under a hedge.",
+        f"In no row is the likely cost's median error larger than {max(errors):.1%}.",
+    ]
+    return Table("\n".join(lines) + "\n", guarded)
 
 
 def main() -> int:
@@ -124,7 +138,7 @@ def main() -> int:
     seeds = range(args.first, args.first + args.systems)
     with ProcessPoolExecutor() as pool:
         trials = list(pool.map(trial, [(*setting, seed) for setting in SETTINGS for seed in seeds]))
-    return report(trials, table, args.out)
+    return report("calibration", trials, table, args.out)
 
 
 if __name__ == "__main__":

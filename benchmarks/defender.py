@@ -1,6 +1,7 @@
 """The live defender in its first migrations, after a change, and where attacks have a hard start.
 
-Its settings were tuned on seeds from 100 up. It exits with 1 if a figure is past its limit.
+Its settings were tuned on seeds from 100 up. It exits with 1 if a figure has become worse, or is
+past its limit.
 """
 
 import argparse
@@ -12,18 +13,16 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from trials import report
+from trials import Table, report
 
 from mtd_gym import Scenario, random_scenario
 from mtd_gym.agents import ModelBased, RecordRegret, solve, split_gap
 from mtd_gym.game.markov import stationary
 
-# Each family's size, and the most mean regret that is allowed after 200 and 1,000 migrations.
-FAMILIES = {"paper-a": (10, 0.12, 0.04), "timing": (8, 0.51, 0.12), "mixed": (5, 0.67, 0.19)}
+SIZES = {"paper-a": 10, "timing": 8, "mixed": 5}
 HARD = ("deterministic", "uniform", "empirical")
-# What the mean attack time is multiplied by, and the most median regret if nobody says so.
-CHANGES = {"an exploit": (0.1, 0.08), "a patch": (5, 0.15)}
-TOLD_REGRET, LAST_GAP, FALSE_ALARMS, HARD_GAP = 0.06, 0.01, 2, 0.2
+CHANGES = {"an exploit": 0.1, "a patch": 5}  # what the mean attack time is multiplied by
+LIMITS = {"worst gap, hard start": 0.2}
 EVIDENCE = {"choices and times": True, "times alone": False}
 COLUMNS = ("case", "evidence", "seed", "early_regret", "regret", "gap", "blind", "delay", "false")
 
@@ -58,7 +57,7 @@ class Play:
 
 
 def first_migrations(seed: int, family: str) -> list[dict]:
-    play = Play(random_scenario(family, seed=seed, n=FAMILIES[family][0]), seed)
+    play = Play(random_scenario(family, seed=seed, n=SIZES[family]), seed)
     early, _ = play.regret_after(200), play.regret_after(800)
     blind = split_gap(play.scenario, lambda _: np.ones(play.scenario.n + 1)).gap
     return [play.row(family, early_regret=early, blind=blind)]
@@ -93,7 +92,7 @@ def changing(seed: int, evidence: str) -> list[dict]:
     steady, rows = Play(with_means(means), seed, evidence), []
     attack = int(stationary(solve(steady.scenario).policy.transitions).argmax())
     steady.regret_after(4000)
-    for change, (factor, _) in CHANGES.items():
+    for change, factor in CHANGES.items():
         changed = with_means(np.where(np.arange(8) == attack, factor * means, means))
         for is_told in (False, True):
             play = copy.deepcopy(steady)
@@ -117,47 +116,55 @@ def figures(trials: list[dict], key: str, case: str, evidence: str = "choices an
     return [float(t[key]) for t in trials if (t["case"], t["evidence"]) == (case, evidence)]
 
 
-def first_table(trials: list[dict]) -> tuple[str, list[str]]:
-    lines = ["| draws | regret after 200 | after 1,000 | gap of blind uniform moves |"]
-    lines, missed = [*lines, "| --- | ---: | ---: | ---: |"], []
-    for family, (n, *limits) in FAMILIES.items():
-        means = [np.mean(figures(trials, k, family)) for k in ("early_regret", "regret", "blind")]
-        lines.append(f"| `{family}`, n = {n} | " + " | ".join(f"{m:.1%}" for m in means) + " |")
-        missed += [family] * bool((np.array(means[:2]) > limits).any())
+def first_table(trials: list[dict]) -> Table:
+    lines = [
+        "| scenarios | regret of the first 200 migrations | of the first 1,000 "
+        "| gap of blind uniform moves |",
+        "| --- | ---: | ---: | ---: |",
+    ]
+    guarded = {}
+    for family, n in SIZES.items():
+        early, late, blind = (
+            float(np.mean(figures(trials, key, family)))
+            for key in ("early_regret", "regret", "blind")
+        )
+        lines.append(f"| `{family}`, n = {n} | {early:.1%} | {late:.1%} | {blind:.1%} |")
+        guarded |= {f"early regret, {family}": early, f"regret, {family}": late}
     gaps = figures(trials, "gap", "hard start")
     lines += [
         "",
         f"On {len(gaps)} draws whose attacks cannot finish before some moment, the median gap",
         f"after 5,000 migrations is {np.median(gaps):.1%}, and the worst is {max(gaps):.1%}.",
     ]
-    return "\n".join(lines) + "\n", missed + ["hard starts"] * (max(gaps) > HARD_GAP)
+    guarded |= {
+        "median gap, hard start": float(np.median(gaps)),
+        "worst gap, hard start": max(gaps),
+    }
+    return Table("\n".join(lines) + "\n", guarded)
 
 
-def change_table(trials: list[dict]) -> tuple[str, list[str]]:
+def change_table(trials: list[dict]) -> Table:
     lines = [
         "| it sees | after | median regret | worst regret | median gap at the end "
-        "| named the change | median delay | runs with a false alarm |",
-        "| --- | --- |" + " ---: |" * 6,
+        "| changes reported | median delay |",
+        "| --- | --- |" + " ---: |" * 5,
     ]
-    cases = {change: limit for change, (_, limit) in CHANGES.items()}
-    cases |= {f"{change}, told": TOLD_REGRET for change in CHANGES} | {"no change": np.inf}
-    missed = []
-    for evidence, has_limits in EVIDENCE.items():
-        for case, limit in cases.items():
+    guarded, alarms = {}, []
+    for evidence in EVIDENCE:
+        for case in (*CHANGES, *(f"{change}, told" for change in CHANGES), "no change"):
             regrets, gaps, false = (
                 figures(trials, key, case, evidence) for key in ("regret", "gap", "false")
             )
-            cells = [f"{x:.1%}" for x in (np.median(regrets), max(regrets), np.median(gaps))]
+            regret, gap = float(np.median(regrets)), float(np.median(gaps))
+            cells = [f"{regret:.1%}", f"{max(regrets):.1%}", f"{gap:.1%}"]
             cells += (
                 _noticed(figures(trials, "delay", case, evidence)) if case in CHANGES else [""] * 2
             )
-            alarms = np.count_nonzero(false)
-            lines.append(
-                f"| {evidence} | {case} | {' | '.join(cells)} | {alarms} of {len(false)} |"
-            )
-            is_past = np.median(regrets) > limit or np.median(gaps) > LAST_GAP
-            missed += [case] * bool(has_limits and (is_past or alarms > FALSE_ALARMS))
-    return "\n".join(lines) + "\n", missed
+            lines.append(f"| {evidence} | {case} | {' | '.join(cells)} |")
+            guarded |= {f"regret, {evidence}, {case}": regret, f"gap, {evidence}, {case}": gap}
+            alarms += [count > 0 for count in false]
+    lines += ["", f"Of these {len(alarms)} runs, {sum(alarms)} had a false alarm."]
+    return Table("\n".join(lines) + "\n", guarded | {"false alarms": float(np.mean(alarms))})
 
 
 def _noticed(delays: list[float]) -> list[str]:
@@ -165,10 +172,9 @@ def _noticed(delays: list[float]) -> list[str]:
     return [f"{len(finite)} of {len(delays)}", f"{np.median(finite):,.0f}" if finite else ""]
 
 
-def table(trials: list[dict]) -> tuple[str, list[str]]:
-    """The tables of the manual, and the figures that are past their limits."""
-    (first, missed), (second, also_missed) = first_table(trials), change_table(trials)
-    return f"{first}\n{second}", missed + also_missed
+def table(trials: list[dict]) -> Table:
+    first, second = first_table(trials), change_table(trials)
+    return Table(f"{first.text}\n{second.text}", first.guarded | second.guarded)
 
 
 def main() -> int:
@@ -181,9 +187,9 @@ def main() -> int:
     with ProcessPoolExecutor(args.jobs) as pool:
         jobs = [pool.submit(changing, seed, each) for each in EVIDENCE for seed in seeds]
         jobs += [pool.submit(hard_start, seed) for seed in range(args.first, args.first + 40)]
-        jobs += [pool.submit(first_migrations, seed, each) for each in FAMILIES for seed in seeds]
+        jobs += [pool.submit(first_migrations, seed, each) for each in SIZES for seed in seeds]
         trials = [row for job in jobs for row in job.result()]
-    return report(trials, table, args.out)
+    return report("defender", trials, table, args.out, LIMITS)
 
 
 if __name__ == "__main__":

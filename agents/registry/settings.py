@@ -1,4 +1,4 @@
-"""The learners' settings. Reading them needs no torch."""
+"""The learners' settings, which the docstring of `train` explains. Reading them needs no torch."""
 
 import dataclasses
 import functools
@@ -38,11 +38,11 @@ def _count(least: int = 1) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    steps: int = _count()  # the budget, rounded up to whole rollouts
-    reward: str = _setting(fields.choice, choices=REWARDS)  # docs/environment.md has each
+    steps: int = _count()
+    reward: str = _setting(fields.choice, choices=REWARDS)
     encoding: str = _setting(fields.choice, choices=ENCODINGS)
     envs: int = _count()
-    learning_rate: float = _setting(fields.positive)  # falls linearly to zero
+    learning_rate: float = _setting(fields.positive)
     outcomes: str = dataclasses.field(
         default="expected",
         kw_only=True,
@@ -69,9 +69,8 @@ class Settings:
 
 @dataclass(frozen=True)
 class SB3Settings(Settings):
-    rollout: int = _count()  # steps in each environment between updates
+    rollout: int = _count()
     batch_size: int = _count(2)
-    # A budget that is too small for so many gets fewer environments.
     fewest_rollouts: int = _optional(64, fields.whole, least=1)
 
     @property
@@ -84,52 +83,50 @@ class NetworkSettings(SB3Settings):
     width: int = _count()
     layers: int = _count(0)
     discount: float = _setting(fields.fraction)
-    reward_scale: float = _setting(fields.positive)  # applied after units are removed
+    reward_scale: float = _setting(fields.positive)
 
 
 @dataclass(frozen=True)
 class PPOSettings(NetworkSettings):
     epochs: int = _count()
     gae_lambda: float = _setting(fields.fraction)
-    log_std: float = _setting(fields.number)  # at the start
-    last_log_std: float | None = _optional(None, _number_or_none)  # with None the std is learned
+    log_std: float = _setting(fields.number)
+    last_log_std: float | None = _optional(None, _number_or_none)
 
 
 @dataclass(frozen=True)
 class RecurrentSettings(PPOSettings):
-    """`width` is also that of the LSTM."""
+    """PPO's, for a network with an LSTM."""
 
 
 @dataclass(frozen=True)
 class SACSettings(NetworkSettings):
-    gradient_steps: int = _count()  # for each rollout
+    gradient_steps: int = _count()
     buffer_size: int = _count()
-    warm_up: int = _count(0)  # random steps, at most a tenth of the budget
-    target_entropy: float = _setting(fields.number)  # for each entry of the action
+    warm_up: int = _count(0)
+    target_entropy: float = _setting(fields.number)
     target_update: float = _setting(fields.fraction)
     critics: int = _optional(2, fields.whole, least=1)
-    first_temperature: float = _optional(0.1, fields.positive)  # SAC adapts it from there
+    first_temperature: float = _optional(0.1, fields.positive)
 
 
 @dataclass(frozen=True)
 class TimingSettings(SB3Settings):
     epochs: int = _count()
     log_std: float = _setting(fields.number)
-    periods: int = _count(2)  # log-spaced choices
-    knots: int = _count(2)  # p's parameters are interpolated between this many periods
-    first_epsilon: float = _setting(fields.fraction)  # the share of random periods falls linearly
+    periods: int = _count(2)
+    knots: int = _count(2)
+    first_epsilon: float = _setting(fields.fraction)
     last_epsilon: float = _setting(fields.fraction)
-    memory: int = _count(2)  # vector steps that Q(i, τ) looks back
+    memory: int = _count(2)
 
 
 @dataclass(frozen=True)
 class GeneralSettings(Settings):
-    """`envs` counts the scenarios in a rollout."""
-
     width: int = _count()
-    layers: int = _count()  # rounds in which moves inform states, and states moves
+    layers: int = _count()
     epochs: int = _count()
-    first_std: float = _setting(fields.positive)  # of the noise on each weight; it falls linearly
+    first_std: float = _setting(fields.positive)
     last_std: float = _setting(fields.positive)
 
 

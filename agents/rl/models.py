@@ -47,7 +47,7 @@ class _UnitFreeReward(VectorRelativeCost):
 
 
 class _UnitFreeFamilyReward(gym.vector.VectorWrapper):
-    """Likewise for a reward per unit time, by the cost rate of all games, which none can sway."""
+    """A reward per unit time, divided by the cost rate of all games, which no one game can sway."""
 
     def __init__(self, env: gym.vector.VectorEnv) -> None:
         super().__init__(env)

@@ -29,6 +29,55 @@ def train(
 ) -> Learner:
     """Train one of our learners. The same seed gives the same result.
 
+    Each learner has tuned settings, which keywords replace. All learners take these:
+
+    - ``steps``: the budget, rounded up to whole rollouts.
+    - ``reward``: ``"advantage"``, ``"relative"`` or ``"rate"``. Each brings its tuned settings.
+    - ``encoding``: ``"plain"``, or ``"exposure"`` as under ``ExposureAction``.
+    - ``outcomes`` and ``attacker``: what it is charged and whom it meets, as in ``MTD-v0``.
+    - ``envs``: the number of games; for ``ppo-general``, of the scenarios in a rollout.
+    - ``learning_rate``: the first one. It falls linearly to zero.
+
+    All but ``ppo-general``:
+
+    - ``rollout``: the steps in each game between two updates.
+    - ``batch_size``: the samples in one gradient step.
+    - ``fewest_rollouts``: a budget that is too small for so many gets fewer games.
+
+    ``ppo``, ``ppo-recurrent`` and ``sac``:
+
+    - ``width`` and ``layers``: of the networks. ``width`` is also that of an LSTM.
+    - ``discount``: from 0 to 1.
+    - ``reward_scale``: multiplies the reward, once its units are removed.
+
+    ``ppo`` and ``ppo-recurrent``:
+
+    - ``epochs`` and ``gae_lambda``: as in SB3's PPO.
+    - ``log_std`` and ``last_log_std``: the logarithm of the action noise falls linearly from one
+      to the other. If the last is ``None``, the noise is learned.
+
+    ``sac``:
+
+    - ``gradient_steps``: for each rollout.
+    - ``buffer_size``: the steps that it remembers.
+    - ``warm_up``: the random steps at the start, at most a tenth of the budget.
+    - ``target_entropy``: for each entry of the action.
+    - ``first_temperature``: the entropy's weight, which SAC adapts from there.
+    - ``target_update``: the share by which the target networks move, SB3's ``tau``.
+    - ``critics``: their number.
+
+    ``ppo-timing``, beside ``epochs`` and ``log_std``:
+
+    - ``periods``: the number of log-spaced periods that it chooses among.
+    - ``knots``: p's parameters are interpolated between so many periods.
+    - ``first_epsilon`` and ``last_epsilon``: the share of random periods, which falls linearly.
+    - ``memory``: the vector steps that its table of periods looks back.
+
+    ``ppo-general``, beside ``width`` and ``epochs``:
+
+    - ``layers``: the rounds in which moves inform states, and states inform moves.
+    - ``first_std`` and ``last_std``: of the noise on each weight, which falls linearly.
+
     Args:
         scenario: A built-in name, a path, a dict or a ``Scenario``. Or a family: a dict with the
             key ``family``, and any of ``n``, ``observe``, ``num_scenarios``, ``nu``, ``spread``,
@@ -38,7 +87,7 @@ def train(
         seed: Decides the result.
         progress_bar: Show one, if standard error is a terminal.
         report: Is called as ``report(steps, learner)``, at the start and about 25 times after.
-        **settings: Replace the tuned settings, such as ``steps``, ``outcomes`` and ``attacker``.
+        **settings: Any of those above.
 
     Returns:
         The trained learner.

@@ -40,11 +40,12 @@ def env(
 
     Args:
         scenario: A built-in name, a path, a dict or a ``Scenario``.
-        outcomes: As in ``MTD-v0``. The attacker is drawn in either case.
-        dynamics: As in ``MTD-v0``.
-        reward: The defender's, as in ``MTD-v0``. The attacker gets the opposite.
+        outcomes: ``"expected"`` or ``"sampled"``. The attacker is drawn in either case.
+        dynamics: ``"semi-markov"``, or ``"uniformized"`` for the paper's p̃.
+        reward: ``"rate"`` pays the defender −c / τ, and ``"cost"`` −c. The attacker gets the
+            opposite.
         max_cycles: The periods after which an episode is truncated.
-        render_mode: As in ``MTD-v0``.
+        render_mode: ``"ansi"``, ``"rgb_array"`` or ``"human"``.
 
     Returns:
         A PettingZoo AEC environment. Its ``unwrapped`` has ``scenario``, ``encode_action`` and

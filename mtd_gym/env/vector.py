@@ -40,11 +40,11 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
 
     Args:
         num_envs: The number of games.
-        scenario: As in ``MTD-v0``.
-        outcomes: As in ``MTD-v0``.
-        dynamics: As in ``MTD-v0``.
-        reward: As in ``MTD-v0``.
-        attacker: As in ``MTD-v0``. Each game has one of its own.
+        scenario: That of all games: a built-in name, a path, a dict or a ``Scenario``.
+        outcomes: ``"expected"``, or ``"sampled"`` to charge what happened.
+        dynamics: ``"semi-markov"``, or ``"uniformized"`` for the paper's p̃.
+        reward: ``"rate"`` for −c / τ, or ``"cost"`` for −c.
+        attacker: Any that ``MTD-v0`` takes. Each game has one of its own.
         render_mode: ``"ansi"`` or ``"rgb_array"``.
         max_episode_steps: The time limit. ``gym.make_vec`` gives 200; −1 or ``None`` is no limit.
         autoreset_mode: A member of Gymnasium's ``AutoresetMode``, or its value.
