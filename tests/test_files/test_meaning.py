@@ -223,6 +223,15 @@ def test_units_in_a_table_of_flaws(write, recwarn, header, unit, column):
     assert [f"column '{column}" in str(each.message) for each in recwarn] == [True] * bool(column)
 
 
+@pytest.mark.parametrize("other", ["hours", ""])
+def test_a_column_of_units_beside_the_flaws_draws_a_warning(write, other):
+    header = "attacker,share,attack,affects,loss_rate,mean_attack_time,in"
+    flaws = write(f"{header}\nscanner,1,x,a,4,2,days\nscanner,1,y,a,4,2,{other}\n")
+    plain = {"configurations": [{"name": "a"}], "attackers": flaws, "migration_cost": [[1]]}
+    with pytest.warns(UserWarning, match="column 'in' may give units"):
+        Scenario.load(plain | {"time_unit": "hours"})
+
+
 def as_xlsx(file, values, number_format, hidden):
     book = openpyxl.Workbook()
     for row, value in enumerate(["duration", *values], 1):
