@@ -51,9 +51,21 @@ _FIRST_SAC = _SAC | {
     "buffer_size": 50_000,
     "target_entropy": -2,
 }
+_RECURRENT = {
+    "steps": 500_000,
+    "envs": 64,
+    "rollout": 32,
+    "batch_size": 1024,
+    "learning_rate": 3e-3,
+    "discount": 0.8,
+    "reward_scale": 0.3,
+    "epochs": 2,
+    "log_std": -0.7,
+    "last_log_std": None,
+}
 # The tuned settings of each release, for the learners whose settings have changed since.
 FORMER_SETTINGS: dict[str, dict[str, dict[str, Any]]] = {
-    "0.2.0 and 0.3.0": {"ppo": _PPO, "sac": _SAC},
+    "0.2.0 and 0.3.0": {"ppo": _PPO, "sac": _SAC, "ppo-recurrent": _RECURRENT},
     "0.1.0": {"ppo": _PPO, "sac": _FIRST_SAC},
 }
 RELEASES = tuple(FORMER_SETTINGS)

@@ -1,6 +1,6 @@
 # For each learner and reward, one set for all scenarios. The first reward is the default.
 # They were tuned on seeds from 100 up, and reports use seeds below 100.
-# settings.py says what each key means.
+# The docstring of `train` says what each key means.
 ppo:
   advantage:
     steps: 1200000  # searched at 2,000,000, which gains little more
@@ -104,17 +104,18 @@ ppo-general:
 
 ppo-recurrent:
   relative: &ppo_recurrent
-    steps: 500000
+    steps: 10000000
     encoding: plain
-    envs: 64
-    rollout: 32
-    batch_size: 1024
+    envs: 256
+    rollout: 50
+    batch_size: 3200
     learning_rate: 3e-3
     width: 64
     layers: 0
-    discount: 0.8
-    reward_scale: 0.3
-    epochs: 2
+    discount: 0.99
+    reward_scale: 0.1
+    epochs: 1
     gae_lambda: 0.5
-    log_std: -0.7
+    log_std: -0.9
+    last_log_std: -2.3
   rate: *ppo_recurrent
