@@ -1,20 +1,26 @@
 # Each target sets up the virtual environment that it needs, with the tested versions.
 PYTHON ?= python3
+# Our arrays and networks are small, and parallel tests would fight over the threads.
+export OMP_NUM_THREADS = 1
+export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: compare test lint docs figures test-slow test-oldest test-pipelines test-jax speed
+.PHONY: compare test lint docs figures test-long test-slow test-oldest test-pipelines test-jax speed
 
-compare: .venv/ready
+compare: .venv/learners
 	.venv/bin/mtd-gym compare $(ARGS)
 
 test: .venv/ready
 	.venv/bin/pytest -n auto --maxprocesses 4 $(ARGS)
+
+test-long: .venv/ready
+	.venv/bin/pytest -n auto --maxprocesses 4 -m long $(ARGS)
 
 test-slow: .venv/ready
 	.venv/bin/pytest -m slow $(ARGS)
 
 # Between them, the core tests use every core dependency, and no extra but video.
 test-oldest: .venv-oldest/ready
-	.venv-oldest/bin/pytest -n auto --maxprocesses 4 @tests/core.txt $(ARGS)
+	.venv-oldest/bin/pytest -n auto --maxprocesses 4 -m "not slow" @tests/core.txt $(ARGS)
 
 test-pipelines: .venv-pipelines/ready
 	.venv-pipelines/bin/pytest -m pipelines tests/test_project/test_pipelines.py $(ARGS)
@@ -25,7 +31,7 @@ test-jax: .venv-jax/ready
 	.venv-jax/bin/pytest -n auto --maxprocesses 4 tests/test_jax/test_*.py $(ARGS)
 
 speed: .venv/ready .venv-jax/ready
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv/bin/python benchmarks/speed.py $(ARGS)
+	.venv/bin/python benchmarks/speed.py $(ARGS)
 
 lint: .venv/ready
 	.venv/bin/ruff check .
@@ -39,8 +45,12 @@ docs: .venv/ready
 figures: .venv/ready
 	.venv/bin/python docs/redraw.py $(ARGS)
 
-.venv/ready: pyproject.toml constraints/main.txt
+.venv/learners: pyproject.toml constraints/main.txt
 	$(PYTHON) -m venv .venv
+	.venv/bin/pip install -c constraints/main.txt -e ".[rl]"
+	touch $@
+
+.venv/ready: .venv/learners
 	.venv/bin/pip install -c constraints/main.txt -e ".[rl,recurrent,pettingzoo,dask,tensorboard,video,test,lint,docs]"
 	touch $@
 

@@ -27,3 +27,9 @@ def cli(capsys, tmp_path, monkeypatch):
         return SimpleNamespace(code=code, out=out, err=err)
 
     return run
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """A report's figures take seconds to draw, so tests of other things leave them out."""
+    monkeypatch.setattr("mtd_gym.experiments.report.figures.all_figures", lambda *_: ())

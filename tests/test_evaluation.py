@@ -83,6 +83,7 @@ class Noisy:
         return action + (not deterministic) * self.rng.normal(0, 0.5, action.shape), None
 
 
+@pytest.mark.long
 def test_the_sampling_estimate_agrees_with_a_rollout_and_its_interval_covers(scenario):
     best = solve(scenario)
     truth = evaluate_sampling(scenario, Noisy(best, 0), samples=200_000).cost

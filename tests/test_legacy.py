@@ -15,6 +15,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from mtd_gym import InputError, Scenario, evaluate
 from mtd_gym.agents import ModelBased, solve
+from mtd_gym.experiments.runner.suite import load_suite
 
 STORED = Path(__file__).parent / "data/v1"
 EXPECTED = json.loads((STORED / "expected.json").read_text())
@@ -52,7 +53,7 @@ def test_a_spec_with_wrappers():
     np.testing.assert_allclose(rewards(env), EXPECTED["spec"], 1e-9, 1e-12)
 
 
-def test_a_finished_folder_is_found_by_the_command_that_made_it(cli, recwarn):
+def test_a_finished_folder_is_found_by_the_command_that_made_it(cli, no_figures, recwarn):
     shutil.copytree(STORED / "finished", ".", dirs_exist_ok=True)
     (table,) = Path("results").glob("*/table.md")
     rows = [line for line in table.read_text().splitlines() if line.startswith("|")]
@@ -61,17 +62,28 @@ def test_a_finished_folder_is_found_by_the_command_that_made_it(cli, recwarn):
     assert table.read_text().splitlines()[: len(rows)] == rows
 
 
-def test_a_folder_with_former_defaults_keeps_them_for_new_seeds(cli, recwarn):
+@pytest.mark.long
+def test_a_folder_with_former_defaults_keeps_them_for_new_seeds(cli, no_figures, recwarn):
     (folder,) = STORED.glob("finished/results/*")
     shutil.copytree(folder, "o")
-    done = cli("benchmark", STORED / "finished/suite.yaml", "--seeds", 2, "--out", "o")
+    done = cli("benchmark", STORED / "finished/suite.yaml", "--seeds", 2, "--jobs", 1, "--out", "o")
     assert done.code == 0 and "sac keeps the settings stored in o" in done.err
     runs = json.loads(Path("o/results.json").read_text())["runs"]
     old, *others = (run["settings"] for run in runs if run["agent"] == "sac")
     assert others == [old] * 3 and (old["layers"], old["discount"]) == (2, 0.6)
 
 
+def test_a_recurrent_learner_keeps_the_defaults_that_its_stored_runs_have():
+    stored = {"steps": 500_000, "envs": 64, "rollout": 32, "batch_size": 1024, "discount": 0.8}
+    stored |= {"reward_scale": 0.3, "epochs": 2, "gae_lambda": 0.5, "log_std": -0.7}
+    today = load_suite("families", {}).agents[-1]
+    former = today.as_in("0.2.0 and 0.3.0").settings
+    assert stored.items() <= former.items() and "last_log_std" not in former
+    assert today.settings["steps"] > stored["steps"]
+
+
 @pytest.mark.parametrize("without", ["runs", "policies"])
+@pytest.mark.long
 def test_a_report_is_rebuilt_from_an_old_folder(cli, without):
     (folder,) = STORED.glob("finished/results/*")
     shutil.copytree(folder, "o", ignore=shutil.ignore_patterns(without, "table.*"))
@@ -80,7 +92,7 @@ def test_a_report_is_rebuilt_from_an_old_folder(cli, without):
     assert Path("o/table.md").read_text().startswith(rows)
 
 
-def test_version_2_files_open(cli, recwarn):
+def test_version_2_files_open(cli, no_figures, recwarn):
     shutil.copytree(STORED.with_name("v2"), "o")
     runs = json.loads(Path("o/results.json").read_text())["runs"]
     scenario = Scenario.load("o/scenario.yaml")
@@ -100,7 +112,7 @@ def test_environments_that_0_2_0_pickled_continue():
         np.testing.assert_allclose([*np.ravel(rewards(env)), env.regret], expected, 1e-9, 1e-12)
 
 
-def test_version_3_files_open(cli, recwarn):
+def test_version_3_files_open(cli, no_figures, recwarn):
     shutil.copytree(STORED.with_name("v3"), "o")
     assert Scenario.load("o/scenario.yaml").within_factor == 2
     for run in json.loads(Path("o/results.json").read_text())["runs"]:

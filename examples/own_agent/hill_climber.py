@@ -21,5 +21,6 @@ def train(env: gym.Env, *, seed: int, steps: int, report: Callable, noise: float
         rate = sum(info["cost"] for info in infos) / sum(info["tau"] for info in infos)
         if rate < best_rate:
             best, best_rate = action, rate
-        report(200 * (episode + 1), act)  # optional: one point of the learning curve
+        if episode % 10 == 0:
+            report(200 * (episode + 1), act)  # optional: one point of the learning curve
     return act

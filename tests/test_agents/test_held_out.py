@@ -71,6 +71,7 @@ def test_a_function_and_a_bare_network():
     assert gaps(net) == by_hand(lambda seen: net(torch.as_tensor(flat(seen))))
 
 
+@pytest.mark.long
 def test_models_are_scored_through_their_wrappers():
     model = trained(
         "MultiInputPolicy", SB3VecEnv(gym.make_vec(ID, 2, max_episode_steps=5, **SMALL))
@@ -122,6 +123,7 @@ def test_regret_carries_memory_within_an_episode_and_no_further():
         assert regret == pytest.approx(env.regret) and len(played) == 60
 
 
+@pytest.mark.long
 def test_ppo_general_learns_where_to_move_at_any_size(tmp_path):
     family = {"family": "paper-a", "n": 8}
     learner = train(family, "ppo-general", seed=100, steps=400_000, envs=8, progress_bar=False)
@@ -148,6 +150,7 @@ def test_a_seed_decides_the_result_and_a_file_keeps_it(agent, observe, tmp_path)
     assert held_out(first, **options) == held_out(Learner.load(tmp_path / "m.npz"), **options)
 
 
+@pytest.mark.long
 def test_ppo_recurrent_learns_where_to_move():
     times = [{"distribution": "exponential", "mean": 20}] * 3
     family = {  # nearly the same in every episode
@@ -189,6 +192,7 @@ def test_a_familys_model_is_scored_on_one_scenario_as_on_a_family_of_one():
 
 
 @pytest.mark.parametrize("algorithm", [PPO, SAC])
+@pytest.mark.long
 def test_a_normaliser_is_frozen_under_wrap_and_missed_only_if_it_was_there(algorithm, tmp_path):
     def make():
         return FlattenObservation(gym.make(ID, max_episode_steps=10, **SMALL))
@@ -238,6 +242,7 @@ def test_a_network_plays_through_wrappers_that_give_it_tensors():
     assert (env.step(torch.ones(2, 4))[1] < 0).all()
 
 
+@pytest.mark.long
 def test_the_runner_notes_a_look_at_held_out_scenarios_and_reports_a_mixed_suite(cli):
     Path("peeker.py").write_text(
         "def train(env, *, seed, steps):\n"
@@ -263,6 +268,7 @@ def test_a_learner_is_told_what_it_can_train_on():
         train(SMALL, "ppo-timing")
 
 
+@pytest.mark.long
 def test_families_go_through_the_runner_and_the_report(cli):
     Path("mine_too.py").write_text(
         "import numpy as np\n"

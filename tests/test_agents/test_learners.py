@@ -50,6 +50,7 @@ def in_other_units(scenario, time, money):
 
 
 @pytest.mark.parametrize("agent", BRIEF)
+@pytest.mark.long
 def test_a_seed_decides_the_result_and_a_model_file_keeps_it(agent, tmp_path, monkeypatch):
     learner = briefly("paper-5", agent)
     watched = briefly(
@@ -74,6 +75,7 @@ def test_a_seed_decides_the_result_and_a_model_file_keeps_it(agent, tmp_path, mo
 
 
 @pytest.mark.parametrize("agent", BRIEF)
+@pytest.mark.long
 def test_the_reward_and_the_encoding_each_change_what_is_learned(agent):
     scenario = mixed_scenario(0)
     costs = {
@@ -85,6 +87,7 @@ def test_the_reward_and_the_encoding_each_change_what_is_learned(agent):
 
 
 @pytest.mark.parametrize(("agent", "steps"), [("ppo", 100_000), ("sac", 64_000)])
+@pytest.mark.long
 def test_short_runs_beat_proportional_sampling_whatever_the_units(agent, steps):
     scenario = in_other_units(Scenario.load("timing-8"), 3600, 1e-4)
     cost = evaluate(scenario, trained(scenario, agent, steps=steps)).cost * 3600 / 1e-4
@@ -132,6 +135,7 @@ def test_the_gap_callback_keeps_the_best_policy_and_leaves_the_training_alone(tm
 @pytest.mark.parametrize(
     ("agent", "steps"), [("ppo", 10_000), ("sac", 32_000), ("ppo-timing", 20_000)]
 )
+@pytest.mark.long
 def test_short_runs_learn_where_to_move(agent, steps):
     """Only the next configuration in a ring is cheap, so no one p serves all states."""
     times = [{"distribution": "exponential", "mean": 20}] * 4
@@ -151,6 +155,7 @@ def test_trainings_in_threads_give_the_result_of_their_seed():
 
 
 @pytest.mark.parametrize(("time", "money"), [(1, 1), (1e-3, 1e6)])
+@pytest.mark.long
 def test_ppo_timing_soon_beats_every_single_period(time, money):
     scenario = in_other_units(Scenario.load("timing-8"), time, money)
     cost = evaluate(scenario, trained(scenario, "ppo-timing", steps=500_000)).cost

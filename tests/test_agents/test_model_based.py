@@ -152,7 +152,7 @@ def test_it_needs_no_torch():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 
 
-def test_it_runs_in_the_benchmark_on_shared_attacks(cli):
+def test_it_runs_in_the_benchmark_on_shared_attacks(cli, no_figures):
     done = cli(
         "compare", "webapp-cve", "--agents=model-based", "--steps=600", "--seeds=1", "--out=o"
     )
@@ -166,6 +166,7 @@ def test_it_runs_in_the_benchmark_on_shared_attacks(cli):
     assert "sampled" in cli("compare", "--agents=model-based", "--outcomes=expected").err
 
 
+@pytest.mark.long
 def test_fixed_attack_times_are_not_smoothed_away(cli):
     times = [{"distribution": "deterministic", "value": value} for value in (2.6, 1.4, 2.0)]
     Path("s.json").write_text(json.dumps(document(times, (COSTS[:3, :3] / 10).tolist())))

@@ -204,13 +204,14 @@ def test_a_trained_model_attacks_with_its_normaliser(tmp_path):
         losses(PPO.load(tmp_path / "m"))
 
 
-def test_a_report_names_the_attacker_and_the_cost_against_it(cli):
+@pytest.mark.long
+def test_a_report_names_the_attacker_and_the_cost_against_it(cli, no_figures):
     Path("foe.py").write_text("def first(seen):\n    return 0\n")
     Path("suite.yaml").write_text(
         "scenarios: [paper-5]\nseeds: 1\nsteps: 300\nattacker: {kind: quantal, sharpness: 0}\n"
         "agents: [ppo, {agent: model-based, attacker: 'foe:first'}]"
     )
-    done = cli("benchmark", "suite.yaml", "--out", "o")
+    done = cli("benchmark", "suite.yaml", "--out", "o", "--jobs", 1)
     assert "quantal (sharpness 0)" in done.out and "foe:first is simulated" in done.out
     scenario = Scenario.load("paper-5")
     for run, attacker in zip(

@@ -26,7 +26,8 @@ BIN = Path(sys.executable).parent
 def own_agents(cli, tmp_path):
     shutil.copy(Path(__file__).parents[1] / "user_agents.py", tmp_path / "mine.py")
     yield
-    sys.modules.pop("mine", None)
+    for name in ("mine", "agents", "agents.packaged"):
+        sys.modules.pop(name, None)
 
 
 def results(folder):
@@ -45,7 +46,7 @@ def wait_until(condition):
 
 
 def test_compare_end_to_end(cli):
-    done = cli("compare", "webapp-4", "--steps", 1000, "--seeds", 1, "--out", "o", "--tensorboard")
+    done = cli("compare", "webapp-4", "--steps", 200, "--seeds", 1, "--out", "o", "--tensorboard")
     assert done.code == 0
     assert "attack-time distributions. Agents with it: ppo-timing" in done.out
     runs, optimum = results("o")["runs"], solve("webapp-4").cost
@@ -64,9 +65,10 @@ def test_compare_end_to_end(cli):
     assert Path("o/gap.png").is_file()
 
 
+@pytest.mark.long
 def test_failures_are_reported_and_retried_while_the_rest_go_on(cli):
     command = ["compare", "--agents", "mine:dies,mine:raises,rs", "--seeds", 1, "--out", "o"]
-    first = cli(*command)
+    first = cli(*command, "--jobs", 1)
     assert first.code == 1
     assert "exit code 3" in first.err and "RuntimeError" in first.err
     assert [run["agent"] for run in results("o")["runs"]] == ["rs"]
@@ -76,7 +78,7 @@ def test_failures_are_reported_and_retried_while_the_rest_go_on(cli):
     assert [failure["agent"] for failure in results("o")["failures"]] == ["mine:dies"]
 
 
-def test_a_folder_with_other_settings_is_left_alone(cli):
+def test_a_folder_with_other_settings_is_left_alone(cli, no_figures):
     command = ["compare", "mine.yaml", "--agents", "mine:steady", "--seeds", 2, "--out", "o"]
     cli("scenarios", "paper-5", "--out", "mine.yaml")
     assert cli(*command).code == 0
@@ -94,7 +96,8 @@ def test_a_folder_with_other_settings_is_left_alone(cli):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_a_stopped_benchmark_resumes(cli, stop):
+@pytest.mark.long
+def test_a_stopped_benchmark_resumes(cli, no_figures, stop):
     command = ["compare", "--agents=mine:waits", "--seeds=3", "--jobs=1", "--out=o"]
     with subprocess.Popen(
         [BIN / "mtd-gym", *command],
@@ -137,7 +140,8 @@ def scheduler(tmp_path_factory):
             process.wait()
 
 
-def test_a_dask_cluster_gives_the_local_results(cli, scheduler):
+@pytest.mark.long
+def test_a_dask_cluster_gives_the_local_results(cli, no_figures, scheduler):
     cli("scenarios", "webapp-4", "--out", "mine.yaml")
     Path("agents").mkdir()
     Path("agents/__init__.py").touch()
@@ -148,16 +152,17 @@ def test_a_dask_cluster_gives_the_local_results(cli, scheduler):
         "  {agent: ppo-timing, fewest_rollouts: 4}, agents.packaged:steady,\n"
         "  {agent: 'mine:steady', period: 0.5}]\n"
     )
-    command = [BIN / "mtd-gym", "benchmark", "suite.yaml", "--out"]
-    subprocess.run([*command, "here"], check=True)
-    subprocess.run([*command, "there", "--scheduler", scheduler], check=True, timeout=200)
+    assert cli("benchmark", "suite.yaml", "--out", "here", "--jobs", 1).code == 0
+    command = [BIN / "mtd-gym", "benchmark", "suite.yaml", "--out", "there"]
+    subprocess.run([*command, "--scheduler", scheduler], check=True, timeout=200)
     here, there = ([run | {"seconds": 0} for run in results(f)["runs"]] for f in ("here", "there"))
     assert len(here) == 6
     assert here == there
     assert len(list(Path("there/models").iterdir())) == 3
 
 
-def test_a_cluster_runs_the_code_that_was_sent_and_outlives_bad_runs(cli, scheduler):
+@pytest.mark.long
+def test_a_cluster_runs_the_code_that_was_sent_and_outlives_bad_runs(cli, no_figures, scheduler):
     Path("lab").mkdir()
     Path("lab/__init__.py").touch()
     Path("lab/agent.py").write_text(
@@ -179,7 +184,7 @@ def test_a_cluster_runs_the_code_that_was_sent_and_outlives_bad_runs(cli, schedu
     assert ["exit code 3" in failure["error"] for failure in results("0")["failures"]] == [True]
 
 
-def test_a_hung_run_is_stopped_with_its_children(cli):
+def test_a_hung_run_is_stopped_with_its_children(cli, no_figures):
     command = ["compare", "--agents=mine:hangs,mine:steady", "--seeds=1", "--jobs=1", "--out=o"]
     split_gap("paper-10", lambda _: [0] * 11)  # so that the run that works need compile nothing
     done = cli(*command, "--timeout", 5)
@@ -189,6 +194,7 @@ def test_a_hung_run_is_stopped_with_its_children(cli):
     assert not status.exists() or "zombie" in status.read_text()
 
 
+@pytest.mark.long
 def test_the_report_says_what_each_agent_did(cli):
     Path("suite.yaml").write_text(
         "scenarios: [paper-5]\nseeds: 1\nsteps: 100\noutcomes: sampled\nagents:\n"
@@ -214,7 +220,7 @@ def test_the_report_says_what_each_agent_did(cli):
     assert random["simulated"]["gap_low"] < random["gap"] and random["where"] is None
 
 
-def test_scores_are_held_against_late_play(cli):
+def test_scores_are_held_against_late_play(cli, no_figures):
     Path("suite.yaml").write_text(
         "scenarios: [timing-8]\nseeds: 1\nsteps: 1000\nagents:\n"
         "- {name: hidden, agent: 'mine:normalised'}\n"
@@ -247,6 +253,7 @@ def test_an_agent_in_the_main_script_is_told_to_move(cli):
     assert "move the function into a file" in cli("compare", "--agents=__main__:train").err
 
 
+@pytest.mark.long
 def test_time_spent_suspended_does_not_count_towards_the_timeout():
     command = [BIN / "mtd-gym", "compare", "--agents=mine:waits", "--seeds=3", "--jobs=1"]
     with subprocess.Popen([*command, "--timeout=6", "--out=o"]) as process:
@@ -258,6 +265,7 @@ def test_time_spent_suspended_does_not_count_towards_the_timeout():
     assert process.returncode == 0
 
 
+@pytest.mark.long
 def test_a_stopped_command_leaves_no_run_on_the_cluster(scheduler):
     command = [BIN / "mtd-gym", "compare", "--agents=mine:signs_in", "--seeds=1", "--out=o"]
     Path("mine.py").write_text(
@@ -282,9 +290,10 @@ def test_a_cluster_without_workers_is_named(capsys):
     assert "there has no workers" in capsys.readouterr().err
 
 
-def test_a_report_is_rebuilt_from_the_folder_alone(cli):
+@pytest.mark.long
+def test_a_report_is_rebuilt_from_the_folder_alone(cli, no_figures):
     Path("suite.yaml").write_text("scenarios: [paper-5, webapp-4]\nagents: [ps, 'mine:plays']")
-    cli("benchmark", "suite.yaml", "--seeds", 2, "--out", "o")
+    cli("benchmark", "suite.yaml", "--seeds", 2, "--steps", 200, "--jobs", 1, "--out", "o")
     table = Path("o/table.md").read_text()
     for name in ("mine.py", "suite.yaml", "o/table.md"):
         Path(name).unlink()
@@ -328,7 +337,7 @@ def test_bad_suites(text, message):
         load_suite("suite.yaml", {})
 
 
-def test_a_version_1_folder_still_resumes(cli, repository, recwarn):
+def test_a_version_1_folder_still_resumes(cli, no_figures, repository, recwarn):
     shutil.copytree(repository / "tests/data/v1", "o")
     done = cli("benchmark", "o/suite.yaml", "--out", "o")
     assert done.code == 0

@@ -55,6 +55,7 @@ def test_users_text_stays_text(cli):
     )
 
 
+@pytest.mark.long
 def test_an_optimum_of_zero_is_reported_and_resumed(cli):
     times = [{"distribution": "deterministic", "value": 0.2}] * 2
     Path("s.json").write_text(json.dumps(document(times, [[0, 0], [0, 0]])))

@@ -101,6 +101,7 @@ class Negated(gym.ActionWrapper):
     ],
     ids=["stacked", "stacked by SB3"],
 )
+@pytest.mark.long
 def test_models_whose_wrappers_remember_are_refused_an_exact_score_and_simulated(make):
     model = trained(make())
     for score in (evaluate, split_gap, evaluate_sampling, Policy.from_agent):
@@ -117,6 +118,7 @@ def test_models_whose_wrappers_remember_are_refused_an_exact_score_and_simulated
     ],
     ids=["rescaled", "same spaces"],
 )
+@pytest.mark.long
 def test_other_wrapped_models_are_scored_by_what_reaches_the_game(wrap, meant):
     model = trained(wrapped(wrap))
     right = by_hand(lambda o: meant(model.predict(o, deterministic=True)[0]))
@@ -268,6 +270,7 @@ def test_a_wrapper_that_only_counts_stays_silent():
     assert evaluate(NAME, model).cost == by_hand(lambda o: model.predict(o, deterministic=True)[0])
 
 
+@pytest.mark.long
 def test_in_other_processes_plain_wrappers_are_rebuilt_and_others_are_named():
     def remote(*wraps):
         makers = [lambda w=w: Monitor(w(gym.make("MTD-v0", scenario=NAME))) for w in wraps]
@@ -313,6 +316,7 @@ def test_a_subclass_of_the_environment_is_a_wrapper_too():
     assert evaluate(NAME, (lambda _: np.ones(N + 1), Hasty(NAME))).cost == right
 
 
+@pytest.mark.long
 def test_an_observers_memory_fills_first_also_for_an_agent_that_is_played_in_episodes():
     best = solve("paper-10")
 
