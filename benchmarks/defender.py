@@ -163,7 +163,7 @@ def change_table(trials: list[dict]) -> Table:
             lines.append(f"| {evidence} | {case} | {' | '.join(cells)} |")
             guarded |= {f"regret, {evidence}, {case}": regret, f"gap, {evidence}, {case}": gap}
             alarms += [count > 0 for count in false]
-    lines += ["", f"Of these {len(alarms)} runs, {sum(alarms)} had a false alarm."]
+    lines += ["", f"Runs with a false alarm: {sum(alarms)} of {len(alarms)}."]
     return Table("\n".join(lines) + "\n", guarded | {"false alarms": float(np.mean(alarms))})
 
 

@@ -5,7 +5,6 @@ data, since its pixels differ between versions of Matplotlib.
 """
 
 import argparse
-import csv
 import json
 import re
 import sys
@@ -25,16 +24,15 @@ from mtd_gym.experiments.report.statistics import (
     Summary,
     gaps_elsewhere,
     grouped,
-    interquartile_mean,
     summarise,
 )
-from mtd_gym.experiments.report.tables import summary_rows
 from mtd_gym.experiments.results import RunRecord
 
 ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "benchmarks"))
 import calibration  # noqa: E402
 import defender  # noqa: E402
+import trials  # noqa: E402
 
 FIGURES = {
     "gaps": ("standard", "gaps"),
@@ -74,6 +72,29 @@ def by_agent(suite: str) -> str:
     return markdown(["agent", *(f"`{name}`" for name in scenarios)], rows)
 
 
+def regrets(suite: str) -> str:
+    scenarios, rows = list(load(suite).scenarios), []
+    for agent in grouped(load(suite).runs, "agent"):
+        found = [summaries(suite)[scenario, agent].regret for scenario in scenarios]
+        rows += [] if None in found else [[f"`{agent}`", *(percent(each, 1) for each in found)]]
+    return markdown(["agent", *(f"`{name}`" for name in scenarios)], rows)
+
+
+def seconds(runs: list[RunRecord]) -> list[str]:
+    """The median and the longest time in training."""
+    took = [run.seconds for run in runs]
+    return [f"{np.median(took):,.0f} s", f"{max(took):,.0f} s"]
+
+
+def budgets() -> str:
+    rows = [
+        [f"`{agent}`", f"{runs[0].settings['steps']:,}", *seconds(runs)]
+        for agent, runs in grouped(load("standard").runs, "agent").items()
+        if runs[0].steps
+    ]
+    return markdown(["learner", "steps", "median time to train", "longest"], rows)
+
+
 def by_row(suite: str, columns: dict[str, Callable], keep: Callable = lambda s: True) -> str:
     rows = [
         [f"`{s.scenario}`", f"`{s.agent}`"]
@@ -93,11 +114,6 @@ def interval(summary: Summary, _: Any) -> str:
     return "" if None in ends else " to ".join(map(percent, ends))
 
 
-def gap_at_1000(_: Summary, runs: list[RunRecord]) -> str:
-    gaps = [point.gap for run in runs for point in run.curve if point.steps == 1000]
-    return percent(interquartile_mean(gaps)) if len(gaps) == len(runs) else ""
-
-
 def distrust(_: Summary, runs: list[RunRecord]) -> str:
     count = sum("stopped trusting" in " ".join(run.notes) for run in runs)
     return f"{count} of {len(runs)}" if runs[0].algorithm == "model-based" else ""
@@ -109,56 +125,57 @@ def headline() -> str:
         [f"`{scenario}`", *(percent(found[scenario, agent].gap) for agent in agents)]
         for scenario in load("standard").scenarios
     ]
-    return markdown(
-        ["scenario", "`vi`", "proportional sampling", "`ppo`", "`sac`", "`ppo-timing`"], rows
-    )
+    runs = grouped(load("standard").runs, "agent")
+    rows.append(["median time to train", "", "", *(seconds(runs[each])[0] for each in agents[2:])])
+    return markdown(["scenario", *(f"`{agent}`" for agent in agents)], rows)
 
 
 def open_problems() -> str:
-    def span(suite: str, agent: str, scenarios: Any = None) -> str:
-        own = [s for s in summaries(suite).values() if s.agent == agent and s.scenario]
-        gaps = [s.gap for s in own if scenarios is None or s.scenario in scenarios]
+    def span(suite: str, keep: Callable[[Summary], Any]) -> str:
+        gaps = [s.gap for s in summaries(suite).values() if s.scenario and keep(s)]
         return " to ".join(dict.fromkeys(map(percent, (min(gaps), max(gaps)))))
 
-    erring = [
-        s.gap
-        for s in summaries("attackers").values()
-        if s.attacker and s.scenario and "model" in s.agent
+    def hidden(agent: str) -> str:
+        return percent(summaries("families")["paper-a-n10-hidden-for1000", agent].gap)
+
+    def is_general(s: Summary) -> bool:
+        return s.agent == "ppo-general" and s.training_gap is None
+
+    resized = [
+        gap
+        for s in filter(is_general, summaries("families").values())
+        for gap in gaps_elsewhere(runs_of("families", s.scenario, s.agent)).values()
     ]
-    shown = ("paper-a-n10", "timing-n8")
+    erring = span("attackers", lambda s: s.attacker and s.agent.startswith("model-based"))
     rows = [
         [
-            "10,000 noisy migrations, four scenarios",
-            "gap",
-            span("online", "model-based"),
-            "`model-based`",
+            "[flaws that configurations share](docs/results.md#with-shared-attacks)",
+            f"`ppo` and `sac`: {span('stacks', lambda s: s.agent in ('ppo', 'sac'))}; "
+            f"`ppo-timing`: {span('stacks', lambda s: s.agent == 'ppo-timing')}",
         ],
         [
-            "the same without the attacker's choices",
-            "gap",
-            span("online", "model-based times only"),
-            "`model-based`",
+            "[10,000 noisy migrations](docs/online.md#the-online-suite)",
+            f"`model-based`: {span('online', lambda s: s.agent == 'model-based')}, or "
+            f"{span('online', lambda s: 'times only' in s.agent)} if it cannot see the target",
+        ],
+        ["[the same, if the attacker errs](docs/attackers.md)", f"`model-based`: {erring}"],
+        [
+            "[unseen scenarios](docs/families.md)",
+            f"`ppo-general`, which resets to every state: {span('families', is_general)}, but up "
+            f"to {percent(max(resized), 0)} at other sizes",
         ],
         [
-            "the same against attackers who err, two scenarios",
-            "gap",
-            f"{percent(min(erring))} to {percent(max(erring))}",
-            "`model-based`",
-        ],
-        [
-            "unseen scenarios, shown; two families",
-            "gap",
-            span("families", "ppo-general", shown),
-            "`ppo-general`",
+            "[a hidden scenario](docs/families.md#a-hidden-scenario), 1,000 moves",
+            f"`model-based`: regret {hidden('model-based')}; blind moves have {hidden('blind')}, "
+            f"and an LSTM after {recurrent_steps()} steps {hidden('ppo-recurrent')}",
         ],
     ]
-    for steps, name in (("200", "paper-a-n10-hidden"), ("1,000", "paper-a-n10-hidden-for1000")):
-        own, blind, recurrent = (
-            span("families", a, [name]) for a in ("model-based", "blind", "ppo-recurrent")
-        )
-        by = f"`model-based`; blind moves have {blind}, recurrent PPO {recurrent}"
-        rows.append([f"unseen and hidden, {steps} migrations", "regret", own, by])
-    return markdown(["problem", "score", "to beat", "by"], rows, words=4)
+    return markdown(["harder problem", "gaps so far"], rows, words=2)
+
+
+def recurrent_steps() -> str:
+    first, *_ = grouped(load("families").runs, "agent")["ppo-recurrent"]
+    return f"{first.settings['steps']:,}"
 
 
 def elsewhere() -> str:
@@ -171,16 +188,24 @@ def elsewhere() -> str:
     return markdown(["family", "agent", "gaps elsewhere"], rows, words=3)
 
 
-def standard() -> str:
-    header, *rows = summary_rows(list(summaries("standard").values()))
-    kept = [k for k, name in enumerate(header) if name not in ("runs", "cost", "regret")]
-    return markdown([header[k] for k in kept], ([row[k] for k in kept] for row in rows), words=2)
-
-
 def causes_in(suite: str) -> str:
+    """Without the gaps themselves, which the table of seeds has."""
     header, *rows = causes.rows(causes.explain_all(load(suite)))
-    named = ([f"`{scenario}`", f"`{agent}`", *rest] for scenario, agent, *rest in rows)
-    return markdown(header, named, words=2)
+    named = ([f"`{scenario}`", f"`{agent}`", *rest] for scenario, agent, _, *rest in rows)
+    return markdown([name for name in header if name != "gap"], named, words=2)
+
+
+def ablation() -> str:
+    results, rows = load("ablation"), []
+    for agent, runs in grouped(results.runs, "agent").items():
+        settings = runs[0].settings
+        row = [f"`{runs[0].algorithm}`", settings["reward"], f"{settings['discount']:g}"]
+        for name in results.scenarios:
+            gap = summaries("ablation")[name, agent].gap
+            row.append(f"**{percent(gap)}** ({seeds(runs_of('ablation', name, agent))})")
+        rows.append([*row, seconds(runs)[0]])
+    scenarios = (f"`{name}`" for name in results.scenarios)
+    return markdown(["learner", "reward", "discount", *scenarios, "median time"], rows, words=2)
 
 
 def draws() -> str:
@@ -194,26 +219,22 @@ def draws() -> str:
 
 
 def measured(table: Callable) -> str:
-    with (ROOT / "benchmarks/results" / f"{table.__module__}.csv").open() as file:
-        return table(list(csv.DictReader(file)))[0]
+    return table(trials.stored(table.__module__)).text
 
 
 GAP, SEEDS = {"gap": share("gap")}, {"each seed, in %": lambda _, runs: seeds(runs)}
 TABLES: dict[str, Callable[[], str]] = {
     "headline": headline,
     "open-problems": open_problems,
-    "standard": standard,
+    "budgets": budgets,
+    "ablation": ablation,
     "causes": lambda: causes_in("standard"),
     "timing-draws": draws,
     "elsewhere": elsewhere,
     "calibration": lambda: measured(calibration.table),
     "first-migrations": lambda: measured(defender.first_table),
     "changes": lambda: measured(defender.change_table),
-    "online": lambda: by_row(
-        "online",
-        {"gap at 1,000": gap_at_1000, "gap at 10,000": share("gap"), "regret": share("regret")}
-        | SEEDS,
-    ),
+    "online-regret": lambda: regrets("online"),
     "attackers": lambda: by_row(
         "attackers",
         {
@@ -222,14 +243,11 @@ TABLES: dict[str, Callable[[], str]] = {
         }
         | GAP
         | SEEDS
-        | {"stopped trusting": distrust},
+        | {"runs that stopped trusting the choices": distrust},
     ),
     "shown": lambda: by_row(
         "families",
-        GAP
-        | {"95% interval": interval, "where": share("where"), "when": share("when")}
-        | {"on the training set": share("training_gap")}
-        | SEEDS,
+        GAP | {"95% interval": interval} | SEEDS,
         lambda s: s.score == "exact",
     ),
     "hidden": lambda: by_row(

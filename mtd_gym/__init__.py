@@ -11,7 +11,7 @@ from mtd_gym.scoring.evaluation import Estimate, Evaluation, evaluate, evaluate_
 from mtd_gym.scoring.policy import Policy
 from mtd_gym.scoring.simulation import simulate
 
-__version__ = "0.4.0.dev0"
+__version__ = "0.4.0"
 __all__ = [
     "Estimate",
     "Evaluation",

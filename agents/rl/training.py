@@ -27,7 +27,11 @@ def train(
     report: Callable[[int, Learner], object] | None = None,
     **settings: Any,
 ) -> Learner:
-    """Train one of our learners. The same seed gives the same result.
+    """Train one of our learners.
+
+    The same seed gives the same result, on the same CPU type and package versions. SB3 draws from
+    the process-wide generators, so trainings in several threads take turns, and your other threads
+    must not draw from those generators meanwhile. Use processes to train in parallel.
 
     Each learner has tuned settings, which keywords replace. All learners take these:
 

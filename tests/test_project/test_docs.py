@@ -14,6 +14,9 @@ import nbclient
 import nbformat
 import pytest
 
+from mtd_gym.agents.registry.settings import load_settings
+from mtd_gym.agents.rl import train
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -27,7 +30,14 @@ def test_python_blocks_run_and_print_what_they_say(page, cli, capsys):
     code = "\n".join(blocks(page, "python"))
     exec(code, {})
     promised = re.findall(r"^print\(.*  # (.*)$", code, re.MULTILINE)
-    assert promised and capsys.readouterr().out.splitlines() == promised
+    printed = capsys.readouterr().out.splitlines()
+    assert promised
+    for line, promise in zip(printed, promised, strict=True):
+        if trained := re.fullmatch(r"about (\d+)%(.*)", promise):  # its digits depend on the CPU
+            gap, rest = line.split("%")
+            assert (float(gap), rest) == (pytest.approx(int(trained[1]), abs=1), trained[2])
+        else:
+            assert line == promise
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
@@ -42,7 +52,8 @@ def test_the_walkthroughs_show_todays_files_and_output(page, cli):
         assert any(text.startswith(shown) for text in files)
 
 
-def test_the_example_agent_learns(cli):
+@pytest.mark.long
+def test_the_example_agent_learns(cli, no_figures):
     done = cli("benchmark", ROOT / "examples/own_agent/suite.yaml", "--seeds=1", "--out", "o")
     assert done.code == 0
     gap = float(re.search(r"timing-8 +hill climber.*? (\S+)%", done.out)[1])
@@ -61,6 +72,7 @@ def test_the_tables_and_figures_are_those_of_the_committed_runs(monkeypatch):
     assert [path.name for path, _ in stale()] == [], "run: make figures"
 
 
+@pytest.mark.long
 def test_an_agent_is_reported_beside_the_published_runs(cli):
     cli("compare", "paper-5", "--agents=ps", "--out=o")
     out = cli("report", "o", "--beside", "standard").out
@@ -96,6 +108,12 @@ def test_every_public_name_documents_its_arguments_and_its_result():
             ), path
 
 
+def test_train_documents_every_setting():
+    text = inspect.getdoc(train)
+    for agent in ("ppo", "sac", "ppo-timing", "ppo-general", "ppo-recurrent"):
+        assert [key for key in vars(load_settings(agent, {})) if f"``{key}``" not in text] == []
+
+
 def test_the_tutorials_code_runs(cli):
     cells = json.loads((ROOT / "docs/tutorial.ipynb").read_text("utf-8"))["cells"]
     code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
@@ -113,6 +131,7 @@ def test_the_tutorial_runs_as_a_notebook(tmp_path):
     assert float(re.search(r"trained: +(\S+)% =", printed)[1]) < 8
 
 
+@pytest.mark.long
 def test_the_self_play_example(tmp_path):
     command = [sys.executable, ROOT / "examples/self_play.py", "--periods=12000"]
     printed = subprocess.check_output(command, cwd=tmp_path, text=True)
