@@ -83,7 +83,8 @@ def test_the_source_distribution_passes_its_tests(repository, tmp_path):
     with tarfile.open(tmp_path / f"mtd_gym-{__version__}.tar.gz") as archive:
         archive.extractall(tmp_path, filter="data")
     unpacked = tmp_path / f"mtd_gym-{__version__}"
-    assert subprocess.run(["make", "test"], cwd=unpacked).returncode == 0
+    # An outer make would hand its own ARGS down.
+    assert subprocess.run(["make", "test", "ARGS="], cwd=unpacked).returncode == 0
 
 
 @pytest.mark.slow
