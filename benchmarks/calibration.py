@@ -1,6 +1,7 @@
 """How well `likely_cost` and `hedge` do on simulated systems whose truth is known.
 
-The estimator was tuned on seeds from 1,000 up. It exits with 1 if a figure has become worse.
+The estimator was tuned on seeds from 1,000 up. It exits with 1 if a figure has become worse, or is
+past its limit.
 """
 
 import argparse
@@ -20,7 +21,21 @@ from mtd_gym.agents.advice.hedging import costs_in, judging, summary
 
 LAWS = {"smooth": ("weibull", "lognormal"), "odd": ("hard start", "two modes", "uniform")}
 SETTINGS = list(itertools.product(LAWS, (3, 8), (10, 30, 100)))
+POLICIES = ("plain", "hedged")
 LEVELS = (np.arange(4000) + 0.5) / 4000
+
+
+def limits() -> dict[str, float]:
+    """These hold for any seeds."""
+    most = {"median gap, hedged over plain, ('smooth', 3, 10)": 2 / 3}
+    for policy in POLICIES:
+        most[f"share outside the range, {policy}"] = 0.2
+        for setting in SETTINGS:
+            most[f"share outside the range, {policy}, {setting}"] = 0.3
+            most[f"error of the likely cost, {policy}, {setting}"] = 0.1
+            if setting[2] >= 100:
+                most[f"width of the range, {policy}, {setting}"] = 0.4
+    return most | {f"mean gap that hedging adds, {setting}": 0.02 for setting in SETTINGS}
 
 
 def quantiles(law: str, rng: np.random.Generator) -> np.ndarray:
@@ -109,6 +124,12 @@ def table(trials: list[dict]) -> Table:
         for policy, found in (("plain", plain), ("hedged", hedged)):
             guarded |= {f"{key}, {policy}, {setting}": value for key, value in found.items()}
             errors.append(found["error of the likely cost"])
+        guarded |= {
+            f"median gap, hedged over plain, {setting}": hedged["median gap"] / plain["median gap"],
+            f"mean gap that hedging adds, {setting}": max(
+                hedged["mean gap"] - plain["mean gap"], 0
+            ),
+        }
         cells = [
             f"{np.median(costs(own, 'plain_real') / costs(own, 'printed') - 1):.0%}",
             f"{1 - plain['share outside the range']:.0%}",
@@ -117,9 +138,9 @@ def table(trials: list[dict]) -> Table:
             f"{hedged['mean gap']:.1%}",
         ]
         lines.append("| " + " | ".join([*map(str, setting), *cells]) + " |")
-    held = [
-        1 - figures(trials, policy)["share outside the range"] for policy in ("plain", "hedged")
-    ]
+    outside = {policy: figures(trials, policy)["share outside the range"] for policy in POLICIES}
+    guarded |= {f"share outside the range, {policy}": share for policy, share in outside.items()}
+    held = [1 - share for share in outside.values()]
     lines += [
         "",
         f"The 90% range holds the real cost in {held[0]:.0%} of all systems, and in {held[1]:.0%} "
@@ -138,7 +159,7 @@ def main() -> int:
     seeds = range(args.first, args.first + args.systems)
     with ProcessPoolExecutor() as pool:
         trials = list(pool.map(trial, [(*setting, seed) for setting in SETTINGS for seed in seeds]))
-    return report("calibration", trials, table, args.out)
+    return report("calibration", trials, table, args.out, limits())
 
 
 if __name__ == "__main__":

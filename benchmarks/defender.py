@@ -22,7 +22,21 @@ from mtd_gym.game.markov import stationary
 SIZES = {"paper-a": 10, "timing": 8, "mixed": 5}
 HARD = ("deterministic", "uniform", "empirical")
 CHANGES = {"an exploit": 0.1, "a patch": 5}  # what the mean attack time is multiplied by
-LIMITS = {"worst gap, hard start": 0.2}
+CASES = (*CHANGES, *(f"{change}, told" for change in CHANGES), "no change")
+# These hold for any seeds.
+LIMITS = {
+    "early regret, paper-a": 0.12,
+    "regret, paper-a": 0.04,
+    "early regret, timing": 0.51,
+    "regret, timing": 0.12,
+    "early regret, mixed": 0.67,
+    "worst gap, hard start": 0.2,
+    "regret, choices and times, an exploit": 0.08,
+    "regret, choices and times, a patch": 0.15,
+    **{f"regret, choices and times, {change}, told": 0.06 for change in CHANGES},
+    **{f"gap, choices and times, {case}": 0.01 for case in CASES},
+    **{f"false alarms, choices and times, {case}": 2 for case in CASES},
+}
 EVIDENCE = {"choices and times": True, "times alone": False}
 COLUMNS = ("case", "evidence", "seed", "early_regret", "regret", "gap", "blind", "delay", "false")
 
@@ -151,7 +165,7 @@ def change_table(trials: list[dict]) -> Table:
     ]
     guarded, alarms = {}, []
     for evidence in EVIDENCE:
-        for case in (*CHANGES, *(f"{change}, told" for change in CHANGES), "no change"):
+        for case in CASES:
             regrets, gaps, false = (
                 figures(trials, key, case, evidence) for key in ("regret", "gap", "false")
             )
@@ -162,9 +176,10 @@ def change_table(trials: list[dict]) -> Table:
             )
             lines.append(f"| {evidence} | {case} | {' | '.join(cells)} |")
             guarded |= {f"regret, {evidence}, {case}": regret, f"gap, {evidence}, {case}": gap}
+            guarded[f"false alarms, {evidence}, {case}"] = float(np.count_nonzero(false))
             alarms += [count > 0 for count in false]
     lines += ["", f"Runs with a false alarm: {sum(alarms)} of {len(alarms)}."]
-    return Table("\n".join(lines) + "\n", guarded | {"false alarms": float(np.mean(alarms))})
+    return Table("\n".join(lines) + "\n", guarded)
 
 
 def _noticed(delays: list[float]) -> list[str]:

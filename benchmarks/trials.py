@@ -24,7 +24,7 @@ def report(
     trials: list[dict],
     table: Callable[[list[dict]], Table],
     out: Path | None,
-    limits: Mapping[str, float] | None = None,
+    limits: Mapping[str, float],
 ) -> int:
     """Print their table. Returns 1 if a figure is worse than the stored one, or past its limit."""
     before, (text, figures) = stored(name), table(trials)
@@ -36,7 +36,7 @@ def report(
     print(text)
     faults = [
         f"past its limit of {limit:.3g}: {key}, {figures[key]:.3g}"
-        for key, limit in (limits or {}).items()
+        for key, limit in limits.items()
         if figures[key] > limit
     ]
     if _seeds(trials) == _seeds(before):

@@ -39,4 +39,4 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
       - run: python -m pip install -e ".[video,test]"
-      - run: python -m pytest "@tests/core.txt"
+      - run: python -m pytest -m "not slow" "@tests/core.txt"

@@ -15,12 +15,12 @@ def script(repository, monkeypatch):
 def test_a_benchmark_fails_when_its_figures_get_worse(script, capsys, name, column):
     trials, table = script("trials"), script(name).table
     stored = trials.stored(name)
-    assert trials.report(name, stored, table, None) == 0
+    assert trials.report(name, stored, table, None, {}) == 0
     worse = [trial | {column: 1.3 * float(trial[column])} for trial in stored]
-    assert trials.report(name, worse, table, None) == 1
+    assert trials.report(name, worse, table, None, {}) == 1
     assert "worse than the stored" in capsys.readouterr().out
     others = [trial | {"seed": 1000 + int(trial["seed"])} for trial in worse]
-    assert trials.report(name, others, table, None) == 0
+    assert trials.report(name, others, table, None, {}) == 0
     assert "not compared" in capsys.readouterr().out
 
 
@@ -28,3 +28,12 @@ def test_a_limit_holds_whatever_is_stored(script):
     trials, table = script("trials"), script("defender").table
     limits = {"regret, paper-a": 0.0}
     assert trials.report("defender", trials.stored("defender"), table, None, limits) == 1
+
+
+def test_the_stored_runs_are_within_the_limits_but_for_the_hard_starts(script):
+    def past(name, limits):
+        figures = script(name).table(script("trials").stored(name)).guarded
+        return {key for key, limit in limits.items() if figures[key] > limit}
+
+    assert past("calibration", script("calibration").limits()) == set()
+    assert past("defender", script("defender").LIMITS) <= {"worst gap, hard start"}
