@@ -61,14 +61,16 @@ def seeds(runs: list[RunRecord]) -> str:
     return ", ".join(percent(run.gap)[:-1] for run in runs) if len(runs) > 1 else ""
 
 
+def gap_and_seeds(suite: str, scenario: str, agent: str) -> str:
+    gap, each = summaries(suite)[scenario, agent].gap, seeds(runs_of(suite, scenario, agent))
+    return f"**{percent(gap)}** ({each})" if each else f"**{percent(gap)}**"
+
+
 def by_agent(suite: str) -> str:
     """A row for each agent and a column for each scenario, with every seed."""
     scenarios, rows = list(load(suite).scenarios), []
     for agent in grouped(load(suite).runs, "agent"):
-        cells = [
-            (summaries(suite)[s, agent].gap, seeds(runs_of(suite, s, agent))) for s in scenarios
-        ]
-        rows.append([f"`{agent}`", *(f"**{percent(g)}**" + f" ({s})" * bool(s) for g, s in cells)])
+        rows.append([f"`{agent}`", *(gap_and_seeds(suite, name, agent) for name in scenarios)])
     return markdown(["agent", *(f"`{name}`" for name in scenarios)], rows)
 
 
@@ -200,9 +202,7 @@ def ablation() -> str:
     for agent, runs in grouped(results.runs, "agent").items():
         settings = runs[0].settings
         row = [f"`{runs[0].algorithm}`", settings["reward"], f"{settings['discount']:g}"]
-        for name in results.scenarios:
-            gap = summaries("ablation")[name, agent].gap
-            row.append(f"**{percent(gap)}** ({seeds(runs_of('ablation', name, agent))})")
+        row += [gap_and_seeds("ablation", name, agent) for name in results.scenarios]
         rows.append([*row, seconds(runs)[0]])
     scenarios = (f"`{name}`" for name in results.scenarios)
     return markdown(["learner", "reward", "discount", *scenarios, "median time"], rows, words=2)
