@@ -6,7 +6,7 @@ import numpy as np
 
 from mtd_gym import Scenario
 from mtd_gym.agents.solution import Solution, conclude
-from mtd_gym.agents.solver.policy_iteration import Plan, certify, fixed, iterate
+from mtd_gym.agents.solver.policy_iteration import PolicyIterate, certify, fixed, iterate
 from mtd_gym.agents.solver.problem import Problem
 from mtd_gym.game.actions import fill_to_floor
 from mtd_gym.game.costs import repeated_costs
@@ -69,7 +69,7 @@ def best_single_period(scenario: ScenarioLike) -> Solution:
     scenario = Scenario.load(scenario)
     grid, problem = scenario.period_grid, Problem(scenario)
 
-    def plan_at(k: int) -> Plan:
+    def plan_at(k: int) -> PolicyIterate:
         return iterate(problem, fixed(problem, np.full(scenario.n, grid[k])))
 
     # The cost of a period never falls as τ grows, which rules out most of the grid.

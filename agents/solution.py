@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtd_gym import Policy, Scenario, evaluate
-from mtd_gym.errors import warn
 from mtd_gym.files.tables import SEE_CHECK
+from mtd_gym.utils.errors import warn
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,14 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtd_gym import InputError, Scenario, fields
+from mtd_gym import InputError, Scenario
 from mtd_gym.agents.solution import Solution, conclude, warn_beyond_the_logs
 from mtd_gym.agents.solver.minmax import MinMax
 from mtd_gym.agents.solver.problem import Problem
-from mtd_gym.jit import jit
 from mtd_gym.scenario import ScenarioLike
 from mtd_gym.scenario.record import require_feasible_floor
+from mtd_gym.utils import fields
+from mtd_gym.utils.jit import jit
 
 __all__ = ["solve_minmax", "value_iteration"]
 

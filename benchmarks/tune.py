@@ -19,7 +19,7 @@ from mtd_gym.agents import split_gap
 from mtd_gym.agents.gaps.held_out import scores_on
 from mtd_gym.agents.rl import Learner, train
 from mtd_gym.env.family.definition import Family
-from mtd_gym.scoring.player import Player
+from mtd_gym.scoring.agent_under_test import Player
 
 SEED = 100
 SCENARIO_SEEDS = range(5000, 5100)  # in a family

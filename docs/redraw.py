@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from mtd_gym import pictures
 from mtd_gym.experiments import published
 from mtd_gym.experiments.formatting import digest, percent
 from mtd_gym.experiments.report import causes, figures
@@ -27,6 +26,7 @@ from mtd_gym.experiments.report.statistics import (
     summarise,
 )
 from mtd_gym.experiments.results import RunRecord
+from mtd_gym.utils import pictures
 
 ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "benchmarks"))

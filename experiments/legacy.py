@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mtd_gym.agents.registry.custom import Custom
+from mtd_gym.agents.registry.custom import CustomAgentType
 from mtd_gym.agents.registry.table import find
 
 _PPO = {
@@ -81,7 +81,7 @@ def upgraded_run(run: dict[str, Any], version: int) -> dict[str, Any]:
     kind = find(run["algorithm"])
     settings = run["settings"] | ({"outcomes": "expected"} if kind.learns else {})
     uncounted = ["its steps were not counted, so they show its budget"]
-    notes = uncounted if isinstance(kind, Custom) else []
+    notes = uncounted if isinstance(kind, CustomAgentType) else []
     return run | {"settings": settings, "told": kind.told(settings), "notes": notes}
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from mtd_gym import Policy, Scenario
 from mtd_gym.agents.advice.patching import Patch
 from mtd_gym.agents.advice.plausible_times import PlausibleTimes
-from mtd_gym.pictures import save, shorten, style
+from mtd_gym.utils.pictures import save, shorten, style
 
 _MOST_LABELS = 16
 _MOST_PATCHES = 20

@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 from scipy import special
 from tqdm import tqdm
 
-from mtd_gym import InputError, Scenario, evaluate, pictures, random_scenario
+from mtd_gym import InputError, Scenario, evaluate, random_scenario
 from mtd_gym.agents import proportional_sampling, random_sampling, solve
 from mtd_gym.agents.vi import value_iteration
 from mtd_gym.experiments.formatting import csv_table, plain_table
 from mtd_gym.files.writing import write_atomically, write_json
+from mtd_gym.utils import pictures
 
 VERSION = 1
 PANELS: dict[str, tuple[str, str, tuple[float, ...]]] = {
@@ -30,7 +31,7 @@ _PLANNERS: dict[str, Any] = {
 }
 
 
-class Point(NamedTuple):
+class Figure2Point(NamedTuple):
     panel: str
     x: float
     policy: str
@@ -40,7 +41,7 @@ class Point(NamedTuple):
     exact_mean: float  # of the same policies under the exact w
 
 
-def measure(panel: str, x: float, draws: int, samples: int | None, seed: int) -> list[Point]:
+def measure(panel: str, x: float, draws: int, samples: int | None, seed: int) -> list[Figure2Point]:
     """Cross `draws` sets of attack times with `draws` migration matrices."""
     argument, _, xs = PANELS[panel]
     rng = np.random.default_rng([seed, ord(panel), xs.index(x)])
@@ -60,7 +61,7 @@ def measure(panel: str, x: float, draws: int, samples: int | None, seed: int) ->
             solution = planner(given)
             costs[k, :, row, column] = solution.cost, evaluate(exact, solution).cost
     return [
-        Point(panel, x, policy, *_mean_and_interval(table), float(exact_table.mean()))
+        Figure2Point(panel, x, policy, *_mean_and_interval(table), float(exact_table.mean()))
         for policy, (table, exact_table) in zip(_PLANNERS, costs, strict=True)
     ]
 
@@ -87,7 +88,7 @@ def reproduce(folder: Path, draws: int, samples: int | None, seed: int) -> str:
     groups = [measure(panel, x, draws, samples, seed) for panel, x in points]
     points = [point for group in groups for point in group]
     write_json(folder / "figure2.json", settings)
-    write_atomically(folder / "figure2.csv", csv_table([Point._fields, *points]))
+    write_atomically(folder / "figure2.csv", csv_table([Figure2Point._fields, *points]))
     with pictures.style():
         figure = _figure(points)
         for kind in ("png", "pdf"):
@@ -109,7 +110,7 @@ def _claim(folder: Path, settings: dict[str, Any]) -> None:
             )
 
 
-def _figure(points: list[Point]) -> Figure:
+def _figure(points: list[Figure2Point]) -> Figure:
     figure = Figure((10.5, 3.6), layout="constrained")
     looks = {
         "value_iteration": ("C0", "o", "-"),

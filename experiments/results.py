@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mtd_gym import InputError, fields
+from mtd_gym import InputError
 from mtd_gym.experiments import legacy
 from mtd_gym.files.writing import write_json
+from mtd_gym.utils import fields
 
 VERSION = 3
 
@@ -35,7 +36,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Point:
+class CurvePoint:
     steps: int
     gap: float
     regret: float | None = None
@@ -91,7 +92,7 @@ class RunRecord:
     family: OnFamily | None = None
     transitions: list[list[float]] | None
     periods: list[float] | None
-    curve: list[Point]
+    curve: list[CurvePoint]
     seconds: float
     algorithm: str
     settings: dict[str, Any]

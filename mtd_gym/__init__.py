@@ -2,14 +2,14 @@
 
 from gymnasium import register as _register
 
-from mtd_gym import checkout as _checkout
-from mtd_gym import legacy as _legacy
-from mtd_gym.errors import InputError
 from mtd_gym.scenario import Scenario
 from mtd_gym.scenario.families import random_scenario
 from mtd_gym.scoring.evaluation import Estimate, Evaluation, evaluate, evaluate_sampling
 from mtd_gym.scoring.policy import Policy
 from mtd_gym.scoring.simulation import simulate
+from mtd_gym.utils import checkout as _checkout
+from mtd_gym.utils import legacy as _legacy
+from mtd_gym.utils.errors import InputError
 
 __version__ = "0.4.0"
 __all__ = [

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mtd_gym.errors import InputError, require_extra
+from mtd_gym.utils.errors import InputError, require_extra
 
 require_extra("gymnax", "jax", "mtd_gym.jax_env")
 
@@ -10,18 +10,18 @@ import jax  # noqa: E402
 import jax.numpy as jnp  # noqa: E402
 import numpy as np  # noqa: E402
 
-from mtd_gym import fields  # noqa: E402
-from mtd_gym.env.family.definition import EPISODE, HELD_OUT  # noqa: E402
+from mtd_gym.env.batch import EnvBatch  # noqa: E402
+from mtd_gym.env.family.batch import FamilyBatch  # noqa: E402
+from mtd_gym.env.family.definition import EPISODE_STEPS, FIRST_TRAINING_SEED  # noqa: E402
 from mtd_gym.env.family.environments import with_family  # noqa: E402
-from mtd_gym.env.family.games import FamilyGames  # noqa: E402
-from mtd_gym.env.games import Games  # noqa: E402
 from mtd_gym.env.jax import rules  # noqa: E402
 from mtd_gym.env.jax.environment import ENDLESS, JaxEnv  # noqa: E402
 from mtd_gym.env.jax.params import EnvParams  # noqa: E402
-from mtd_gym.game.built_in_attackers import BEST_RESPONSE, described, label  # noqa: E402
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE, attacker_label, checked_attacker  # noqa: E402
 from mtd_gym.game.step import Rules  # noqa: E402
-from mtd_gym.memory import require_memory  # noqa: E402
 from mtd_gym.scenario import DEFAULT, Scenario  # noqa: E402
+from mtd_gym.utils import fields  # noqa: E402
+from mtd_gym.utils.memory import require_memory  # noqa: E402
 from mtd_gym.wrappers import NO_ADVANTAGE_IN_A_FAMILY  # noqa: E402
 
 __all__ = ["exact_cost", "make"]
@@ -35,7 +35,7 @@ def make(
     *,
     reward: str = "rate",
     memory: int | None = None,
-    max_episode_steps: int | None = EPISODE,
+    max_episode_steps: int | None = EPISODE_STEPS,
     flatten: bool = False,
     legacy_step: bool = False,
     **options: Any,
@@ -75,24 +75,26 @@ def make(
 
 
 def _refuse_what_is_missing(options: dict[str, Any]) -> None:
-    attacker = described(options.pop("attacker", BEST_RESPONSE))
-    if attacker != described(BEST_RESPONSE):
+    attacker = checked_attacker(options.pop("attacker", BEST_RESPONSE))
+    if attacker != checked_attacker(BEST_RESPONSE):
         raise InputError(
-            f"attacker is {label(attacker)}, but the JAX form has only {BEST_RESPONSE}; "
+            f"attacker is {attacker_label(attacker)}, but the JAX form has only {BEST_RESPONSE}; "
             "use gym.make_vec for the others"
         )
     if options.pop("render_mode", None) is not None:
         raise InputError("render_mode is not offered by the JAX form; use gym.make to watch a game")
 
 
-def _games(source: Any, played_by: Rules, is_family: bool) -> Games:
+def _games(source: Any, played_by: Rules, is_family: bool) -> EnvBatch:
     if not is_family:
-        return Games(Scenario.load(source), 1, played_by)
+        return EnvBatch(Scenario.load(source), 1, played_by)
     count = source.num_scenarios or _POOL
     size = count * (20_000 * source.attacks + 60 * source.first.n**2)
     require_memory(size, f"a pool of {count:,} scenarios", "lower num_scenarios")
-    games = FamilyGames(source, count, played_by)
-    games.start(games.rows, np.zeros((count, 2)), {"scenario_seed": HELD_OUT + games.rows})
+    games = FamilyBatch(source, count, played_by)
+    games.start(
+        games.rows, np.zeros((count, 2)), {"scenario_seed": FIRST_TRAINING_SEED + games.rows}
+    )
     return games
 
 

@@ -7,14 +7,15 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mtd_gym.errors import InputError, require_extra
+from mtd_gym.interop import private
+from mtd_gym.utils.errors import InputError, require_extra
 
 require_extra("stable_baselines3", "rl", "mtd_gym.sb3")
 
 from stable_baselines3.common.env_util import is_wrapped  # noqa: E402
 from stable_baselines3.common.vec_env import VecEnv  # noqa: E402
 
-from mtd_gym.env.base import EnvBase  # noqa: E402
+from mtd_gym.env.base import EnvBase, batch_of  # noqa: E402
 from mtd_gym.env.vector import row_of  # noqa: E402
 
 __all__ = ["SB3VecEnv"]
@@ -42,14 +43,13 @@ class SB3VecEnv(VecEnv):
         self.metadata = {**env.metadata, **self.metadata}
 
     def reset(self) -> np.ndarray:
-        seeds: Any = self._seeds
-        first, *_ = options = self._options
+        seeds, options = private.pending_reset(self)
+        first = options[0]
         observations = self._reset(list(range(self.num_envs)), seeds, first)
         for k, own in enumerate(options):
             if own != first:
                 observations = _merged(observations, self._reset([k], seeds, own), [k])
-        self._reset_seeds()
-        self._reset_options()
+        private.clear_pending_reset(self)
         return observations
 
     def _reset(self, rows: list[int], seeds: Any, options: dict | None) -> np.ndarray:
@@ -131,7 +131,7 @@ class SB3VecEnv(VecEnv):
         return next((each for each in self._layers() if hasattr(each, name)), self.env.unwrapped)
 
     def _rows(self, indices: Any) -> list[int]:
-        return [range(self.num_envs)[k] for k in self._get_indices(indices)]
+        return [range(self.num_envs)[k] for k in private.selected_envs(self, indices)]
 
     def _parts(self, name: str) -> list[gym.Env] | None:
         """The environments of a sync vector, if the name is theirs and not a vector wrapper's."""
@@ -146,7 +146,7 @@ class SB3VecEnv(VecEnv):
                 return parts[k].get_wrapper_attr(attr_name)
             owner = self._owner(attr_name)
             if attr_name == "scenario" and isinstance(owner, EnvBase):
-                return owner.games.scenario_of(k)
+                return batch_of(owner).scenario_of(k)
             return getattr(owner, attr_name)
 
         return [value(k) for k in self._rows(indices)]

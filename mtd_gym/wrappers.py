@@ -7,13 +7,20 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mtd_gym import fields, legacy
-from mtd_gym.env.base import VERSION, EnvBase, checked_state
+from mtd_gym.env.base import (
+    LAST_DECISIONS_ATTRIBUTE,
+    VERSION,
+    EnvBase,
+    batch_of,
+    checked_state,
+    last_decisions,
+)
 from mtd_gym.env.rewards import Advantage, EpisodeRate, RunningRate
-from mtd_gym.errors import InputError
 from mtd_gym.game import actions as codec
 from mtd_gym.game.step import uniformized_share
-from mtd_gym.libraries import like
+from mtd_gym.interop.libraries import as_array_like
+from mtd_gym.utils import fields, legacy
+from mtd_gym.utils.errors import InputError
 
 __all__ = [
     "AdvantageReward",
@@ -36,7 +43,7 @@ NO_ADVANTAGE_IN_A_FAMILY = (
 )
 
 
-def games_under(env: Any) -> list[EnvBase]:
+def unwrapped_envs(env: Any) -> list[EnvBase]:
     """The MTD-v0 under a wrapper stack, or all of those in a sync or async vector."""
     inner = env.unwrapped
     games = list(inner.call("unwrapped")) if hasattr(inner, "call") else [inner]
@@ -47,8 +54,8 @@ def games_under(env: Any) -> list[EnvBase]:
 
 
 def _marked(env: Any, space: gym.Space) -> gym.Space:
-    for game in games_under(env):
-        if game.games.family is not None and game.games.family.observe == "outcome":
+    for game in unwrapped_envs(env):
+        if batch_of(game).family is not None and batch_of(game).family.observe == "outcome":
             raise InputError(NO_EXPOSURE_WHEN_HIDDEN)
     marked = copy.copy(space)
     setattr(marked, EXPOSURE_MARK, True)
@@ -57,7 +64,7 @@ def _marked(env: Any, space: gym.Space) -> gym.Space:
 
 def _tick(game: EnvBase) -> float:
     """The most time that a step stands for."""
-    return game.scenario.min_period if game.games.rules.uniformized else math.inf
+    return game.scenario.min_period if batch_of(game).rules.uniformized else math.inf
 
 
 def _share(tau: Any, tick: float) -> Any:
@@ -80,11 +87,11 @@ def _seeds_all(seed: Any, options: dict | None) -> bool:
 
 def _rate_for(game: EnvBase, memory: Any) -> RunningRate | EpisodeRate:
     memory = fields.whole(memory, "memory", least=2)
-    return RunningRate(1 - 1 / memory) if game.games.family is None else EpisodeRate()
+    return RunningRate(1 - 1 / memory) if batch_of(game).family is None else EpisodeRate()
 
 
 def _advantage_for(games: list[EnvBase], memory: Any) -> Advantage:
-    if any(game.games.family is not None for game in games):
+    if any(batch_of(game).family is not None for game in games):
         raise InputError(NO_ADVANTAGE_IN_A_FAMILY)
     first = games[0]
     if any(game.scenario != first.scenario or _tick(game) != _tick(first) for game in games[1:]):
@@ -132,7 +139,7 @@ class AdvantageReward(_LearnedReward, gym.Wrapper, gym.utils.RecordConstructorAr
     def __init__(self, env: gym.Env, memory: int = 200) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
         gym.Wrapper.__init__(self, env)
-        games = games_under(env)
+        games = unwrapped_envs(env)
         self._reward, self._tick = _advantage_for(games, memory), _tick(games[0])
 
     def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
@@ -144,7 +151,7 @@ class AdvantageReward(_LearnedReward, gym.Wrapper, gym.utils.RecordConstructorAr
         observation, _, terminated, truncated, info = self.env.step(action)
         game: Any = self.unwrapped
         cost, tau = np.array([info["cost"]]), np.array([info["tau"]])
-        (reward,) = self._reward.pay(*game.last_decisions, cost, tau, _share(tau, self._tick))
+        (reward,) = self._reward.pay(*last_decisions(game), cost, tau, _share(tau, self._tick))
         return observation, float(reward), terminated, truncated, info
 
 
@@ -158,7 +165,7 @@ class VectorAdvantageReward(_LearnedReward, gym.vector.VectorWrapper):
 
     def __init__(self, env: gym.vector.VectorEnv, memory: int = 200) -> None:
         super().__init__(env)
-        games = games_under(env)
+        games = unwrapped_envs(env)
         self._reward, self._tick = _advantage_for(games, memory), _tick(games[0])
 
     def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[Any, dict]:
@@ -170,12 +177,14 @@ class VectorAdvantageReward(_LearnedReward, gym.vector.VectorWrapper):
         observations, own, terminated, truncated, infos = self.env.step(actions)
         inner: Any = self.unwrapped
         decided = (
-            [inner.last_decisions] if isinstance(inner, EnvBase) else inner.call("last_decisions")
+            [last_decisions(inner)]
+            if isinstance(inner, EnvBase)
+            else inner.call(LAST_DECISIONS_ATTRIBUTE)
         )
         states, p = map(np.concatenate, zip(*decided, strict=True))
         cost, tau = _periods(infos)
         rewards = self._reward.pay(states, p, cost, tau, _share(tau, self._tick))
-        return observations, like(own, rewards), terminated, truncated, infos
+        return observations, as_array_like(own, rewards), terminated, truncated, infos
 
 
 class RelativeCost(_LearnedReward, gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -195,7 +204,7 @@ class RelativeCost(_LearnedReward, gym.Wrapper, gym.utils.RecordConstructorArgs)
     def __init__(self, env: gym.Env, memory: int = 1000) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
         gym.Wrapper.__init__(self, env)
-        game, *_ = games_under(env)
+        game, *_ = unwrapped_envs(env)
         self._reward, self._tick = _rate_for(game, memory), _tick(game)
 
     @property
@@ -225,7 +234,7 @@ class VectorRelativeCost(_LearnedReward, gym.vector.VectorWrapper):
 
     def __init__(self, env: gym.vector.VectorEnv, memory: int = 100) -> None:
         super().__init__(env)
-        game, *_ = games_under(env)
+        game, *_ = unwrapped_envs(env)
         self._reward, self._tick = _rate_for(game, memory), _tick(game)
 
     @property
@@ -245,7 +254,7 @@ class VectorRelativeCost(_LearnedReward, gym.vector.VectorWrapper):
         rewards = self._reward.pay(cost, tau, _share(tau, self._tick))
         if isinstance(self._reward, EpisodeRate):
             self._reward.clear(np.asarray(truncated))
-        return observations, like(own, rewards), terminated, truncated, infos
+        return observations, as_array_like(own, rewards), terminated, truncated, infos
 
 
 class ExposureAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
@@ -266,8 +275,8 @@ class ExposureAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
 
     def action(self, action: Any) -> np.ndarray:
         game: Any = self.unwrapped
-        batch = codec.as_batch(action, game.games.action_shape)
-        return game.games.plain_actions(batch)[0].astype(np.float32)
+        batch = codec.as_batch(action, batch_of(game).action_shape)
+        return batch_of(game).plain_actions(batch)[0].astype(np.float32)
 
 
 class VectorExposureAction(gym.vector.VectorActionWrapper):
@@ -287,13 +296,13 @@ class VectorExposureAction(gym.vector.VectorActionWrapper):
         inner: Any = self.unwrapped
         batch = codec.as_batch(actions, self.action_space.shape or ())
         if isinstance(inner, EnvBase):
-            return inner.games.plain_actions(batch).astype(np.float32)
+            return batch_of(inner).plain_actions(batch).astype(np.float32)
         groups, plain = self._groups, np.empty(batch.shape, np.float32)
         if groups is None:
             groups = {}
             for row, scenario in enumerate(inner.call("scenario")):
                 groups.setdefault(scenario, []).append(row)
-            if games_under(self)[0].games.family is None:  # then they never change
+            if batch_of(unwrapped_envs(self)[0]).family is None:  # then they never change
                 self._groups = groups
         for scenario, rows in groups.items():
             plain[rows] = codec.from_exposure(scenario, batch[rows])

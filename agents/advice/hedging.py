@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtd_gym import Estimate, Policy, Scenario, evaluate, fields
+from mtd_gym import Estimate, Policy, Scenario, evaluate
 from mtd_gym.agents.advice.plausible_times import PlausibleTimes, is_uncertain
 from mtd_gym.agents.solution import Solution, conclude
 from mtd_gym.agents.solver import optimum, solve
@@ -13,6 +13,7 @@ from mtd_gym.agents.solver.policy_iteration import among, fixed, iterate
 from mtd_gym.agents.solver.problem import Problem
 from mtd_gym.game.markov import stationary
 from mtd_gym.scenario import ScenarioLike
+from mtd_gym.utils import fields
 
 _JUDGING_DRAWS = 512
 _COARSE, _FINE = 0.23, 1e-3  # steps in log τ

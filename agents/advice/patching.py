@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtd_gym import Policy, Scenario, fields
+from mtd_gym import Policy, Scenario
 from mtd_gym.agents.solution import Solution
 from mtd_gym.agents.solver.progress import QUIET_SECONDS
 from mtd_gym.game.costs import responses
 from mtd_gym.game.markov import stationary
+from mtd_gym.utils import fields
 
 _CHECKED_PERIODS = 512
 

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import InputError, Policy, Scenario, generators
+from mtd_gym import InputError, Policy, Scenario
 from mtd_gym.agents.solver import optimum
 from mtd_gym.agents.solver.policy_iteration import MAX_ROUNDS
-from mtd_gym.errors import warn
 from mtd_gym.game.costs import policy_outcomes, responses
-from mtd_gym.game.custom_attacker import Asker, as_trained, observation
+from mtd_gym.game.custom_attacker import AttackerAdapter, as_trained, attacker_observation
 from mtd_gym.game.markov import relative_values
-from mtd_gym.game.params import Params
+from mtd_gym.game.params import GameArrays
+from mtd_gym.interop import generators
 from mtd_gym.scenario import ScenarioLike
+from mtd_gym.utils.errors import warn
 
 _REPEATS = 400
 
@@ -63,16 +64,20 @@ def _tabulated(scenario: Scenario, attacker: Any) -> np.ndarray:
             "attacker names one of MTD-v0's, which see p or learn it, and so have no such gap; "
             "give a function of the attacker's observation"
         )
-    attacks, grid, ask = scenario.attacks, scenario.period_grid, Asker(as_trained(attacker))
-    if ask.caller.keywords & {"p", "gains"}:
+    attacks, grid, ask = (
+        scenario.attacks,
+        scenario.period_grid,
+        AttackerAdapter(as_trained(attacker)),
+    )
+    if ask.adapter.keywords & {"p", "gains"}:
         raise InputError("attacker takes p or gains, which it does not see in the two-player game")
     cases = list(np.ndindex(scenario.n, len(grid), len(attacks.shares)))
-    made, params = np.zeros((scenario.n, len(grid), len(attacks))), Params.of(scenario)
+    made, params = np.zeros((scenario.n, len(grid), len(attacks))), GameArrays.of(scenario)
 
     def answer(i: int, t: int, y: int) -> np.ndarray:
-        return ask(observation(params, 0, i, grid[t], y))
+        return ask(attacker_observation(params, 0, i, grid[t], y))
 
-    with generators.preserved(attacker), ask.caller.undisturbed():
+    with generators.preserved(attacker), ask.adapter.undisturbed():
         for i, t, y in cases:
             made[i, t] += answer(i, t, y)
         order = np.resize(np.random.default_rng(0).permutation(len(cases)), _REPEATS)
@@ -80,7 +85,7 @@ def _tabulated(scenario: Scenario, attacker: Any) -> np.ndarray:
             not np.allclose(answer(i, t, y), made[i, t] * (attacks.owners == y), 1e-5, 1e-8)
             for i, t, y in (cases[place] for place in order)
         )
-    if ask.caller.is_recurrent or hasattr(attacker, "observe"):
+    if ask.adapter.is_recurrent or hasattr(attacker, "observe"):
         warn(
             "the attacker has memory, so this gap is of one state of it and not exact; "
             "play against it with mtd_gym.simulate(..., attacker=)"

@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtd_gym import InputError, Policy, Scenario, fields
+from mtd_gym import InputError, Policy, Scenario
 from mtd_gym.agents.gaps.objective import objective_gap
-from mtd_gym.agents.gaps.split import Gap, share_of, split_against
+from mtd_gym.agents.gaps.split import Gap, relative_excess, split_against
 from mtd_gym.agents.gaps.values import REWARDS
 from mtd_gym.agents.solver import solve
 from mtd_gym.agents.solver.policy_iteration import fixed, iterate
 from mtd_gym.agents.solver.problem import Problem
-from mtd_gym.errors import warn
 from mtd_gym.scenario import ScenarioLike
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import warn
 
 _FIRST_STEPS = 128  # the descent's first step is this share of the range of log periods
 _FINER_STEPS = 6  # each a quarter of the one before
@@ -92,8 +93,8 @@ class Explanation(Gap):
         Args:
             path: The picture, which ends in .png, .pdf, .svg or .jpg.
         """
-        from mtd_gym import pictures
         from mtd_gym.agents.gaps.period_figure import period_figure
+        from mtd_gym.utils import pictures
 
         pictures.require_picture_name(Path(path))
         assert self._policy.scenario is not None
@@ -166,4 +167,4 @@ def nearby_gap(scenario: Scenario, optimum: float, periods: np.ndarray) -> float
             plan = iterate(problem, fixed(problem, options), plan)
             if (plan.periods == before).all():
                 break
-    return max(share_of(plan.cost - optimum, optimum), 0.0)
+    return max(relative_excess(plan.cost - optimum, optimum), 0.0)

@@ -10,18 +10,22 @@ import gymnasium as gym
 import numpy as np
 from scipy import special
 
-from mtd_gym import InputError, Policy, Scenario, fields, generators
-from mtd_gym.agents.gaps.regret import Meter
+from mtd_gym import InputError, Policy, Scenario
+from mtd_gym.agents.gaps.regret import RegretMeter
 from mtd_gym.agents.gaps.split import Gap, split_against
 from mtd_gym.agents.solver import optimum
-from mtd_gym.env.family.definition import EPISODE, HELD_OUT, Family
-from mtd_gym.errors import warn
+from mtd_gym.env.base import batch_of
+from mtd_gym.env.family.definition import EPISODE_STEPS, FIRST_TRAINING_SEED, Family
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE
-from mtd_gym.memory import require_memory
+from mtd_gym.interop import generators
 from mtd_gym.scenario.families import FAMILIES
-from mtd_gym.scoring.guards import guarded
-from mtd_gym.scoring.player import Player
-from mtd_gym.scoring.table import tabulate
+from mtd_gym.scoring.agent_under_test import AgentUnderTest
+from mtd_gym.scoring.guards import checked_rollout
+from mtd_gym.scoring.protocols import plans_any_scenario
+from mtd_gym.scoring.table import tabulate_policy
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import warn
+from mtd_gym.utils.memory import require_memory
 
 _OTHER_GAME = "leave that out, or hand over the game that you mean as (agent, env)"
 _TRAINING_DRAWS = 3  # for each held-out scenario, in the search for one that is in both sets
@@ -93,19 +97,19 @@ def held_out(
         The mean with its interval, and each scenario's score.
     """
     fields.mapping(arguments, [], ["nu", "spread", "max_attacks", "num_scenarios"])
-    player = Player(agent, encoding)
+    player = AgentUnderTest(agent, encoding)
     drawn = _family_of(player, {"family": family, "n": n, "observe": observe, **arguments})
-    seeds = range(fields.whole(count, "count", 1, HELD_OUT))
+    seeds = range(fields.whole(count, "count", 1, FIRST_TRAINING_SEED))
     if max_episode_steps is not None:
         max_episode_steps = fields.whole(max_episode_steps, "max_episode_steps", least=1)
         _require_its_episodes(player, max_episode_steps)
-    player.seat(drawn, wrap, max_episode_steps)
+    player.bind(drawn, wrap, max_episode_steps)
     scores = scores_on(player, drawn, seeds, fields.whole(seed, "seed"), attacker)
     warn_of_overlap(drawn, len(seeds))
     return HeldOut.of(scores)
 
 
-def _family_of(player: Player, given: Mapping[str, Any]) -> Family:
+def _family_of(player: AgentUnderTest, given: Mapping[str, Any]) -> Family:
     """What the agent carries, with the arguments that were given."""
     given = {key: value for key, value in given.items() if value is not None}
     if (own := player.family) is None:
@@ -116,7 +120,7 @@ def _family_of(player: Player, given: Mapping[str, Any]) -> Family:
             f"the agent was trained on the function {str(own.family)[1:]}; give it as family"
         )
     family = Family.of(values | given)
-    if not getattr(player.agent, "plans_any_scenario", False) and (
+    if not plans_any_scenario(player.agent) and (
         family.observe != own.observe or not _same(family.first, own.first)
     ):
         raise InputError(
@@ -126,9 +130,9 @@ def _family_of(player: Player, given: Mapping[str, Any]) -> Family:
     return family
 
 
-def _require_its_episodes(player: Player, length: int) -> None:
+def _require_its_episodes(player: AgentUnderTest, length: int) -> None:
     """The default length is nobody's choice, so another does not contradict it."""
-    if player.episode_steps not in (None, EPISODE, length):
+    if player.episode_steps not in (None, EPISODE_STEPS, length):
         raise InputError(
             f"max_episode_steps is {length:,}, but the agent's episodes have "
             f"{player.episode_steps:,} steps; {_OTHER_GAME}"
@@ -154,27 +158,31 @@ def warn_of_overlap(family: Family, count: int) -> None:
         warn(
             f"at least {seen} of the {count} held-out scenarios also occur in training, so their "
             "scores may reward memory; let family give scenarios of their own to the seeds below "
-            f"{HELD_OUT:,}"
+            f"{FIRST_TRAINING_SEED:,}"
         )
 
 
 def scores_on(
-    player: Player, family: Family, seeds: Sequence[int], seed: int, attacker: Any = BEST_RESPONSE
+    player: AgentUnderTest,
+    family: Family,
+    seeds: Sequence[int],
+    seed: int,
+    attacker: Any = BEST_RESPONSE,
 ) -> list[Any]:
     """A Gap or a regret for each of these scenarios."""
     size, what = 32 * len(seeds) * family.first.n**2, f"{len(seeds):,} scenarios of this size"
     require_memory(size, what, "lower count or n")
     scenarios, numbers = [family.scenario(each) for each in seeds], np.array(seeds)
-    if getattr(player.agent, "plans_any_scenario", False):
+    if plans_any_scenario(player.agent):
         policies = [player.agent.policy_for(scenario) for scenario in scenarios]
         if family.observe == "scenario":
             return list(map(_gap, scenarios, policies))
-        player = Player(_ByTable(policies)).seat(family, length=player.episode_steps)
+        player = AgentUnderTest(_ByTable(policies)).bind(family, length=player.episode_steps)
     with generators.preserved(player.agent):
         generators.seed_all(seed % 2**32)
         if family.observe == "outcome":
             return _regrets(player, scenarios, numbers, seed, attacker)
-        table = tabulate(player, numbers)
+        table = tabulate_policy(player, numbers)
         if table.doubt is None:
             return list(map(_gap, scenarios, map(Policy, table.p, table.tau, scenarios)))
         warn(
@@ -194,15 +202,17 @@ def _gap(scenario: Scenario, policy: Policy) -> Gap:
 
 
 def _regrets(
-    player: Player, scenarios: list[Scenario], seeds: np.ndarray, seed: int, attacker: Any
+    player: AgentUnderTest, scenarios: list[Scenario], seeds: np.ndarray, seed: int, attacker: Any
 ) -> list[float]:
     """Of one episode in each scenario."""
-    with guarded(player, attacker=attacker, rows=len(seeds) if player.is_trusted else 1) as loop:
-        meters = [Meter(loop.envs[0].games.rules.uniformized) for _ in scenarios]
+    with checked_rollout(
+        player, attacker=attacker, rows=len(seeds) if player.is_trusted else 1
+    ) as loop:
+        meters = [RegretMeter(batch_of(loop.envs[0]).rules.uniformized) for _ in scenarios]
         for numbers in loop.each_game(len(seeds), np.random.default_rng(seed), seeds):
-            for seen in loop.play(player.episode_steps or EPISODE):
+            for seen in loop.play(player.episode_steps or EPISODE_STEPS):
                 for row, k in zip(loop.rows, numbers, strict=True):
-                    own = seen.games == row
+                    own = seen.env_indices == row
                     meters[k].add(scenarios[k], seen.states[own], seen.p[own], seen.tau[own])
     return [meter.regret for meter in meters]
 
@@ -210,7 +220,7 @@ def _regrets(
 class _ByTable:
     """Plays one policy in each game of a batch."""
 
-    acts_plainly = True
+    is_native = True
 
     def __init__(self, policies: list[Policy]) -> None:
         self._actions = np.array([each.predict(np.eye(len(each.periods)))[0] for each in policies])

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mtd_gym import Policy, Scenario, evaluate
-from mtd_gym.agents.gaps.split import share_of
-from mtd_gym.agents.solver.policy_iteration import CERTIFIED, MAX_ROUNDS
+from mtd_gym.agents.gaps.split import relative_excess
+from mtd_gym.agents.solver.policy_iteration import CERTIFIED_TOLERANCE, MAX_ROUNDS
 from mtd_gym.agents.solver.problem import Problem
 from mtd_gym.game.costs import policy_outcomes
 from mtd_gym.game.markov import relative_values
@@ -31,7 +31,7 @@ def objective_gap(scenario: Scenario, optimum: float, reward: str, discount: flo
     learner = _PerfectLearner(scenario, discount, per_time=reward == "rate")
     if reward == "relative" and optimum > 0:
         return _fixed_points(learner, optimum)
-    return Objective(max(share_of(learner.cost() - optimum, optimum), 0.0))
+    return Objective(max(relative_excess(learner.cost() - optimum, optimum), 0.0))
 
 
 class _PerfectLearner:
@@ -103,16 +103,16 @@ def _fixed_points(learner: _PerfectLearner, optimum: float) -> Objective:
         return learner.cost(optimum * (1 + assumed)) / optimum - 1
 
     highest = 1.01 * learner.dearest_myopic_rate() / optimum - 1
-    assumed = np.r_[-2 * CERTIFIED, np.geomspace(0.002, highest, _TRIED_RATES)]
+    assumed = np.r_[-2 * CERTIFIED_TOLERANCE, np.geomspace(0.002, highest, _TRIED_RATES)]
     is_dearer = np.array([gap_at(each) > each for each in assumed])
     found = []
     for k in np.flatnonzero(is_dearer[:-1] & ~is_dearer[1:]):
         low, high = assumed[k : k + 2]
-        while high - low > CERTIFIED / 10 * (1 + high):
+        while high - low > CERTIFIED_TOLERANCE / 10 * (1 + high):
             middle = (low + high) / 2
             low, high = (middle, high) if gap_at(middle) > middle else (low, middle)
         before, after = gap_at(low), gap_at(high)
-        if before - after > 10 * CERTIFIED * (1 + high):
+        if before - after > 10 * CERTIFIED_TOLERANCE * (1 + high):
             remark = (
                 "no policy is the best for the relative reward at its own cost, so a perfect "
                 f"learner would switch between gaps of {after:.2%} and {before:.2%}; the "

@@ -14,7 +14,7 @@ from mtd_gym.agents.solver import optimum
 from mtd_gym.agents.solver.problem import Problem
 from mtd_gym.game.costs import policy_outcomes
 from mtd_gym.game.markov import relative_values, stationary
-from mtd_gym.pictures import shorten
+from mtd_gym.utils.pictures import shorten
 
 _PERIODS = 200
 

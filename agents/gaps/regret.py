@@ -7,15 +7,16 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mtd_gym import Scenario, legacy
-from mtd_gym.agents.gaps.split import share_of
+from mtd_gym import Scenario
+from mtd_gym.agents.gaps.split import relative_excess
 from mtd_gym.agents.solver import solve
-from mtd_gym.env.base import VERSION, EnvBase, checked_state
-from mtd_gym.env.games import Decisions, Games
+from mtd_gym.env.base import APPLY_METHOD, VERSION, EnvBase, batch_of, checked_state
+from mtd_gym.env.batch import Decisions, EnvBatch
 from mtd_gym.game.costs import expected_outcomes, policy_outcomes
 from mtd_gym.game.markov import relative_values
 from mtd_gym.game.step import uniformized_share
-from mtd_gym.wrappers import games_under
+from mtd_gym.utils import legacy
+from mtd_gym.wrappers import unwrapped_envs
 
 
 @functools.lru_cache(maxsize=4)  # the games of a vector mostly share one scenario
@@ -26,7 +27,7 @@ def optimal_values(scenario: Scenario) -> tuple[float, np.ndarray]:
     return relative_values(best.transitions, costs, best.periods)
 
 
-class Meter:
+class RegretMeter:
     """Adds up decisions. One in state i gives up c + p·h* − h*_i − ρ*τ, where c is expected."""
 
     def __init__(self, uniformized: bool = False) -> None:
@@ -36,7 +37,7 @@ class Meter:
 
     def add(
         self, scenario: Scenario, states: np.ndarray, p: np.ndarray, tau: np.ndarray, game: int = 0
-    ) -> "Meter":
+    ) -> "RegretMeter":
         """It keeps the optimum of each `game` for as long as that plays the same scenario."""
         if game not in self._optima or self._optima[game][0] is not scenario:
             self._optima[game] = scenario, *optimal_values(scenario)
@@ -51,14 +52,14 @@ class Meter:
 
     @property
     def regret(self) -> float:
-        return share_of(self.given_up, self.least_cost)
+        return relative_excess(self.given_up, self.least_cost)
 
 
-class _Watcher:
+class _RegretListener:
     """Holds each decision in some games against the optimum of its own game's scenario."""
 
-    def __init__(self, games: Games) -> None:
-        self._games, self.meter = games, Meter(games.rules.uniformized)
+    def __init__(self, games: EnvBatch) -> None:
+        self._games, self.meter = games, RegretMeter(games.rules.uniformized)
 
     def __call__(self, decisions: Decisions) -> None:
         games, (rows, states, p, tau, _) = self._games, decisions
@@ -71,13 +72,16 @@ class _Watcher:
 
 def _attach(env: EnvBase) -> int:
     """Runs beside the games. Returns the place of a new watcher among theirs."""
-    env.games.watchers.append(_Watcher(env.games))
-    return len(env.games.watchers) - 1
+    batch_of(env).listeners.append(_RegretListener(batch_of(env)))
+    return len(batch_of(env).listeners) - 1
 
 
 def _sums(env: Any) -> list[tuple[float, float] | None]:
     """Runs beside the games. What each of their watchers has measured."""
-    meters = (each.meter if isinstance(each, _Watcher) else None for each in env.games.watchers)
+    meters = (
+        each.meter if isinstance(each, _RegretListener) else None
+        for each in batch_of(env).listeners
+    )
     return [(meter.given_up, meter.least_cost) if meter else None for meter in meters]
 
 
@@ -92,7 +96,7 @@ class _Recorder:
 
     def _in_each_env(self, function: Any) -> Any:
         inner = self.env.unwrapped
-        return inner.call("apply", function) if hasattr(inner, "call") else [function(inner)]
+        return inner.call(APPLY_METHOD, function) if hasattr(inner, "call") else [function(inner)]
 
     def _fetch(self) -> tuple[float, float]:
         inner = self.env.unwrapped
@@ -105,7 +109,7 @@ class _Recorder:
     @property
     def regret(self) -> float:
         """What all decisions so far gave up, as a share of what the optimum pays in their time."""
-        return share_of(*self._fetch())
+        return relative_excess(*self._fetch())
 
     def __getstate__(self) -> dict[str, Any]:
         own = ("_places", "_before", "_so_far")
@@ -138,7 +142,7 @@ class RecordRegret(_Recorder, gym.Wrapper, gym.utils.RecordConstructorArgs):
     def __init__(self, env: Any) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        games_under(env)
+        unwrapped_envs(env)
         self._begin()
 
 
@@ -147,7 +151,7 @@ class VectorRecordRegret(_Recorder, gym.vector.VectorWrapper):
 
     def __init__(self, env: gym.vector.VectorEnv) -> None:
         gym.vector.VectorWrapper.__init__(self, env)
-        games_under(env)
+        unwrapped_envs(env)
         self._begin()
 
     def close(self, **options: Any) -> None:

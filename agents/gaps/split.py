@@ -30,7 +30,7 @@ class Gap:
     when: float
 
 
-def share_of(excess: float, optimum: float) -> float:
+def relative_excess(excess: float, optimum: float) -> float:
     if optimum > 0:
         return excess / optimum
     return math.inf if excess > 0 else 0.0
@@ -57,5 +57,8 @@ def split_against(optimum: float, scenario: Scenario, policy: Policy) -> Gap:
     problem = Problem(scenario)
     retargeted = certify(scenario, iterate(problem, fixed(problem, policy.periods))).cost
     retargeted = min(retargeted, cost)
-    where, when = share_of(cost - retargeted, optimum), share_of(retargeted - optimum, optimum)
+    where, when = (
+        relative_excess(cost - retargeted, optimum),
+        relative_excess(retargeted - optimum, optimum),
+    )
     return Gap(cost, optimum, where + when, where, when)

@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtd_gym import InputError, Policy, Scenario, fields
+from mtd_gym import InputError, Policy, Scenario
 from mtd_gym.game import actions as codec
 from mtd_gym.game.costs import expected_outcomes
 from mtd_gym.game.markov import relative_values, stationary
 from mtd_gym.scenario import ScenarioLike
-from mtd_gym.scoring.evaluation import Means, jackknife, means_of, sampled_means
+from mtd_gym.scoring.evaluation import StateMeans, jackknife, means_of, sampled_means
+from mtd_gym.utils import fields
 
 REWARDS = ("rate", "cost", "relative", "advantage")
 
@@ -25,11 +26,11 @@ class _Reward(NamedTuple):
     mean_cost: float  # c̄
 
     @classmethod
-    def under(cls, name: str, policy: Means) -> "_Reward":
+    def under(cls, name: str, policy: StateMeans) -> "_Reward":
         cost_rate, h = relative_values(policy.p, policy.cost, policy.tau)
         return cls(name, cost_rate, h, float(stationary(policy.p) @ policy.cost) or 1.0)
 
-    def of(self, states: np.ndarray, decisions: Means) -> np.ndarray:
+    def of(self, states: np.ndarray, decisions: StateMeans) -> np.ndarray:
         if self.name == "rate":
             return -decisions.rate
         if self.name == "cost":
@@ -72,7 +73,7 @@ class Values:
         p, tau = codec.decode(scenario, codec.as_batch(given, (*shape, scenario.n + 1)))
         rows = _indices(states, shape, scenario.n)
         cost = expected_outcomes(scenario, rows, p, tau)["cost"]
-        rewards = self._reward.of(rows, Means(p, cost, tau, cost / tau))
+        rewards = self._reward.of(rows, StateMeans(p, cost, tau, cost / tau))
         return (rewards + self._discount * p @ self.state).reshape(shape)
 
 
@@ -108,7 +109,7 @@ def values(
     if (discount := fields.fraction(discount, "discount")) == 1:
         raise InputError("discount is 1, but the game never ends, so V needs a discount below 1")
 
-    def state_values(policy: Means) -> np.ndarray:
+    def state_values(policy: StateMeans) -> np.ndarray:
         rewards = _Reward.under(reward, policy).of(np.arange(scenario.n), policy)
         return np.linalg.solve(np.eye(scenario.n) - discount * policy.p, rewards)
 

@@ -12,7 +12,7 @@ from scipy import special
 
 from mtd_gym.agents.advice.survival.hazards import Counts, Hazards
 from mtd_gym.agents.advice.survival.posterior import Posterior
-from mtd_gym.jit import jit
+from mtd_gym.utils.jit import jit
 
 _ERRATIC = 0.002  # the share of choices that need no explanation
 _PLAINLY = 10  # in log likelihood
@@ -21,7 +21,7 @@ _ON_TRIAL = 0.1
 _SMOOTH, _ROUGH = 0.1, 0.003  # of `shapes.smoothness`
 
 
-class Doubt(NamedTuple):
+class Distrust(NamedTuple):
     """What speaks against the attacker's choices."""
 
     reason: str
@@ -104,7 +104,7 @@ class WithChoices(Posterior):
 
     def doubt(
         self, theta: np.ndarray, smoothness: Callable[[], float], on_trial: bool
-    ) -> Doubt | None:
+    ) -> Distrust | None:
         """How the choices fail to be best responses, if they plainly do. `theta` is the mode.
 
         A hazard that is not smooth fits badly against any attacker, so it takes stronger signs.
@@ -118,7 +118,7 @@ class WithChoices(Posterior):
 
         sharp, soft = (self._surprise(theta, beta) for beta in (self._beta, self._beta / 2))
         if self._is_lost(theta) or fails(sharp - soft, 0, _PLAINLY):
-            return Doubt("are too erratic to be best responses", smoothness() > _SMOOTH)
+            return Distrust("are too erratic to be best responses", smoothness() > _SMOOTH)
         # A χ² test of how often each attack finished. Under best responses, the choices fix the
         # ratios of the hazards and leave one common factor to fit.
         expected = (self.counts.at_risk * self.hazards.rates(theta)).sum(axis=1)
@@ -126,7 +126,7 @@ class WithChoices(Posterior):
         misfit = 2 * special.kl_div(finished[enough], expected[enough]).sum()
         chance = special.chdtrc(enough.sum() - 1, misfit) if enough.sum() > 1 else 1.0
         if fails(-chance, -_ON_TRIAL, -_UNLIKELY, -(_UNLIKELY**5)):
-            return Doubt("contradict the times that the attacks took", smoothness() > _SMOOTH)
+            return Distrust("contradict the times that the attacks took", smoothness() > _SMOOTH)
         return None
 
     def _is_lost(self, theta: np.ndarray) -> bool:

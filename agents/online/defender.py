@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtd_gym import InputError, Policy, fields
+from mtd_gym import InputError, Policy
 from mtd_gym.agents.online import estimation, storage
 from mtd_gym.agents.online.frame import frame_of
 from mtd_gym.agents.online.history import checked
 from mtd_gym.agents.online.knowledge import Knowledge
 from mtd_gym.agents.online.relevance import Change
-from mtd_gym.errors import brief, warn
 from mtd_gym.files.archives import opened, pack
 from mtd_gym.files.writing import write_atomically
 from mtd_gym.scenario.record import MAX_PERIOD, MIN_PERIOD
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import brief, warn
 
 
 class ModelBased:

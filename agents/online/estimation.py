@@ -11,8 +11,8 @@ from mtd_gym import Scenario
 from mtd_gym.agents.advice.survival import shapes
 from mtd_gym.agents.advice.survival.hazards import Hazards
 from mtd_gym.agents.advice.survival.posterior import deviations
-from mtd_gym.agents.online.choices import Choices, Doubt, WithChoices
-from mtd_gym.agents.online.history import UNSEEN, History, Period, rows
+from mtd_gym.agents.online.choices import Choices, Distrust, WithChoices
+from mtd_gym.agents.online.history import UNSEEN, History, ObservedPeriod, rows
 from mtd_gym.agents.online.relevance import Relevance
 
 _TRIFLE = 0.003  # of a period's mean cost
@@ -52,7 +52,7 @@ def first_belief(frame: Scenario, hazards: Hazards) -> Belief:
     return Belief(theta, factors, np.ones(count), np.zeros(count, bool), shares / attackers, doubts)
 
 
-def met(frame: Scenario, seen: Period) -> np.ndarray:
+def met(frame: Scenario, seen: ObservedPeriod) -> np.ndarray:
     """Whether each period's attack affected the configuration that ran."""
     return (seen.target != UNSEEN) & frame.attacks.reach[seen.target, seen.config]
 
@@ -71,7 +71,7 @@ def updated(
     guesses: Guesses,
     rng: np.random.Generator,
     draws: int,
-) -> tuple[Belief, Doubt | None]:
+) -> tuple[Belief, Distrust | None]:
     """The new belief, and what speaks against the attacker's choices, if anything does."""
     seen, attacks, since = history.columns, frame.attacks, np.array(relevance.since)
     moments = np.arange(history.steps)
@@ -141,7 +141,7 @@ def _loss_rates(
 def _choices(
     frame: Scenario,
     hazards: Hazards,
-    everything: Period,
+    everything: ObservedPeriod,
     moments: np.ndarray,
     known: np.ndarray,
     since: np.ndarray,
@@ -164,7 +164,7 @@ def _choices(
     )
 
 
-def _log_default(frame: Scenario, seen: Period) -> np.ndarray:
+def _log_default(frame: Scenario, seen: ObservedPeriod) -> np.ndarray:
     """Where no attack can finish in time, an attacker still names its first, which shows only that.
 
     Some attack can by the time that one did, or by a period in which another was chosen.

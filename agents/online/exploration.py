@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtd_gym.agents.online.history import Period
+from mtd_gym.agents.online.history import ObservedPeriod
 from mtd_gym.scenario.attacks import Attacks
 
 _TIMID_STEPS = 3000
@@ -39,7 +39,7 @@ def optimism(absence: Any, attacks: int) -> Any:
     return _PATIENCE / np.maximum(absence / attacks + (_PATIENCE - _UNREMARKABLE), _PATIENCE)
 
 
-def is_a_test(attacks: Attacks, w: np.ndarray, period: Period, absence: int) -> bool:
+def is_a_test(attacks: Attacks, w: np.ndarray, period: ObservedPeriod, absence: int) -> bool:
     """Whether this choice ends the chosen attack's absence, given the believed w at its τ.
 
     An attack that had no close rival would have been chosen after a patch too.

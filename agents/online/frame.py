@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import InputError, Scenario, fields, limits
+from mtd_gym import InputError, Scenario
 from mtd_gym.scenario.attacks import Attacks
 from mtd_gym.scenario.record import default_floor, require_feasible_floor
+from mtd_gym.utils import fields, limits
 
 MOST_CONFIGURATIONS = 300  # a fit takes time in proportion to the cube of this
 

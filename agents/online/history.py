@@ -5,15 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtd_gym import InputError, Scenario, fields
-from mtd_gym.errors import brief
+from mtd_gym import InputError, Scenario
 from mtd_gym.game import actions
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import brief
 
 _ROUNDING = 1e-4  # τ may have passed through a float32 action
 UNSEEN = -1
 
 
-class Period(NamedTuple):
+class ObservedPeriod(NamedTuple):
     """One observation, or with arrays many."""
 
     start: Any
@@ -28,7 +29,7 @@ class Period(NamedTuple):
 
 def checked(
     frame: Scenario, needs_target: bool, config: Any, p: Any, tau: Any, info: Any
-) -> Period:
+) -> ObservedPeriod:
     """`frame` has the bounds, and says which attack affects what."""
     n, reach = frame.n, frame.attacks.reach
     start = fields.whole(config, "config", 0, n - 1)
@@ -61,11 +62,13 @@ def checked(
     if loss and not compromised:
         raise InputError(f"info['attack_loss'] is {loss:g}, but info['compromised'] is 0")
     tau = float(period)
-    return Period(start, running, target, tau, min(compromised, tau), loss, migration, moves)
+    return ObservedPeriod(
+        start, running, target, tau, min(compromised, tau), loss, migration, moves
+    )
 
 
-def rows(seen: Period, which: Any) -> Period:
-    return Period(*(column[which] for column in seen))
+def rows(seen: ObservedPeriod, which: Any) -> ObservedPeriod:
+    return ObservedPeriod(*(column[which] for column in seen))
 
 
 class History:
@@ -74,17 +77,19 @@ class History:
     def __init__(self, n: int) -> None:
         self.steps, self.total_cost = 0, 0.0
         indices, amounts = np.zeros(0, np.int64), np.zeros(0)
-        self._columns = Period._make([*[indices] * 3, *[amounts] * 4, np.zeros((0, n))])
+        self._columns = ObservedPeriod._make([*[indices] * 3, *[amounts] * 4, np.zeros((0, n))])
         self._moves, self._means = np.zeros((n, n)), np.zeros((n, n))
 
     @property
-    def columns(self) -> Period:
-        return Period(*(column[: self.steps] for column in self._columns))
+    def columns(self) -> ObservedPeriod:
+        return ObservedPeriod(*(column[: self.steps] for column in self._columns))
 
-    def add(self, period: Period) -> None:
+    def add(self, period: ObservedPeriod) -> None:
         if self.steps == len(self._columns.tau):
             room = 2 * self.steps + 64
-            self._columns = Period(*(np.resize(c, (room, *c.shape[1:])) for c in self._columns))
+            self._columns = ObservedPeriod(
+                *(np.resize(c, (room, *c.shape[1:])) for c in self._columns)
+            )
         for column, value in zip(self._columns, period, strict=True):
             column[self.steps] = value
         move = period.start, period.config

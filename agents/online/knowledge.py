@@ -7,12 +7,12 @@ import numpy as np
 from mtd_gym import Policy, Scenario
 from mtd_gym.agents.advice.survival.hazards import Hazards
 from mtd_gym.agents.online import estimation, exploration
-from mtd_gym.agents.online.choices import Doubt
+from mtd_gym.agents.online.choices import Distrust
 from mtd_gym.agents.online.estimation import Belief
-from mtd_gym.agents.online.history import History, Period
+from mtd_gym.agents.online.history import History, ObservedPeriod
 from mtd_gym.agents.online.lookout import GLANCE, LATELY, Lookout
 from mtd_gym.agents.online.relevance import Relevance
-from mtd_gym.agents.solver.policy_iteration import Plan, among, iterate
+from mtd_gym.agents.solver.policy_iteration import PolicyIterate, among, iterate
 from mtd_gym.agents.solver.problem import Problem
 
 _SPREAD_DRAWS = 256
@@ -49,7 +49,7 @@ class Knowledge:
         theta = self.history.migration_cost(timid.untried, self.guesses.pooling, i) + self.values
         return self._problem.best_move(theta, w), float(self.hazards.periods[period])
 
-    def learn(self, period: Period) -> Doubt | None:
+    def learn(self, period: ObservedPeriod) -> Distrust | None:
         """Returns why it stops trusting the attacker's choices, if that is news."""
         if self._is_a_test(period):
             self.last_tested[period.target] = self.steps
@@ -79,7 +79,7 @@ class Knowledge:
         plan = self._plan(cautious, untried=1.0)
         return Policy(plan.transitions, plan.periods)
 
-    def _is_a_test(self, period: Period) -> bool:
+    def _is_a_test(self, period: ObservedPeriod) -> bool:
         if not self.relevance.trusts:
             return self.use_choices or bool(estimation.met(self.frame, period))
         absence = int(self.steps - self.last_tested[period.target])
@@ -90,7 +90,7 @@ class Knowledge:
     def _lookout(self) -> Lookout:
         return Lookout(self.frame, self.hazards, self.history, self.relevance)
 
-    def _refit(self) -> Doubt | None:
+    def _refit(self) -> Distrust | None:
         relevance = self.relevance
         is_trial = 0 < relevance.next_trial <= self.steps
         relevance.trusts |= is_trial
@@ -102,7 +102,7 @@ class Knowledge:
             if relevance.suspect(*suspect):
                 belief, doubt = self._updated(self.rng, _DRAWS)
             else:
-                doubt = Doubt("shift more often than a system would", blames_attacker=False)
+                doubt = Distrust("shift more often than a system would", blames_attacker=False)
         is_news = not is_trial and not relevance.has_failed_lately(self.steps)
         if doubt is not None:
             relevance.distrust(self.steps, doubt.blames_attacker)
@@ -137,7 +137,7 @@ class Knowledge:
         log_overshoot = self.hazards.corrected(belief.factors).log_overshoot(belief.theta)
         return belief.loss_rates[:, None] * np.exp(log_overshoot)
 
-    def _updated(self, rng: np.random.Generator, draws: int) -> tuple[Belief, Doubt | None]:
+    def _updated(self, rng: np.random.Generator, draws: int) -> tuple[Belief, Distrust | None]:
         given = self.frame, self.hazards, self.history, self.relevance, self.guesses
         return estimation.updated(self.belief, *given, rng, draws)
 
@@ -150,6 +150,6 @@ class Knowledge:
         costs = self.history.migration_cost(untried, self.guesses.pooling)
         return estimation.as_scenario(belief, self.frame, self.hazards, costs)
 
-    def _plan(self, belief: Belief, untried: float) -> Plan:
+    def _plan(self, belief: Belief, untried: float) -> PolicyIterate:
         problem = Problem(self.estimated(belief, untried))
         return iterate(problem, among(problem, self.hazards.periods))

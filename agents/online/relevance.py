@@ -11,7 +11,7 @@ import numpy as np
 
 from mtd_gym.agents.advice.survival.hazards import Hazards
 from mtd_gym.agents.online import shifts
-from mtd_gym.agents.online.history import Period
+from mtd_gym.agents.online.history import ObservedPeriod
 
 _PROOF = 11.5  # in log likelihood, for a shift at any moment of any attack
 _PROOF_OF_A_SUSPECT = 5  # its moment and its attack are known beforehand
@@ -83,7 +83,9 @@ class Relevance:
     def trust(self) -> None:
         self.trusts, self.next_trial, self.attacker_errs = True, 0, False
 
-    def check_times(self, attack: int, hazards: Hazards, seen: Period, hits: np.ndarray) -> bool:
+    def check_times(
+        self, attack: int, hazards: Hazards, seen: ObservedPeriod, hits: np.ndarray
+    ) -> bool:
         """Returns whether they prove a change. `hits` are periods in which it met the system."""
         hits = hits[hits >= self.proved_since[attack]]
         times = hazards, seen.tau[hits], seen.compromised[hits]

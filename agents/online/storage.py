@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import InputError, fields
+from mtd_gym import InputError
 from mtd_gym.agents.online import estimation
 from mtd_gym.agents.online.estimation import Belief
-from mtd_gym.agents.online.history import Period
+from mtd_gym.agents.online.history import ObservedPeriod
 from mtd_gym.agents.online.knowledge import Knowledge
 from mtd_gym.agents.online.relevance import Relevance
+from mtd_gym.utils import fields
 
 VERSION = 3  # version 1 lacks `trusts_choices` and `guesses`, and 2 has no `relevance`
 AGENT = "model-based"
@@ -54,8 +55,8 @@ def restore(known: Knowledge, header: Mapping[str, Any], arrays: Mapping[str, np
     known.rng.bit_generator.state = header["generator"]
     guesses = header.get("guesses", estimation.FORMER_GUESSES._asdict())
     known.guesses = estimation.Guesses(**{key: float(each) for key, each in guesses.items()})
-    for period in zip(*(arrays[key] for key in Period._fields), strict=True):
-        known.history.add(Period(*period))
+    for period in zip(*(arrays[key] for key in ObservedPeriod._fields), strict=True):
+        known.history.add(ObservedPeriod(*period))
     known.last_tested[:] = arrays.get("last_tested", known.steps)
     if "relevance" in header:
         known.relevance = Relevance.stored(header["relevance"])

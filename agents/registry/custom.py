@@ -8,7 +8,7 @@ from typing import Any
 
 import gymnasium as gym
 
-from mtd_gym import InputError, Scenario, fields, generators
+from mtd_gym import InputError, Scenario
 from mtd_gym.agents.registry import sources
 from mtd_gym.agents.registry.interface import (
     AgentType,
@@ -18,24 +18,27 @@ from mtd_gym.agents.registry.interface import (
     with_attacker,
 )
 from mtd_gym.agents.registry.settings import REWARDS
+from mtd_gym.env.base import add_listener
 from mtd_gym.env.family.definition import Family
 from mtd_gym.files.documents import typed
 from mtd_gym.game.actions import ENCODINGS
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.game.step import OUTCOMES
+from mtd_gym.interop import generators
+from mtd_gym.utils import fields
 from mtd_gym.wrappers import (
     NO_ADVANTAGE_IN_A_FAMILY,
     NO_EXPOSURE_WHEN_HIDDEN,
     AdvantageReward,
     ExposureAction,
     RelativeCost,
-    games_under,
+    unwrapped_envs,
 )
 
 _REWARD_WRAPPERS: dict[str, Any] = {"advantage": AdvantageReward, "relative": RelativeCost}
 
 
-class Custom(AgentType):
+class CustomAgentType(AgentType):
     shared = ("steps", "reward", "encoding", "outcomes", "attacker")
 
     def __init__(self, reference: str) -> None:
@@ -92,7 +95,7 @@ class Custom(AgentType):
             return env
 
         env, taken = make(task.seed), inspect.signature(function).parameters
-        games_under(env)[0].watch(task.watcher)
+        add_listener(unwrapped_envs(env)[0], task.listener)
         offered = {"report": task.report, "outcomes": outcomes}
         keywords |= {key: value for key, value in offered.items() if key in taken}
         if "eval_env" in taken:

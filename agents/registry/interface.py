@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from mtd_gym import Scenario, fields
+from mtd_gym import Scenario
+from mtd_gym.env.batch import DecisionListener
 from mtd_gym.env.family.definition import Family
-from mtd_gym.env.games import Watcher
-from mtd_gym.game.built_in_attackers import BEST_RESPONSE, described
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE, checked_attacker
+from mtd_gym.utils import fields
 
 # What an agent can be told of the scenario.
 EVERYTHING, BOUNDS, ATTACK_TIMES = "everything", "n and the bounds", "the attack times"
@@ -19,7 +20,7 @@ class Task(NamedTuple):
     seed: int
     settings: Mapping[str, Any]
     report: Callable[[int, Any], None]  # takes the steps so far, and what would act now
-    watcher: Watcher  # give it to the environment in which the agent learns; it counts the steps
+    listener: DecisionListener  # add it to the environment in which the agent learns
 
 
 class Played(NamedTuple):
@@ -87,8 +88,10 @@ def installed_versions(*packages: str) -> dict[str, str]:
 
 def with_attacker(settings: Mapping[str, Any], given: Any) -> dict[str, Any]:
     """The settings, with a checked `attacker`. The default is left out, as it always was."""
-    attacker = described(BEST_RESPONSE if given is None else given)
+    attacker = checked_attacker(BEST_RESPONSE if given is None else given)
     if isinstance(attacker, str):
         fields.imported(attacker, "attacker")
     others = {key: value for key, value in settings.items() if key != "attacker"}
-    return others if attacker == described(BEST_RESPONSE) else others | {"attacker": attacker}
+    return (
+        others if attacker == checked_attacker(BEST_RESPONSE) else others | {"attacker": attacker}
+    )

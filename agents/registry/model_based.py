@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import InputError, Scenario, fields
+from mtd_gym import InputError, Scenario
 from mtd_gym.agents.online.defender import ModelBased
 from mtd_gym.agents.registry.interface import (
     BOUNDS,
@@ -19,12 +19,14 @@ from mtd_gym.agents.registry.interface import (
     with_attacker,
 )
 from mtd_gym.env import MTDEnv
+from mtd_gym.env.base import add_listener
 from mtd_gym.env.family.definition import Family
-from mtd_gym.errors import brief
 from mtd_gym.files.documents import typed
 from mtd_gym.game.actions import encode
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.game.step import OUTCOMES
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import brief
 
 
 class ModelBasedType(AgentType):
@@ -71,7 +73,7 @@ class ModelBasedType(AgentType):
     def _train(self, defender: ModelBased, task: Task) -> None:
         attacker = task.settings.get("attacker", BEST_RESPONSE)
         env = MTDEnv(task.scenario, outcomes="sampled", attacker=attacker)
-        env.watch(task.watcher)
+        add_listener(env, task.listener)
         config = env.reset(seed=task.seed + 2**32)[1]["config"]  # not the defender's stream
         reports = (round(m * 10**e) for e in itertools.count(1) for m in (1, 1.5, 2, 3, 5, 7))
         due = next(reports)

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mtd_gym import InputError, Scenario, fields
+from mtd_gym import InputError, Scenario
 from mtd_gym.env.family.definition import Family
 from mtd_gym.files.documents import read_document
 from mtd_gym.game.actions import ENCODINGS
-from mtd_gym.game.built_in_attackers import BEST_RESPONSE, described, label
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE, attacker_label, checked_attacker
 from mtd_gym.game.step import OUTCOMES
+from mtd_gym.utils import fields
 from mtd_gym.wrappers import NO_ADVANTAGE_IN_A_FAMILY
 
 REWARDS = ("advantage", "relative", "rate")
@@ -49,7 +50,9 @@ class Settings:
         metadata={"check": functools.partial(fields.choice, choices=OUTCOMES)},
     )
     attacker: Any = dataclasses.field(
-        default=BEST_RESPONSE, kw_only=True, metadata={"check": lambda value, _: described(value)}
+        default=BEST_RESPONSE,
+        kw_only=True,
+        metadata={"check": lambda value, _: checked_attacker(value)},
     )
 
     def to_dict(self) -> dict[str, Any]:
@@ -59,10 +62,10 @@ class Settings:
         for field in dataclasses.fields(self):
             if field.metadata.get("optional") and values[field.name] == field.default:
                 del values[field.name]
-        attacker = described(values.pop("attacker"))
-        if attacker != described(BEST_RESPONSE):
+        attacker = checked_attacker(values.pop("attacker"))
+        if attacker != checked_attacker(BEST_RESPONSE):
             values["attacker"] = (
-                attacker if isinstance(attacker, dict | str) else f":{label(attacker)}"
+                attacker if isinstance(attacker, dict | str) else f":{attacker_label(attacker)}"
             )
         return values
 
@@ -190,7 +193,7 @@ def _suited(agent: str, given: Mapping[str, Any], target: Scenario | Family) -> 
 
 
 def _learns(attacker: Any) -> bool:
-    if isinstance(attacker := described(attacker), dict):
+    if isinstance(attacker := checked_attacker(attacker), dict):
         return attacker["kind"] == "observer"
     own = fields.imported(attacker, "attacker") if isinstance(attacker, str) else attacker
     return hasattr(own, "observe")

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from types import SimpleNamespace
 from typing import Any
 
-from mtd_gym import Policy, Scenario, fields
+from mtd_gym import Policy, Scenario
 from mtd_gym.agents.baselines import blind_moves, proportional_sampling, random_sampling
-from mtd_gym.agents.registry.custom import Custom
+from mtd_gym.agents.registry.custom import CustomAgentType
 from mtd_gym.agents.registry.interface import (
     BOUNDS,
     AgentType,
@@ -20,7 +20,8 @@ from mtd_gym.agents.registry.settings import checked_settings, load_settings
 from mtd_gym.agents.solution import Solution
 from mtd_gym.agents.vi import value_iteration
 from mtd_gym.env.family.definition import Family
-from mtd_gym.errors import require_extra
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import require_extra
 
 
 class Planner(AgentType):
@@ -87,7 +88,7 @@ class NetworkLearner(AgentType):
 
         settings = checked_settings(self._name, task.settings)
         learner = fit(
-            task.scenario, self._name, settings, task.seed, False, task.report, task.watcher
+            task.scenario, self._name, settings, task.seed, False, task.report, task.listener
         )
         return Played(learner, learner.to_bytes(), learner.steps)
 
@@ -110,5 +111,5 @@ COMPARED = tuple(name for name, kind in AGENTS.items() if kind.in_compare)
 def find(algorithm: str) -> AgentType:
     """An agent of ours by its name, or a user's by ``module:callable``."""
     if ":" in algorithm:
-        return Custom(algorithm)
+        return CustomAgentType(algorithm)
     return AGENTS[fields.choice(algorithm, "agent", AGENTS)]

@@ -1,6 +1,6 @@
 """PPO, SAC and the period-first learner, on stable-baselines3."""
 
-from mtd_gym.errors import require_extra
+from mtd_gym.utils.errors import require_extra
 
 require_extra("stable_baselines3", "rl", "training or loading a learner")
 

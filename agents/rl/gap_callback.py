@@ -7,10 +7,12 @@ from typing import NamedTuple
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecEnv
 
-from mtd_gym import InputError, Policy, Scenario, fields, generators
+from mtd_gym import InputError, Policy, Scenario
 from mtd_gym.agents.gaps.split import split_against
 from mtd_gym.agents.solver import solve
+from mtd_gym.interop import generators
 from mtd_gym.scenario import ScenarioLike
+from mtd_gym.utils import fields
 
 
 class Checkpoint(NamedTuple):

@@ -10,20 +10,23 @@ from typing import Any
 import numpy as np
 import torch
 
-from mtd_gym import InputError, Policy, Scenario, fields, generators
+from mtd_gym import InputError, Policy, Scenario
 from mtd_gym.agents.online.storage import AGENT as DEFENDER
 from mtd_gym.agents.registry.settings import Settings, checked_settings
 from mtd_gym.agents.rl.general import General
 from mtd_gym.agents.rl.models import build
-from mtd_gym.calling import flattened
+from mtd_gym.env.base import add_listener
+from mtd_gym.env.batch import DecisionListener
+from mtd_gym.env.family.batch import observed_states_of
 from mtd_gym.env.family.definition import Family
-from mtd_gym.env.family.games import observed_states_of
-from mtd_gym.env.games import Watcher
 from mtd_gym.files.archives import opened, pack
 from mtd_gym.files.writing import write_atomically
 from mtd_gym.game import actions
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE
+from mtd_gym.interop import generators
+from mtd_gym.interop.calling import flattened
 from mtd_gym.scoring.policy import observed_states
+from mtd_gym.utils import fields
 
 # Version 1 lacks the setting `outcomes`, 2 `attacker` and families, and 3 the advantage reward.
 VERSION = 4
@@ -40,7 +43,7 @@ class Learner:
         model: The model inside, which is SB3's for all but ``ppo-general``.
     """
 
-    acts_plainly = True  # tells the scorers that no encoding applies
+    is_native = True  # see scoring.protocols.NativeAgent
 
     def __init__(self, scenario: Any, agent: str, settings: Settings, seed: int) -> None:
         self.scenario, self.agent, self.settings, self.seed = scenario, agent, settings, seed
@@ -66,10 +69,10 @@ class Learner:
         """The steps that it was trained for."""
         return self.model.num_timesteps
 
-    def watch(self, watcher: Watcher) -> None:
+    def watch(self, listener: DecisionListener) -> None:
         """Internal: show `watcher` every decision of the training."""
         env: Any = self.model.env
-        env.env.unwrapped.watch(watcher)
+        add_listener(env.env.unwrapped, listener)
 
     def undisturbed(self) -> AbstractContextManager:
         """Internal: whatever is drawn inside this has no effect on the training that follows."""

@@ -25,8 +25,8 @@ from mtd_gym.env.family.definition import Family
 from mtd_gym.env.family.environments import FamilyVectorEnv, VectorFlat
 from mtd_gym.env.rewards import RunningRate
 from mtd_gym.env.vector import MTDVectorEnv
-from mtd_gym.errors import require_extra
 from mtd_gym.sb3 import SB3VecEnv
+from mtd_gym.utils.errors import require_extra
 from mtd_gym.wrappers import VectorAdvantageReward, VectorExposureAction, VectorRelativeCost
 
 

@@ -9,11 +9,13 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.policies import ActorCriticPolicy
 from tqdm import tqdm
 
-from mtd_gym import Scenario, fields, generators
+from mtd_gym import Scenario
 from mtd_gym.agents.registry.settings import PPOSettings, Settings, load_settings
 from mtd_gym.agents.rl.learner import Learner
+from mtd_gym.env.batch import DecisionListener
 from mtd_gym.env.family.definition import Family
-from mtd_gym.env.games import Watcher
+from mtd_gym.interop import generators
+from mtd_gym.utils import fields
 
 _REPORTS = 25
 
@@ -113,12 +115,12 @@ def fit(
     seed: int,
     progress_bar: bool,
     report: Callable | None,
-    watcher: Watcher | None = None,
+    listener: DecisionListener | None = None,
 ) -> Learner:
     with _alone():
         learner = Learner(scenario, agent, settings, seed)
-        if watcher is not None and not learner.plans_any_scenario:
-            learner.watch(watcher)
+        if listener is not None and not learner.plans_any_scenario:
+            learner.watch(listener)
         hidden = None if progress_bar else True  # None hides it only where there is no terminal
         with tqdm(total=settings.steps, desc=agent, unit="step", disable=hidden) as bar:
             progress = _Progress(learner, bar, report)

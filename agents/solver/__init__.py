@@ -5,7 +5,7 @@ import numpy as np
 from mtd_gym import InputError, Scenario
 from mtd_gym.agents.solution import Solution, warn_beyond_the_logs
 from mtd_gym.agents.solver.period_search import continuous
-from mtd_gym.agents.solver.policy_iteration import CERTIFIED, among, certify, iterate
+from mtd_gym.agents.solver.policy_iteration import CERTIFIED_TOLERANCE, among, certify, iterate
 from mtd_gym.agents.solver.problem import Problem
 from mtd_gym.scenario import ScenarioLike
 
@@ -43,7 +43,11 @@ def optimum(scenario: Scenario, grid: bool) -> Solution:
         if not grid and plan.cost > 0:
             plan = iterate(problem, continuous(problem), plan)
     alpha = scenario.min_probability
-    if problem.shared and alpha < _SAFE_FLOOR and plan.cost > max(plan.bound, 0) * (1 + CERTIFIED):
+    if (
+        problem.shared
+        and alpha < _SAFE_FLOOR
+        and plan.cost > max(plan.bound, 0) * (1 + CERTIFIED_TOLERANCE)
+    ):
         raise InputError(
             f"min_probability is {alpha:g}, and the best policy of {scenario.name} rests on moves "
             f"so rare that double precision cannot prove it; use {_SAFE_FLOOR:g} or more"

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtd_gym.jit import jit
+from mtd_gym.utils.jit import jit
 
 _MET = 1e-12
 

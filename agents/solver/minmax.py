@@ -10,7 +10,7 @@ another, until that slope stops being positive or z reaches its floor.
 
 import numpy as np
 
-from mtd_gym.jit import jit
+from mtd_gym.utils.jit import jit
 
 _NEGLIGIBLE = 1e-200  # a smaller w counts as zero, since θ / w could overflow
 

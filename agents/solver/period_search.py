@@ -13,7 +13,7 @@ special care, since nothing is differentiated.
 
 import numpy as np
 
-from mtd_gym.agents.solver.policy_iteration import Improvement, Plan, Search, above
+from mtd_gym.agents.solver.policy_iteration import Improvement, PolicyIterate, Search, above
 from mtd_gym.agents.solver.problem import Inner, Problem
 
 _SLACK = 2e-5  # of the cost; an interval that cannot gain more is dropped
@@ -28,7 +28,7 @@ def continuous(problem: Problem) -> Search:
     states = np.arange(scenario.n)
     edges = scenario.log_periods(_FIRST_PIECES + 1)
 
-    def search(inner: Inner, plan: Plan | None) -> Improvement:
+    def search(inner: Inner, plan: PolicyIterate | None) -> Improvement:
         assert plan is not None, "the search starts from a plan on a grid"
         periods = plan.periods.copy()
         ratios = inner.values(problem.exposure(periods), states, states) / periods

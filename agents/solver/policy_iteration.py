@@ -20,7 +20,7 @@ from mtd_gym.game.markov import relative_values
 MAX_ROUNDS = 200
 _MOST_STALLS = 25
 _SETTLED = 1e-11
-CERTIFIED = 1e-4
+CERTIFIED_TOLERANCE = 1e-4
 
 
 class Improvement(NamedTuple):
@@ -29,7 +29,7 @@ class Improvement(NamedTuple):
     bound: float  # no decision in any state has a lower ratio
 
 
-class Plan(NamedTuple):
+class PolicyIterate(NamedTuple):
     transitions: np.ndarray
     periods: np.ndarray
     cost: float
@@ -38,14 +38,14 @@ class Plan(NamedTuple):
     rounds: int
 
 
-Search = Callable[[Inner, Plan | None], Improvement]
+Search = Callable[[Inner, PolicyIterate | None], Improvement]
 
 
 def among(problem: Problem, periods: np.ndarray) -> Search:
     """Every state may take any of these periods."""
     w = problem.exposure(periods)
 
-    def search(inner: Inner, _: Plan | None) -> Improvement:
+    def search(inner: Inner, _: PolicyIterate | None) -> Improvement:
         ratios = inner.table(w, periods) / periods
         least = ratios.min(axis=1)
         return Improvement(periods[ratios.argmin(axis=1)], least, least.min())
@@ -59,7 +59,7 @@ def fixed(problem: Problem, periods: np.ndarray) -> Search:
     states = np.arange(len(options))
     w = [problem.exposure(column) for column in options.T]
 
-    def search(inner: Inner, _: Plan | None) -> Improvement:
+    def search(inner: Inner, _: PolicyIterate | None) -> Improvement:
         best, least = options[:, 0].copy(), np.full(len(states), np.inf)
         for column, exposures in zip(options.T, w, strict=True):
             ratios = inner.values(exposures, states, states, above(least) * column) / column
@@ -74,7 +74,7 @@ def above(ratios: np.ndarray) -> np.ndarray:
     return ratios + 1e-14 * abs(ratios)
 
 
-def iterate(problem: Problem, search: Search, plan: Plan | None = None) -> Plan:
+def iterate(problem: Problem, search: Search, plan: PolicyIterate | None = None) -> PolicyIterate:
     """Improve `plan`, or the myopic policy, until no state can do better."""
     scenario, stalls = problem.scenario, 0
     for _ in range(MAX_ROUNDS):
@@ -86,7 +86,7 @@ def iterate(problem: Problem, search: Search, plan: Plan | None = None) -> Plan:
         if plan is not None:
             plan = plan._replace(bound=step.bound)
             # Rounding in h can keep a ratio a little below the cost for ever.
-            certified = plan.cost <= step.bound * (1 + CERTIFIED / 2)
+            certified = plan.cost <= step.bound * (1 + CERTIFIED_TOLERANCE / 2)
             settled = step.ratios.min() >= plan.cost * (1 - _SETTLED) or (certified and stalls > 2)
             if settled or plan.cost <= 0 or stalls > _MOST_STALLS:
                 break
@@ -96,17 +96,17 @@ def iterate(problem: Problem, search: Search, plan: Plan | None = None) -> Plan:
         cost, values = relative_values(transitions, costs, step.periods)
         stalls = stalls + 1 if plan and cost >= plan.cost * (1 - _SETTLED) else 0
         rounds = plan.rounds + 1 if plan else 1
-        plan = Plan(transitions, step.periods, cost, values, step.bound, rounds)
+        plan = PolicyIterate(transitions, step.periods, cost, values, step.bound, rounds)
         problem.progress.status = f"cost {cost:.6g} after round {rounds}, "
         problem.progress.tick()
     assert plan is not None
     return plan
 
 
-def certify(scenario: Scenario, plan: Plan) -> Solution:
+def certify(scenario: Scenario, plan: PolicyIterate) -> Solution:
     """Score a plan independently, and say so if its bound does not vouch for it."""
     solution = conclude(scenario, plan.transitions, plan.periods, plan.bound, plan.rounds)
-    if solution.cost <= solution.lower_bound * (1 + CERTIFIED):
+    if solution.cost <= solution.lower_bound * (1 + CERTIFIED_TOLERANCE):
         return solution
     warnings.warn(
         f"policy iteration stopped after {plan.rounds} rounds without a certificate; the optimum "

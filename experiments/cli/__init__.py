@@ -12,12 +12,12 @@ from typing import Any
 from mtd_gym import InputError, __version__
 from mtd_gym.agents.registry.settings import REWARDS
 from mtd_gym.agents.registry.table import AGENTS, COMPARED
-from mtd_gym.errors import MissingExtraError
 from mtd_gym.experiments.cli import commands, evaluating, solving
 from mtd_gym.game.actions import ENCODINGS
 from mtd_gym.game.built_in_attackers import KINDS
 from mtd_gym.game.step import OUTCOMES
 from mtd_gym.scenario import DEFAULT
+from mtd_gym.utils.errors import MissingExtraError
 
 _SCENARIO = "a built-in name (see 'mtd-gym scenarios'), or a YAML or JSON file"
 _SEED = "for the draws behind the likely cost (default: 0)"

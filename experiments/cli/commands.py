@@ -7,14 +7,15 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from mtd_gym import InputError, Scenario, fields
+from mtd_gym import InputError, Scenario
 from mtd_gym.agents.registry.table import COMPARED
-from mtd_gym.errors import located
 from mtd_gym.experiments.cli import checking, uncertainty
 from mtd_gym.files.tables import SEE_CHECK, Account
 from mtd_gym.files.writing import write_atomically
-from mtd_gym.game.built_in_attackers import described
+from mtd_gym.game.built_in_attackers import checked_attacker
 from mtd_gym.scenario import BUILT_IN, built_in_path, read_file
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import located
 
 
 def run_check(args: Namespace) -> int:
@@ -50,17 +51,17 @@ def _flags(args: Namespace) -> dict[str, Any]:
     if args.attacker is not None:
         kind, *settings = (part.strip() for part in args.attacker.split(","))
         pairs = dict(setting.partition("=")[::2] for setting in settings)
-        flags["attacker"] = described({"kind": kind, **pairs} if pairs else kind)
+        flags["attacker"] = checked_attacker({"kind": kind, **pairs} if pairs else kind)
     return flags
 
 
 def _run(suite: Any, args: Namespace) -> int:
-    from mtd_gym.experiments.runner.benchmark import Options, run_suite
+    from mtd_gym.experiments.runner.benchmark import RunOptions, run_suite
     from mtd_gym.experiments.runner.store import default_folder
 
     jobs = None if args.jobs is None else fields.whole(args.jobs, "--jobs", least=1)
     timeout = None if args.timeout is None else fields.positive(args.timeout, "--timeout")
-    options = Options(jobs, args.scheduler, timeout, args.tensorboard)
+    options = RunOptions(jobs, args.scheduler, timeout, args.tensorboard)
     return run_suite(suite, args.out or default_folder(suite), options)
 
 

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import InputError, Policy, Scenario, evaluate, evaluate_sampling, fields
+from mtd_gym import InputError, Policy, Scenario, evaluate, evaluate_sampling
 from mtd_gym.agents import ModelBased, explain, solve
 from mtd_gym.agents.advice import habits
 from mtd_gym.agents.advice.hedging import summary
 from mtd_gym.agents.advice.plausible_times import is_uncertain
-from mtd_gym.agents.gaps.split import share_of
+from mtd_gym.agents.gaps.split import relative_excess
 from mtd_gym.agents.online.storage import AGENT as DEFENDER
 from mtd_gym.agents.registry.table import find
-from mtd_gym.errors import located, warn
 from mtd_gym.experiments.cli import uncertainty
 from mtd_gym.experiments.cli.units import TimeUnit
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
@@ -25,6 +24,8 @@ from mtd_gym.files.writing import to_json
 from mtd_gym.game.markov import stationary
 from mtd_gym.scenario import read_file
 from mtd_gym.scoring.policy import stored_arrays
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import located, warn
 
 Scores = dict[str, Any]
 
@@ -41,7 +42,7 @@ def run_evaluate(args: Namespace) -> int:
     else:
         scores, lines, ending = _within_the_rules(scenario, policy, learner, unit, args.plot)
         visits = stationary(policy.transitions)
-    scores["saving"] = share_of(scores["cost"] - scores["optimum"], scores["cost"])
+    scores["saving"] = relative_excess(scores["cost"] - scores["optimum"], scores["cost"])
     lines[0] += " for the attack times as given" * is_uncertain(scenario)
     lines.append(_saving(scores, unit))
 
@@ -94,7 +95,7 @@ def _within_the_rules(
     if learner is not None:
         scores["sampling"] = estimate = vars(evaluate_sampling(scenario, learner))
         middle, low, high = (
-            percent(share_of(cost - gap.optimum, gap.optimum)) for cost in estimate.values()
+            percent(relative_excess(cost - gap.optimum, gap.optimum)) for cost in estimate.values()
         )
         ending += ["sampling policy, simulated", f"  gap      {middle} (95%: {low} to {high})"]
         ending += [EXPOSURE_NOTE] * (learner.settings.encoding == "exposure")
@@ -107,7 +108,10 @@ def _outside_the_rules(
     """The scores, their lines, and the share of the periods that follow each configuration."""
     ends, optimum = habits.long_runs(scenario, policy), solve(scenario).cost
     broken, dearest = habits.broken_rules(scenario, policy), ends[0].evaluation
-    scores = vars(dearest) | {"optimum": optimum, "gap": share_of(dearest.cost - optimum, optimum)}
+    scores = vars(dearest) | {
+        "optimum": optimum,
+        "gap": relative_excess(dearest.cost - optimum, optimum),
+    }
     scores["outside_rules"] = broken
     lines = _cost_lines(scenario, scores, unit)
     if len(ends) > 1:

@@ -4,26 +4,27 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from mtd_gym import Estimate, Scenario, evaluate, fields
+from mtd_gym import Estimate, Scenario, evaluate
 from mtd_gym.agents import Solution, solve
 from mtd_gym.agents.advice.hedging import best_on_draws, costs_in, hedged, summary
 from mtd_gym.agents.advice.patching import Patch, rank_patches
 from mtd_gym.agents.advice.plausible_times import is_uncertain
 from mtd_gym.agents.solver import optimum
-from mtd_gym.errors import warn
 from mtd_gym.experiments.cli import advice, checking, uncertainty
 from mtd_gym.experiments.cli.advice import Advice
 from mtd_gym.experiments.cli.units import TimeUnit
 from mtd_gym.files.tables import Account
 from mtd_gym.files.writing import to_json
 from mtd_gym.scenario import read_file
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import warn
 
 
 def run_solve(args: Namespace) -> int:
     account, seed = Account(), fields.whole(args.seed, "--seed")
     scenario = Scenario(**read_file(args.scenario, account))
     if args.plot is not None:
-        from mtd_gym import pictures
+        from mtd_gym.utils import pictures
 
         pictures.require_picture_name(args.plot)
     advised, unhedged = _advise(scenario, TimeUnit(account.unit), seed, args)
@@ -76,8 +77,8 @@ def _patches(advised: Advice) -> list[Patch]:
 
 
 def _plot(advised: Advice, likely: Estimate | None, patches: list[Patch], path: Path) -> None:
-    from mtd_gym import pictures
     from mtd_gym.experiments import plotting
+    from mtd_gym.utils import pictures
 
     scenario, best = advised.scenario, advised.best
     kind = "hedged" if advised.hedge else "optimal"

@@ -7,7 +7,7 @@ import numpy as np
 from mtd_gym import Estimate, Policy, Scenario
 from mtd_gym.agents.advice.hedging import costs_in, hedged, judging
 from mtd_gym.agents.advice.plausible_times import PlausibleTimes, TooLargeError, is_uncertain
-from mtd_gym.errors import warn
+from mtd_gym.utils.errors import warn
 
 _QUICK_HEDGE = 40  # attacks; with more, a hedge is computed only when it is asked for
 

@@ -4,8 +4,8 @@ import dataclasses
 from pathlib import Path
 
 from mtd_gym import InputError
-from mtd_gym.errors import located, suggest
 from mtd_gym.experiments.results import Results, read_results
+from mtd_gym.utils.errors import located, suggest
 
 FOLDER = Path(__file__).parent
 

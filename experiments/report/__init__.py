@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from mtd_gym import pictures
 from mtd_gym.experiments import formatting
 from mtd_gym.experiments.report import causes, figures, page, tables
 from mtd_gym.experiments.report.notes import all_notes
 from mtd_gym.experiments.report.statistics import summarise
 from mtd_gym.experiments.results import Results
 from mtd_gym.files.writing import write_atomically
+from mtd_gym.utils import pictures
 
 
 def write_report(results: Results, folder: Path) -> str:

@@ -20,7 +20,7 @@ from mtd_gym.experiments.report.notes import CHOICES_NOTE, agents_told
 from mtd_gym.experiments.report.statistics import Summary, grouped, interquartile_mean
 from mtd_gym.experiments.report.tables import ALL
 from mtd_gym.experiments.results import Reference, Results, RunRecord
-from mtd_gym.pictures import shorten
+from mtd_gym.utils.pictures import shorten
 
 _BASELINES = {"rs": ("random sampling", ":"), "ps": ("proportional sampling", "--")}
 _SMALLEST_GAP = 1e-4  # the solver's tolerance; the gap axis is linear below it

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from tqdm import tqdm
 
-from mtd_gym.errors import require_extra
 from mtd_gym.experiments.report import write_report
 from mtd_gym.experiments.results import Failure, Plan, Results, RunRecord, write_plan, write_results
 from mtd_gym.experiments.runner import store
@@ -16,9 +15,10 @@ from mtd_gym.experiments.runner.execution import Failed
 from mtd_gym.experiments.runner.gathering import reference
 from mtd_gym.experiments.runner.local import available_cores, run_locally
 from mtd_gym.experiments.runner.suite import Run, Suite
+from mtd_gym.utils.errors import require_extra
 
 
-class Options(NamedTuple):
+class RunOptions(NamedTuple):
     """How runs are carried out. None of this changes a result."""
 
     jobs: int | None
@@ -27,7 +27,7 @@ class Options(NamedTuple):
     tensorboard: bool
 
 
-def run_suite(suite: Suite, folder: Path, options: Options) -> int:
+def run_suite(suite: Suite, folder: Path, options: RunOptions) -> int:
     """Returns the exit code: 1 if any run failed."""
     if options.scheduler is not None:
         require_extra("distributed", "dask", "--scheduler")
@@ -96,7 +96,7 @@ def _carry_out(
     runs: Sequence[Run],
     folder: Path,
     records: dict[str, RunRecord],
-    options: Options,
+    options: RunOptions,
 ) -> list[Failure]:
     """Save each finished run and add it to `records`. Returns the failures."""
     failures = []

@@ -12,7 +12,7 @@ from distributed import Client, Future, get_worker
 
 from mtd_gym import InputError
 from mtd_gym.agents.registry import sources
-from mtd_gym.agents.registry.custom import Custom
+from mtd_gym.agents.registry.custom import CustomAgentType
 from mtd_gym.experiments.runner.execution import Failed, Finished
 from mtd_gym.experiments.runner.suite import Run, own_modules
 from mtd_gym.experiments.runner.worker import Worker
@@ -24,7 +24,7 @@ def run_on_cluster(
     runs: Sequence[Run], address: str, timeout: float | None
 ) -> Generator[tuple[Run, Finished | Failed], None, None]:
     kinds = {run.agent.algorithm: run.agent.kind for run in runs}
-    own = {name: kind.module for name, kind in kinds.items() if isinstance(kind, Custom)}
+    own = {name: kind.module for name, kind in kinds.items() if isinstance(kind, CustomAgentType)}
     needs = [
         own_modules(
             run.agent.algorithm,

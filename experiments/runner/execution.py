@@ -8,14 +8,15 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import mtd_gym
-from mtd_gym import generators
 from mtd_gym.agents.registry.interface import ATTACK_TIMES, EVERYTHING, Task, installed_versions
-from mtd_gym.errors import DoubtWarning
-from mtd_gym.experiments.results import Point, RunRecord
+from mtd_gym.experiments.results import CurvePoint, RunRecord
 from mtd_gym.experiments.runner.families import Entry
 from mtd_gym.experiments.runner.scores import Scorer
 from mtd_gym.experiments.runner.suite import Agent, Run
-from mtd_gym.scoring.player import Player
+from mtd_gym.interop import generators
+from mtd_gym.scoring.agent_under_test import AgentUnderTest
+from mtd_gym.scoring.protocols import is_native
+from mtd_gym.utils.errors import DoubtWarning
 
 
 class Finished(NamedTuple):
@@ -44,13 +45,13 @@ def execute(run: Run, on_progress: Callable[[int], object]) -> Finished | Failed
 
 def _execute(run: Run, on_progress: Callable[[int], object]) -> Finished:
     scenario, agent, code = run.scenario, run.agent, versions(run.agent)
-    encoding, curve = agent.kind.encoding(agent.settings), dict[int, Point]()
+    encoding, curve = agent.kind.encoding(agent.settings), dict[int, CurvePoint]()
     scorer = Scorer(run)
 
     def report(steps: int, actor: Any) -> None:
         # Ours keep their own generators safe, and finding those in a model takes long.
-        with generators.preserved(None if getattr(actor, "acts_plainly", False) else actor):
-            curve[int(steps)] = Point(int(steps), scorer.rough_gap(actor), scorer.regret)
+        with generators.preserved(None if is_native(actor) else actor):
+            curve[int(steps)] = CurvePoint(int(steps), scorer.rough_gap(actor), scorer.regret)
         on_progress(int(steps))
 
     started = time.perf_counter()
@@ -61,11 +62,11 @@ def _execute(run: Run, on_progress: Callable[[int], object]) -> Finished:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", DoubtWarning)
         scores = scorer.scores(played.actor)
-        is_exposed = Player(played.actor, encoding).encoding == "exposure"
+        is_exposed = AgentUnderTest(played.actor, encoding).encoding == "exposure"
     scores["notes"] = list(dict.fromkeys([*(str(each.message) for each in caught), *played.notes]))
     if agent.kind.learns:
         last = max([steps, *curve])  # it may have reported steps that it took elsewhere
-        curve[last] = Point(last, scores["gap"], final_regret)
+        curve[last] = CurvePoint(last, scores["gap"], final_regret)
     if isinstance(scenario, Entry):
         is_shown = scenario.family.observe == "scenario"
         told = [EVERYTHING] if is_shown and agent.kind.learns else agent.kind.told(agent.settings)

@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import InputError, Scenario, fields
+from mtd_gym import InputError, Scenario
 from mtd_gym.agents import Gap, HeldOut, split_gap
 from mtd_gym.agents.gaps.held_out import warn_of_overlap
 from mtd_gym.agents.solver import optimum
-from mtd_gym.env.family.definition import HELD_OUT, Family
-from mtd_gym.errors import located
+from mtd_gym.env.family.definition import FIRST_TRAINING_SEED, Family
 from mtd_gym.experiments.results import OnFamily
-from mtd_gym.memory import require_memory
 from mtd_gym.scenario import BUILT_IN
+from mtd_gym.scoring.protocols import plans_any_scenario
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import located
+from mtd_gym.utils.memory import require_memory
 
 _ROUGH_COUNT = 10
 Scored = Callable[[Family, range], HeldOut]  # one actor, on these seeds of a family
@@ -33,7 +35,10 @@ class Entry:
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Entry":
         own = {key: value for key, value in given.items() if key not in ("count", "elsewhere")}
-        family, count = Family.of(own), fields.whole(given.get("count", 100), "count", 1, HELD_OUT)
+        family, count = (
+            Family.of(own),
+            fields.whole(given.get("count", 100), "count", 1, FIRST_TRAINING_SEED),
+        )
         with located("elsewhere"):
             places = fields.sequence(given.get("elsewhere", []), "it")
             if places and family.observe != "scenario":
@@ -68,9 +73,11 @@ def family_scores(entry: Entry, actor: Any, scored: Scored) -> dict[str, Any]:
     gaps = [each for each in held.each if isinstance(each, Gap) and not math.isnan(each.where)]
     values = [each.gap if isinstance(each, Gap) else each for each in held.each]
     optima = np.array([optimum(scenario, grid=False).cost for scenario in entry.scenarios])
-    trained_on = range(HELD_OUT, HELD_OUT + min(family.num_scenarios or 0, entry.count))
+    trained_on = range(
+        FIRST_TRAINING_SEED, FIRST_TRAINING_SEED + min(family.num_scenarios or 0, entry.count)
+    )
     elsewhere = {}
-    for place in entry.elsewhere if getattr(actor, "plans_any_scenario", False) else ():
+    for place in entry.elsewhere if plans_any_scenario(actor) else ():
         if isinstance(place, str):
             elsewhere[place] = split_gap(place, actor).gap
         else:

@@ -7,9 +7,8 @@ import numpy as np
 
 from mtd_gym import InputError, Scenario
 from mtd_gym.agents import proportional_sampling, random_sampling, solve
-from mtd_gym.agents.gaps.split import share_of
-from mtd_gym.agents.solver.policy_iteration import CERTIFIED
-from mtd_gym.errors import located
+from mtd_gym.agents.gaps.split import relative_excess
+from mtd_gym.agents.solver.policy_iteration import CERTIFIED_TOLERANCE
 from mtd_gym.experiments.results import (
     Plan,
     Reference,
@@ -22,6 +21,7 @@ from mtd_gym.experiments.results import (
 from mtd_gym.experiments.runner import store
 from mtd_gym.experiments.runner.families import Entry
 from mtd_gym.experiments.runner.suite import own_modules
+from mtd_gym.utils.errors import located
 
 
 def reference(scenario: Scenario | Entry) -> Reference:
@@ -38,7 +38,7 @@ def reference(scenario: Scenario | Entry) -> Reference:
         transitions=best.policy.transitions.tolist(),
         periods=best.policy.periods.tolist(),
         baseline_gaps={
-            name: share_of(baseline.cost - best.cost, best.cost)
+            name: relative_excess(baseline.cost - best.cost, best.cost)
             for name, baseline in baselines.items()
         },
         definition=scenario.to_dict(),
@@ -84,7 +84,9 @@ def _from_file(definition: dict[str, Any], run: RunRecord) -> Reference:
     if "family" not in definition:
         return reference(Scenario(definition))
     if own_modules(definition["family"]):  # a report runs no code of the user's
-        return Reference(run.optimum, run.optimum * (1 - CERTIFIED), [], [], {}, definition)
+        return Reference(
+            run.optimum, run.optimum * (1 - CERTIFIED_TOLERANCE), [], [], {}, definition
+        )
     return reference(Entry.of({k: v for k, v in definition.items() if k != "description"}))
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mtd_gym import Policy, Scenario
-from mtd_gym.agents.gaps.regret import Meter
-from mtd_gym.env.games import Decisions
+from mtd_gym.agents.gaps.regret import RegretMeter
+from mtd_gym.env.batch import Decisions
 from mtd_gym.experiments.formatting import percent
 
 _KEPT = 8000
@@ -55,7 +55,7 @@ def disagreement(scenario: Scenario, played: Play, scored: Play, gap: float) -> 
     late = played.last(0.1, _FEWEST)
     if len(late) < _FEWEST // 2:
         return None
-    meter = Meter().add(
+    meter = RegretMeter().add(
         scenario, late[:, 0].astype(np.int64), late[:, 1:-1].copy(), late[:, -1].copy()
     )
     if not abs(gap - meter.regret) > _MATERIAL + 0.1 * min(gap, meter.regret):

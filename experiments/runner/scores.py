@@ -9,24 +9,24 @@ import numpy as np
 
 from mtd_gym import Estimate, InputError, Policy, evaluate, evaluate_sampling
 from mtd_gym.agents.gaps.held_out import HeldOut, scores_on
-from mtd_gym.agents.gaps.regret import Meter, optimal_values
-from mtd_gym.agents.gaps.split import share_of, split_against
-from mtd_gym.agents.registry.custom import Custom
-from mtd_gym.env.family.definition import HELD_OUT, Family
-from mtd_gym.env.games import Decisions
-from mtd_gym.errors import WrappedAgentError, warn
+from mtd_gym.agents.gaps.regret import RegretMeter, optimal_values
+from mtd_gym.agents.gaps.split import relative_excess, split_against
+from mtd_gym.agents.registry.custom import CustomAgentType
+from mtd_gym.env.batch import Decisions
+from mtd_gym.env.family.definition import FIRST_TRAINING_SEED, Family
 from mtd_gym.experiments.results import Against, Simulated
 from mtd_gym.experiments.runner.families import Entry, family_scores, rough_family_gap
 from mtd_gym.experiments.runner.late_play import Play, disagreement
 from mtd_gym.experiments.runner.suite import Run
-from mtd_gym.game.built_in_attackers import BEST_RESPONSE, label
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE, attacker_label
 from mtd_gym.game.costs import policy_outcomes
 from mtd_gym.game.custom_attacker import make_attacker
 from mtd_gym.game.markov import stationary
-from mtd_gym.game.params import Params
-from mtd_gym.scoring.player import Player
-from mtd_gym.scoring.policy import planned, policy_of, seated
-from mtd_gym.scoring.simulation import simulated
+from mtd_gym.game.params import GameArrays
+from mtd_gym.scoring.agent_under_test import AgentUnderTest
+from mtd_gym.scoring.policy import bound_agent, explicit_policy, policy_of
+from mtd_gym.scoring.simulation import simulate_bound_agent
+from mtd_gym.utils.errors import WrappedAgentError, warn
 
 _CURVE_STEPS, _FINAL_STEPS = 2000, 20_000
 
@@ -38,8 +38,8 @@ class Scorer:
         self._run, self._scenario = run, run.scenario
         self._encoding = run.agent.kind.encoding(run.agent.settings)
         self._is_family = isinstance(run.scenario, Entry)
-        self.steps, self._meter, self._held_out_seeds = 0, Meter(), set[int]()
-        is_checked = isinstance(run.agent.kind, Custom) and not self._is_family
+        self.steps, self._meter, self._held_out_seeds = 0, RegretMeter(), set[int]()
+        is_checked = isinstance(run.agent.kind, CustomAgentType) and not self._is_family
         self._played = Play(run.scenario.n) if is_checked else None
 
     def __call__(self, decisions: Decisions) -> None:
@@ -49,9 +49,9 @@ class Scorer:
         if self._played is not None:
             self._played(decisions)
 
-    def note_seeds(self, seeds: np.ndarray) -> None:
+    def on_scenario_seeds(self, seeds: np.ndarray) -> None:
         """A family's games have been reset to these scenarios."""
-        self._held_out_seeds.update(seeds[seeds < HELD_OUT].tolist())
+        self._held_out_seeds.update(seeds[seeds < FIRST_TRAINING_SEED].tolist())
 
     @property
     def regret(self) -> float | None:
@@ -87,7 +87,7 @@ class Scorer:
         return scores | {"against": self._against(actor, policy)}
 
     def _held_out(self, actor: Any, family: Family, seeds: range) -> HeldOut:
-        player = Player(actor, self._encoding).seat(family, length=family.max_episode_steps)
+        player = AgentUnderTest(actor, self._encoding).bind(family, length=family.max_episode_steps)
         attacker = self._run.agent.settings.get("attacker", BEST_RESPONSE)
         return HeldOut.of(scores_on(player, family, seeds, self._run.seed, attacker))
 
@@ -97,7 +97,7 @@ class Scorer:
             policy, doubt = policy_of(self._scenario, actor, self._encoding)
         except WrappedAgentError:
             return None, actor
-        if doubt and Player(actor).stack is None:  # its episodes are those that we gave it
+        if doubt and AgentUnderTest(actor).stack is None:  # its episodes are those that we gave it
             actor = actor, gym.make("MTD-v0", scenario=self._scenario)
         return policy if doubt is None else None, actor
 
@@ -112,17 +112,17 @@ class Scorer:
         if (attacker := self._run.agent.settings.get("attacker")) is None:
             return None
         scenario = self._scenario
-        made = make_attacker(attacker, Params.of(scenario), scenario.n)
+        made = make_attacker(attacker, GameArrays.of(scenario), scenario.n)
         if policy is None or not made.is_exact:
             estimate = self._simulated(policy or actor, _FINAL_STEPS, attacker=attacker)
-            return Against(label(attacker), **vars(estimate))
+            return Against(attacker_label(attacker), **vars(estimate))
         p, tau = policy.transitions, policy.periods
         costs = policy_outcomes(scenario, p, tau, made.choose)["cost"]
         visits = stationary(p)
-        return Against(label(attacker), float(visits @ costs / (visits @ tau)))
+        return Against(attacker_label(attacker), float(visits @ costs / (visits @ tau)))
 
-    def _by_play(self, actor: Any, watcher: Play) -> dict[str, Any]:
-        gaps = self._gaps(self._simulated(actor, _FINAL_STEPS, watcher=watcher))
+    def _by_play(self, actor: Any, listener: Play) -> dict[str, Any]:
+        gaps = self._gaps(self._simulated(actor, _FINAL_STEPS, listener=listener))
         return dict.fromkeys(["where", "when", "sampling", "transitions", "periods"]) | {
             "cost": gaps.cost,
             "optimum": self._optimum,
@@ -131,16 +131,20 @@ class Scorer:
         }
 
     def _simulated(self, actor: Any, steps: int, **options: Any) -> Estimate:
-        player = seated(self._scenario, actor, self._encoding)
-        return simulated(self._scenario, player, steps, self._run.seed, **options)
+        player = bound_agent(self._scenario, actor, self._encoding)
+        return simulate_bound_agent(self._scenario, player, steps, self._run.seed, **options)
 
     def _sampling(self, actor: Any) -> Simulated | None:
-        if planned(self._scenario, actor) or not hasattr(Player(actor).agent, "predict"):
+        if explicit_policy(self._scenario, actor) or not hasattr(
+            AgentUnderTest(actor).agent, "predict"
+        ):
             return None
         try:
             return self._gaps(evaluate_sampling(self._scenario, actor, encoding=self._encoding))
         except InputError:
-            if isinstance(self._run.agent.kind, Custom):  # it cannot sample; the exact score stands
+            if isinstance(
+                self._run.agent.kind, CustomAgentType
+            ):  # it cannot sample; the exact score stands
                 return None
             raise
 
@@ -152,4 +156,4 @@ class Scorer:
         return Simulated(estimate.cost, *map(self._gap, vars(estimate).values()))
 
     def _gap(self, cost: float) -> float:
-        return share_of(cost - self._optimum, self._optimum)
+        return relative_excess(cost - self._optimum, self._optimum)

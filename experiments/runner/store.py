@@ -11,13 +11,13 @@ from typing import Any
 import filelock
 
 from mtd_gym import InputError, Policy
-from mtd_gym.errors import located
 from mtd_gym.experiments import legacy
 from mtd_gym.experiments.formatting import digest, file_stem
 from mtd_gym.experiments.results import RunRecord, read_run, write_run
 from mtd_gym.experiments.runner.execution import Finished, versions
 from mtd_gym.experiments.runner.suite import Agent, Run, Suite
 from mtd_gym.files.writing import write_atomically
+from mtd_gym.utils.errors import located
 
 _OUTPUTS = ("results.json", "report.html", "gap.png", "table.*", "runs.csv", "figures", "models")
 PLAN = Path("runs", ".plan.json")

@@ -6,19 +6,20 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mtd_gym import InputError, Scenario, fields, random_scenario
+from mtd_gym import InputError, Scenario, random_scenario
 from mtd_gym.agents.registry import custom
 from mtd_gym.agents.registry.interface import AgentType
 from mtd_gym.agents.registry.table import find
 from mtd_gym.env.family.definition import Family
-from mtd_gym.errors import located, suggest
 from mtd_gym.experiments.legacy import FORMER_SETTINGS
 from mtd_gym.experiments.results import Slot
 from mtd_gym.experiments.runner.families import Entry
 from mtd_gym.files.documents import read_document
-from mtd_gym.game.built_in_attackers import described
+from mtd_gym.game.built_in_attackers import checked_attacker
 from mtd_gym.game.step import OUTCOMES
 from mtd_gym.scenario import BUILT_IN
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import located, suggest
 
 VERSION = 2
 SUITES = tuple(sorted(path.stem for path in Path(__file__).with_name("suites").glob("*.yaml")))
@@ -93,7 +94,7 @@ def load_suite(source: str, flags: Mapping[str, Any]) -> Suite:
         optional = ["version", "name", "seeds", "steps", "outcomes", "attacker"]
         fields.mapping(document, ["scenarios", "agents"], optional)
         fields.choice(document.get("outcomes", "expected"), "outcomes", OUTCOMES)
-        described(document.get("attacker"))
+        checked_attacker(document.get("attacker"))
         scenarios, only = [], {}
         for k, entry in enumerate(fields.sequence(document["scenarios"], "scenarios")):
             with located(f"scenarios[{k}]"):

@@ -1,4 +1,4 @@
-"""Every form of the environment. Each is a thin layer over the `Games` of games.py."""
+"""Every form of the environment. Each is a thin layer over the `EnvBatch` of games.py."""
 
 from mtd_gym.env.family.environments import FamilyEnv, FamilyVectorEnv
 from mtd_gym.env.single import MTDEnv

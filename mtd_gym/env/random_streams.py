@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium.utils import seeding
 
-from mtd_gym.jit import jit
+from mtd_gym.utils.jit import jit
 
 _BLOCK = 256  # the steps that are drawn ahead
 _AT_ONCE = 16  # the streams whose fresh draws stay in the cache

@@ -46,17 +46,17 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
         attacker: Any = BEST_RESPONSE,
         render_mode: str | None = None,
     ) -> None:
-        self.games = self._new_games(scenario, 1, Rules.of(outcomes, dynamics, reward), attacker)
-        self.games.set_render_mode(render_mode, self.metadata)
-        self.observation_space = self._observations_of_one()
-        self.action_space = self._actions_of_one()
+        self._batch = self._new_batch(scenario, 1, Rules.of(outcomes, dynamics, reward), attacker)
+        self._batch.set_render_mode(render_mode, self.metadata)
+        self.observation_space = self._single_observation_space()
+        self.action_space = self._single_action_space()
         self.render_mode, self._started = render_mode, False
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Start in a uniformly drawn configuration, or in ``options["config"]``."""
-        games = self.games
+        games = self._batch
         games.require_valid(options)
         super().reset(seed=seed)
         if seed is not None:
@@ -69,20 +69,20 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
-        games = self.games
+        games = self._batch
         p, tau = actions.decode(games.scenario, actions.as_batch(action, games.action_shape))
         draws = self.np_random.random(out=games.room_for_draws)
         # Only numbers leave this method, so the outcome before the last can serve again.
-        last, outcome = games.last, games.play(p, tau, draws, spare=games.before_last)
+        last, outcome = games.last_outcome, games.play(p, tau, draws, spare=games.before_last)
         games.before_last = last
         observation, reward, info = self._returned(outcome)
         return observation, reward, False, False, info
 
     def render(self) -> Any:
-        return self.games.renderers[0].render() if self.games.renderers else None
+        return self._batch.renderers[0].render() if self._batch.renderers else None
 
     def close(self) -> None:
-        for renderer in self.games.renderers:
+        for renderer in self._batch.renderers:
             renderer.close()
 
     def _returned(self, outcome: Outcome) -> tuple[Any, float, dict]:
@@ -98,6 +98,6 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
             "migration_cost": migration,
             "compromised": compromised,
         }
-        observation = np.zeros(self.games.n, _OBSERVED)
+        observation = np.zeros(self._batch.n, _OBSERVED)
         observation[config] = 1.0
         return observation, reward, info

@@ -11,7 +11,7 @@ from mtd_gym.scenario import Scenario
 _SHOWN = 12
 
 
-class Period(NamedTuple):
+class ShownPeriod(NamedTuple):
     config: int
     target: int
     tau: float
@@ -23,7 +23,7 @@ class Period(NamedTuple):
 class Timeline:
     def __init__(self, scenario: Scenario, rules: Rules) -> None:
         self.scenario, self.rules, self.start = scenario, rules, 0
-        self.periods: deque[Period] = deque(maxlen=_SHOWN)
+        self.periods: deque[ShownPeriod] = deque(maxlen=_SHOWN)
         self._time = self._cost = self._weight = 0.0
 
     def begin(self, scenario: Scenario, config: int) -> None:
@@ -41,7 +41,7 @@ class Timeline:
         self._cost += share * cost
         self._weight += share * tau
         rate = self._cost / self._weight
-        self.periods.append(Period(config, target, tau, compromised, self._time, rate))
+        self.periods.append(ShownPeriod(config, target, tau, compromised, self._time, rate))
 
     def to_state(self) -> dict[str, Any]:
         periods = [tuple(period) for period in self.periods]
@@ -50,5 +50,5 @@ class Timeline:
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self.start = state["start"]
-        self.periods.extend(Period(*period) for period in state["periods"])
+        self.periods.extend(ShownPeriod(*period) for period in state["periods"])
         self._time, self._cost, self._weight = state["sums"]

@@ -6,8 +6,8 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils import seeding
 
-from mtd_gym import fields
-from mtd_gym.errors import require_extra
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import require_extra
 
 require_extra("pettingzoo", "pettingzoo", "mtd_gym.two_player")
 
@@ -74,9 +74,9 @@ class TwoPlayerEnv(EnvBase, AECEnv):
     ) -> None:
         super().__init__()
         rules = Rules.of(outcomes, dynamics, reward)
-        self.games = self._new_games(scenario, 1, rules, BEST_RESPONSE)
-        self.games.set_render_mode(render_mode, self.metadata)
-        states, moves = self._observations_of_one(), self._actions_of_one()
+        self._batch = self._new_batch(scenario, 1, rules, BEST_RESPONSE)
+        self._batch.set_render_mode(render_mode, self.metadata)
+        states, moves = self._single_observation_space(), self._single_action_space()
         self.max_cycles = fields.whole(max_cycles, "max_cycles", least=1)
         self.possible_agents, attacks = ["defender", "attacker"], self.scenario.attacks
         high = np.r_[
@@ -109,21 +109,21 @@ class TwoPlayerEnv(EnvBase, AECEnv):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict | None = None) -> None:
-        self.games.require_valid(options)
+        self._batch.require_valid(options)
         if seed is not None:
             self.np_random, _ = seeding.np_random(seed)
         self.agents, self._cycles = list(self.possible_agents), 0
         self._tau, self._who = np.zeros(1), 0
         self.rewards, self._cumulative_rewards = (dict.fromkeys(self.agents, 0.0) for _ in range(2))
         self.terminations, self.truncations = (dict.fromkeys(self.agents, False) for _ in range(2))
-        self.games.start(self.games.rows, self.np_random.random((1, 1)), options)
-        self._enter(self.games.as_started())
+        self._batch.start(self._batch.rows, self.np_random.random((1, 1)), options)
+        self._enter(self._batch.as_started())
 
     def observe(self, agent: str) -> Any:
         if agent == "defender":
-            return self.games.observe()[0]
-        state, tau = self.games.states[0], self._tau[0]
-        return custom_attacker.observation(self.games.params, 0, state, tau, self._who)
+            return self._batch.observe()[0]
+        state, tau = self._batch.states[0], self._tau[0]
+        return custom_attacker.attacker_observation(self._batch.params, 0, state, tau, self._who)
 
     def step(self, action: Any) -> None:
         agent = self.agent_selection
@@ -135,10 +135,10 @@ class TwoPlayerEnv(EnvBase, AECEnv):
         self._accumulate_rewards()
 
     def render(self) -> Any:
-        return self.games.renderers[0].render() if self.games.renderers else None
+        return self._batch.renderers[0].render() if self._batch.renderers else None
 
     def close(self) -> None:
-        for renderer in self.games.renderers:
+        for renderer in self._batch.renderers:
             renderer.close()
 
     def _defend(self, action: Any) -> None:
@@ -154,8 +154,8 @@ class TwoPlayerEnv(EnvBase, AECEnv):
         is_sure = chances.max() == 1
         chosen = chances.argmax() if is_sure else self.np_random.choice(len(chances), p=chances)
         choice = np.array([[chosen]], np.uint32), np.ones((1, 1))
-        draws = self.np_random.random((1, self.games.draws_per_step))
-        outcome = self.games.play(self._p, self._tau, draws, choose=lambda *_: choice)
+        draws = self.np_random.random((1, self._batch.draws_per_step))
+        outcome = self._batch.play(self._p, self._tau, draws, choose=lambda *_: choice)
         reward, self._cycles = float(outcome["reward"][0]), self._cycles + 1
         self.rewards = {"defender": reward, "attacker": -reward}
         self.truncations = dict.fromkeys(self.agents, self._cycles >= self.max_cycles)

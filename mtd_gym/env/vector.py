@@ -11,17 +11,18 @@ import numpy as np
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike
 
-from mtd_gym import fields
 from mtd_gym.env.base import EnvBase
-from mtd_gym.env.games import Games
+from mtd_gym.env.batch import EnvBatch
 from mtd_gym.env.random_streams import RandomStreams
 from mtd_gym.env.single import MTDEnv
-from mtd_gym.errors import InputError
 from mtd_gym.game import actions as codec
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.game.outcome import CONFIG, INFO, REWARD, TARGET, Outcome
 from mtd_gym.game.step import Rules
+from mtd_gym.interop import private
 from mtd_gym.scenario import DEFAULT, ScenarioLike
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import InputError
 
 _NO_LIMIT = np.iinfo(np.int64).max
 _MODES = {"NEXT_STEP": "NextStep", "SAME_STEP": "SameStep", "DISABLED": "Disabled"}
@@ -73,9 +74,9 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
     ) -> None:
         self.num_envs = fields.whole(num_envs, "num_envs", least=1)
         rules = Rules.of(outcomes, dynamics, reward)
-        self.games = self._new_games(scenario, self.num_envs, rules, attacker)
-        self.games.set_render_mode(render_mode, self.metadata)
-        spaces = self._observations_of_one(), self._actions_of_one()
+        self._batch = self._new_batch(scenario, self.num_envs, rules, attacker)
+        self._batch.set_render_mode(render_mode, self.metadata)
+        spaces = self._single_observation_space(), self._single_action_space()
         self.single_observation_space, self.single_action_space = spaces
         self.observation_space, self.action_space = (batch_space(s, self.num_envs) for s in spaces)
         mode = getattr(autoreset_mode, "value", autoreset_mode)
@@ -86,12 +87,12 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
             self._step_limit = fields.whole(max_episode_steps, "max_episode_steps", least=1)
 
         self.render_mode = render_mode
-        self._streams = RandomStreams(self.num_envs, self.games.draws_per_step)
+        self._streams = RandomStreams(self.num_envs, self._batch.draws_per_step)
         self._steps = np.zeros(self.num_envs, np.int64)
         self._started = False
 
-    def around(self, games: Games, time_limit: int | None) -> Any:
-        twin = super().around(games, time_limit)
+    def _with_batch(self, games: EnvBatch, time_limit: int | None) -> Any:
+        twin = super()._with_batch(games, time_limit)
         twin._streams = RandomStreams(games.count, games.draws_per_step)
         twin._steps, twin._step_limit = np.zeros_like(self._steps), time_limit or _NO_LIMIT
         return twin
@@ -105,8 +106,7 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         super().__setstate__(state)
         self._streams = RandomStreams.from_state(vars(self)["_streams"])
 
-    @property
-    def episode_steps(self) -> int | None:
+    def _time_limit(self) -> int | None:
         """Internal: the time limit."""
         return self._step_limit if self._step_limit < _NO_LIMIT else None
 
@@ -117,9 +117,9 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
 
     @np_random.setter
     def np_random(self, generator: np.random.Generator) -> None:
-        self._np_random, self._np_random_seed = generator, -1
+        private.set_generator(self, generator)
         seeds = generator.integers(2**63, size=self.num_envs).tolist()
-        self._streams.seed(self.games.rows, seeds)
+        self._streams.seed(self._batch.rows, seeds)
 
     def reset(
         self,
@@ -129,23 +129,23 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Reset all games, or those in ``options["reset_mask"]``."""
         mask = self._reset_mask(options)
-        self.games.require_valid(options)
+        self._batch.require_valid(options)
         rows = np.flatnonzero(mask)
         seeds = self._seeds(seed)
         if seed is not None or not self._started:
             self._streams.seed(rows, seeds)
-            self.games.attacker.forget(rows[[seeds[row] is not None for row in rows.tolist()]])
+            self._batch.attacker.forget(rows[[seeds[row] is not None for row in rows.tolist()]])
         if isinstance(seed, int):
             super().reset(seed=seed)
-        outcome = self.games.as_started()
+        outcome = self._batch.as_started()
         self._restart(rows, self._streams.draw(rows), outcome, options)
         self._started = True
-        return self.games.observe(), self._infos(outcome, mask)
+        return self._batch.observe(), self._infos(outcome, mask)
 
     def step(self, actions: ArrayLike) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
         if not self._started:
             raise gym.error.ResetNeeded("call reset() before step()")
-        games, count = self.games, self.num_envs
+        games, count = self._batch, self.num_envs
         batch = codec.as_batch(actions, (count, *games.action_shape))
         (ended,) = (self._steps >= self._step_limit).nonzero()
         playing = None
@@ -175,7 +175,7 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         return games.observe(), rewards, np.zeros(count, bool), truncated, infos
 
     def render(self) -> tuple[Any, ...] | None:
-        return tuple(renderer.render() for renderer in self.games.renderers) or None
+        return tuple(renderer.render() for renderer in self._batch.renderers) or None
 
     def _seeds(self, seed: Any) -> Sequence[int | None]:
         if seed is None:
@@ -199,8 +199,8 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
     def _restart(
         self, rows: np.ndarray, draws: np.ndarray, outcome: Outcome, options: dict | None = None
     ) -> None:
-        self.games.start(rows, draws, options)
-        outcome.show_start(rows, self.games.states[rows])
+        self._batch.start(rows, draws, options)
+        outcome.show_start(rows, self._batch.states[rows])
         self._steps[rows] = 0
 
     def _info_values(self, outcome: Outcome) -> list[np.ndarray]:
@@ -217,7 +217,7 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         return dict(zip(self._INFO_KEYS, (*values, *masks), strict=True))
 
     def _final_infos(self, outcome: Outcome, mask: np.ndarray) -> dict:
-        observations, last = np.full(self.num_envs, None, object), self.games.observe()
+        observations, last = np.full(self.num_envs, None, object), self._batch.observe()
         for row in np.flatnonzero(mask):
             observations[row] = row_of(last, row)
         return {

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import limits
-from mtd_gym.errors import InputError, located
 from mtd_gym.files.text import read_bytes
+from mtd_gym.utils import limits
+from mtd_gym.utils.errors import InputError, located
 
 
 def pack(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:

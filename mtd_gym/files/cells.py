@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import limits
-from mtd_gym.errors import InputError, brief, suggest
-from mtd_gym.fields import fold
+from mtd_gym.utils import limits
+from mtd_gym.utils.errors import InputError, brief, suggest
+from mtd_gym.utils.fields import fold
 
 _MASK = bytes.maketrans(b"0123456789\0", b"11111111110")
 _SAMPLE = 50_000

@@ -8,12 +8,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mtd_gym import limits
-from mtd_gym.errors import InputError, brief
 from mtd_gym.files.cells import Table, require_small
 from mtd_gym.files.kinds import is_datum
 from mtd_gym.files.numerals import is_number
 from mtd_gym.files.timestamps import is_timestamp
+from mtd_gym.utils import limits
+from mtd_gym.utils.errors import InputError, brief
 
 _DELIMITERS = ("\t", ";", "|", ",")  # the comma is last, since it may be a decimal mark
 _NO_DELIMITER = "\x1f"

@@ -11,9 +11,9 @@ from typing import Any
 
 import yaml
 
-from mtd_gym import fields, limits
-from mtd_gym.errors import InputError, brief
 from mtd_gym.files.text import decode, read_bytes
+from mtd_gym.utils import fields, limits
+from mtd_gym.utils.errors import InputError, brief
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "seq", "map")}

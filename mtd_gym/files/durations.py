@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtd_gym import fields
-from mtd_gym.errors import InputError
 from mtd_gym.files.cells import Cells
 from mtd_gym.files.numerals import decimal_mark, is_number, to_number, to_numbers
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import InputError
 
 _SPELLINGS = {
     1e-9: "ns nanosecond nanoseconds nanos",

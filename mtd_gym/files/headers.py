@@ -2,13 +2,13 @@
 
 from collections.abc import Collection
 
-from mtd_gym import limits
-from mtd_gym.errors import InputError, suggest
-from mtd_gym.fields import fold
 from mtd_gym.files.cells import Table
 from mtd_gym.files.kinds import is_value
 from mtd_gym.files.numerals import is_number
 from mtd_gym.files.timestamps import is_timestamp
+from mtd_gym.utils import limits
+from mtd_gym.utils.errors import InputError, suggest
+from mtd_gym.utils.fields import fold
 
 
 class Records:

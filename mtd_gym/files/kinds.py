@@ -2,10 +2,10 @@
 
 import re
 
-from mtd_gym.fields import fold
 from mtd_gym.files.durations import is_duration, unmarked
 from mtd_gym.files.money import bare
 from mtd_gym.files.numerals import is_number
+from mtd_gym.utils.fields import fold
 
 NOTHING = ("nan", "nat", "na", "n/a", "null", "none")  # as programs write an empty cell
 _MISSING = (*NOTHING, "inf", "-inf", "-", "?")

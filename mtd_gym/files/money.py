@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from mtd_gym.errors import InputError
 from mtd_gym.files.cells import Cells
 from mtd_gym.files.numerals import checked, is_number, to_numbers
+from mtd_gym.utils.errors import InputError
 
 _CODES = (
     "AED ARS AUD BGN BRL CAD CHF CLP CNY COP CZK DKK EGP EUR GBP HKD HUF IDR ILS INR ISK JPY KRW "

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from mtd_gym import fields, limits
-from mtd_gym.errors import InputError, brief
 from mtd_gym.files.cells import Cells
+from mtd_gym.utils import fields, limits
+from mtd_gym.utils.errors import InputError, brief
 
 _OTHER = {".": ",", ",": "."}
 _GROUPING = " \u00a0\u202f'’"

@@ -15,9 +15,9 @@ from dataclasses import dataclass, field
 from typing import Any
 from xml.etree import ElementTree
 
-from mtd_gym import limits
-from mtd_gym.errors import InputError
 from mtd_gym.files.cells import NO_STORED_VALUE, require_small
+from mtd_gym.utils import limits
+from mtd_gym.utils.errors import InputError
 
 _LEAST_DAYS, _MOST_DAYS = 0.999, 3000  # the reader rounds just under a day to 00:00
 

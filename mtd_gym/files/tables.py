@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtd_gym import fields, limits
-from mtd_gym.errors import InputError, brief, warn
 from mtd_gym.files import delimited
 from mtd_gym.files.cells import Table
 from mtd_gym.files.text import decode, is_workbook, read_bytes
+from mtd_gym.utils import fields, limits
+from mtd_gym.utils.errors import InputError, brief, warn
 
 DATE_ORDERS = {"day-first": "dmy", "month-first": "mdy"}
 SEE_CHECK = " ('mtd-gym check' shows how a scenario's files are read)"
@@ -61,7 +61,7 @@ class Account:
 
 
 @dataclass
-class Options:
+class TableOptions:
     decimal: str | None = None
     encoding: str | None = None
     date_order: str | None = None
@@ -103,7 +103,7 @@ class Tables:
         self,
         folder: Path,
         names: Sequence[str],
-        options: Options,
+        options: TableOptions,
         unit: float | None,
         readings: list[Reading] | None,
     ) -> None:

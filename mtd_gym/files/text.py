@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from mtd_gym import fields
-from mtd_gym.errors import InputError
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

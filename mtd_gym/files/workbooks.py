@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import python_calamine
 
-from mtd_gym.errors import InputError, brief, suggest
-from mtd_gym.fields import fold
 from mtd_gym.files.cells import Table
 from mtd_gym.files.kinds import is_value
 from mtd_gym.files.numerals import is_ambiguous
 from mtd_gym.files.sheet_scan import Scan, scan_sheets
+from mtd_gym.utils.errors import InputError, brief, suggest
+from mtd_gym.utils.fields import fold
 
 
 def parse(data: bytes, sheet: str | None, decimal: str | None) -> Table:

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtd_gym import fields
-from mtd_gym.errors import InputError
-from mtd_gym.jit import jit, vectorised
 from mtd_gym.scenario import Scenario
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import InputError
+from mtd_gym.utils.jit import jit, vectorised
 
 ENCODINGS = ("plain", "exposure")
 _FLOAT32 = np.dtype(np.float32)

@@ -8,17 +8,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from mtd_gym import fields
-from mtd_gym.errors import InputError, located
-from mtd_gym.game.params import Params
+from mtd_gym.game.params import GameArrays
 from mtd_gym.game.step import Choice, Stakes, best_attacks
-from mtd_gym.jit import jit
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import InputError, located
+from mtd_gym.utils.jit import jit
 
 BEST_RESPONSE = "best-response"
 
 
 @dataclass(eq=False)
-class Attacker:
+class AttackerModel:
     """The best response: it knows p and every attack time. The others change a part of that.
 
     An attacker's fields are all that it keeps, and a pickled environment stores just those.
@@ -33,7 +33,7 @@ class Attacker:
         return self.kind, {each.name: getattr(self, each.name) for each in dataclass_fields(self)}
 
     @classmethod
-    def facing(cls, params: Params, games: int, **settings: Any) -> "Attacker":
+    def facing(cls, params: GameArrays, games: int, **settings: Any) -> "AttackerModel":
         return cls(**settings)
 
     @property
@@ -41,7 +41,7 @@ class Attacker:
         """Whether its choices depend on the moves that it has seen."""
         return False
 
-    def among(self, playing: np.ndarray) -> "Attacker":
+    def among(self, playing: np.ndarray) -> "AttackerModel":
         """The attacker for a step whose outcome counts only in the games of this mask."""
         return self
 
@@ -53,13 +53,13 @@ class Attacker:
 
 
 @dataclass(eq=False)
-class Quantal(Attacker):
+class Quantal(AttackerModel):
     """Chooses by a softmax of sharpness × gain / best gain."""
 
     sharpness: float
     kind, mixes = "quantal", True
 
-    def choose(self, params: Params, stakes: Stakes) -> Choice:
+    def choose(self, params: GameArrays, stakes: Stakes) -> Choice:
         attacks, chances = np.zeros(stakes.hits.shape, np.uint32), np.zeros(stakes.hits.shape)
         factors = stakes.hits, stakes.overshoot, params.loss_rates
         _softmax(*factors, params.firsts, params.shares, self.sharpness, attacks, chances)
@@ -95,24 +95,24 @@ def _softmax(
 
 
 @dataclass(eq=False)
-class Mistaken(Attacker):
+class Mistaken(AttackerModel):
     """Best-responds to w_k × exp(N(0, error²)), drawn once."""
 
     factors: np.ndarray
     kind = "mistaken"
 
     @classmethod
-    def facing(cls, params: Params, games: int, **settings: Any) -> "Mistaken":
+    def facing(cls, params: GameArrays, games: int, **settings: Any) -> "Mistaken":
         rng = np.random.default_rng(settings["seed"])
         return cls(np.exp(rng.normal(0, settings["error"], params.loss_rates.shape[1])))
 
-    def choose(self, params: Params, stakes: Stakes) -> Choice:
+    def choose(self, params: GameArrays, stakes: Stakes) -> Choice:
         believed = params.loss_rates * self.factors
         return best_attacks(stakes.hits, stakes.overshoot, believed, params.firsts), params.shares
 
 
 @dataclass(eq=False)
-class Observer(Attacker):
+class Observer(AttackerModel):
     """Sees no p. It counts the last moves from each state, and one more that is spread evenly."""
 
     moves: np.ndarray  # [game, from, place in its memory]
@@ -121,14 +121,14 @@ class Observer(Attacker):
     kind, is_exact = "observer", False
 
     @classmethod
-    def facing(cls, params: Params, games: int, **settings: Any) -> "Observer":
+    def facing(cls, params: GameArrays, games: int, **settings: Any) -> "Observer":
         n, memory = params.migration_cost.shape[1], settings["memory"]
         if games * n * (memory + n) > 2**28:
             raise InputError(f"memory is {memory:,}, too much for {games:,} games of this size")
         moves, counts = np.zeros((games, n, memory), np.int16), np.zeros((games, n, n), np.int32)
         return cls(moves, counts, np.zeros((games, n), np.int64))
 
-    def choose(self, params: Params, stakes: Stakes) -> Choice:
+    def choose(self, params: GameArrays, stakes: Stakes) -> Choice:
         p = np.empty(stakes.p.shape)
         _frequencies(self.counts, self.seen, stakes.states, self.moves.shape[2], p)
         attacks = best_attacks(params.hits(p), stakes.overshoot, params.loss_rates, params.firsts)
@@ -183,14 +183,14 @@ def _error(value: Any, field: str) -> float:
 
 # Each kind's class, and the check and the default of each of its keys.
 KINDS: dict[str, tuple[Any, dict[str, tuple[Any, Any]]]] = {
-    BEST_RESPONSE: (Attacker, {}),
+    BEST_RESPONSE: (AttackerModel, {}),
     "quantal": (Quantal, {"sharpness": (fields.non_negative, 5)}),
     "mistaken": (Mistaken, {"error": (_error, 0.3), "seed": (fields.whole, 0)}),
     "observer": (Observer, {"memory": (lambda value, key: fields.whole(value, key, 1), 100)}),
 }
 
 
-def described(attacker: Any) -> Any:
+def checked_attacker(attacker: Any) -> Any:
     """A built-in attacker as a checked dict with all its keys. A user's own stays as it is."""
     if isinstance(attacker, str) and ":" not in attacker:
         attacker = {"kind": attacker}
@@ -204,8 +204,8 @@ def described(attacker: Any) -> Any:
     return {"kind": attacker["kind"], **values}
 
 
-def label(attacker: Any) -> str:
-    """What reports call an attacker that is `described`."""
+def attacker_label(attacker: Any) -> str:
+    """What reports call an attacker that is `checked_attacker`."""
     if not isinstance(attacker, Mapping):
         return attacker if isinstance(attacker, str) else type(attacker).__name__
     keys = ", ".join(f"{key} {value:g}" for key, value in attacker.items() if key != "kind")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mtd_gym.game.outcome import Outcome
-from mtd_gym.game.params import Params
+from mtd_gym.game.params import GameArrays
 from mtd_gym.game.step import Rules, best_attacks, step
 from mtd_gym.scenario import Scenario
 
@@ -19,7 +19,7 @@ def expected_outcomes(
 ) -> Outcome:
     """The target, the costs and the compromised time of each decision. `attacker` is `step`'s."""
     states, p, tau = _writable(states, p, tau)
-    return step(Params.of(scenario), Rules(), states, p, tau, attacker=attacker)
+    return step(GameArrays.of(scenario), Rules(), states, p, tau, attacker=attacker)
 
 
 def policy_outcomes(
@@ -40,7 +40,7 @@ def repeated_costs(scenario: Scenario, p: np.ndarray, tau: np.ndarray) -> np.nda
 
 def responses(scenario: Scenario, p: np.ndarray, tau: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each decision: every attacker's choice, and the loss that every attack would cause."""
-    params, (p, tau) = Params.of(scenario), _writable(p, tau)
+    params, (p, tau) = GameArrays.of(scenario), _writable(p, tau)
     hits, overshoot = params.hits(p), params.overshoot(tau)
     choices = best_attacks(hits, overshoot, params.loss_rates, params.firsts)
     return choices, hits * params.loss_rates * overshoot

@@ -8,15 +8,16 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mtd_gym import fields, libraries, normalisers
-from mtd_gym.calling import Caller
-from mtd_gym.errors import InputError, brief, located, warn
-from mtd_gym.game.built_in_attackers import KINDS, Attacker, described
-from mtd_gym.game.params import Params
+from mtd_gym.game.built_in_attackers import KINDS, AttackerModel, checked_attacker
+from mtd_gym.game.params import GameArrays
 from mtd_gym.game.step import Choice, Stakes
+from mtd_gym.interop import libraries, normalisers
+from mtd_gym.interop.calling import AgentAdapter
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import InputError, brief, located, warn
 
 
-def observation(params: Params, game: int, state: int, tau: float, y: int) -> dict:
+def attacker_observation(params: GameArrays, game: int, state: int, tau: float, y: int) -> dict:
     """What attacker y sees: the state one-hot, τ, and itself one-hot."""
     n, firsts = params.migration_cost.shape[1], params.firsts[game]
     seen, mask = np.zeros(n + len(firsts), np.float32), np.zeros(params.sizes.shape[1], np.int8)
@@ -45,7 +46,7 @@ def chances_of(answer: Any, mask: np.ndarray) -> np.ndarray:
         return (np.arange(len(mask)) == given.item()).astype(float)
 
 
-class Asker:
+class AttackerAdapter:
     """Asks a user's attacker for its chances, with those keywords that it takes."""
 
     def __init__(self, attacker: Any) -> None:
@@ -54,11 +55,11 @@ class Asker:
                 f"attacker is {brief(attacker)}; give one of {', '.join(KINDS)}, a dict with the "
                 "key 'kind', or a function of the observation"
             )
-        self.attacker, self.caller = attacker, Caller(attacker, None, deterministic=True)
+        self.attacker, self.adapter = attacker, AgentAdapter(attacker, None, deterministic=True)
 
     def __call__(self, seen: dict, **offered: Any) -> np.ndarray:
         mask = seen["action_mask"]
-        return chances_of(self.caller.one(seen, False, action_masks=mask > 0, **offered), mask)
+        return chances_of(self.adapter.one(seen, False, action_masks=mask > 0, **offered), mask)
 
 
 def as_trained(attacker: Any) -> Any:
@@ -66,8 +67,8 @@ def as_trained(attacker: Any) -> Any:
     model = libraries.owner_of(attacker)
     if not libraries.is_from_sb3(model):
         return attacker
-    layers = [model.get_env()] if libraries.is_model(model) and model.get_env() else []
-    while layers and (parts := libraries.inside(layers[0])):
+    layers = [model.get_env()] if libraries.is_sb3_model(model) and model.get_env() else []
+    while layers and (parts := libraries.wrapped_envs(layers[0])):
         layers.insert(0, parts[0])
     own = [each for each in layers if libraries.normalises_observations(each)]
     if not own and normalisers.may_have_had_one(model):
@@ -77,13 +78,13 @@ def as_trained(attacker: Any) -> Any:
             f"the attacker plays without its wrappers ({', '.join(changing)}), which is wrong if "
             "they change observations or actions; give a function that does what they do"
         )
-    caller = Caller(model, None, deterministic=True)
+    adapter = AgentAdapter(model, None, deterministic=True)
 
     def attack(seen: dict, action_masks: np.ndarray) -> Any:
         for normaliser in own:
             seen = normaliser.normalize_obs(seen)
-        answer = caller.one(seen, False, action_masks=action_masks)
-        _require_no_state(caller)
+        answer = adapter.one(seen, False, action_masks=action_masks)
+        _require_no_state(adapter)
         return answer
 
     return attack
@@ -94,11 +95,13 @@ def _may_change_play(layer: Any) -> bool:
     is_a_librarys = type(layer).__module__.startswith(("gymnasium.", "stable_baselines3."))
     if not is_a_librarys or isinstance(layer, gym.ObservationWrapper | gym.ActionWrapper):
         return True
-    return libraries.spaces_of_one(layer) != libraries.spaces_of_one(libraries.inside(layer)[0])
+    return libraries.single_spaces(layer) != libraries.single_spaces(
+        libraries.wrapped_envs(layer)[0]
+    )
 
 
-def _require_no_state(caller: Caller) -> None:
-    if caller.is_recurrent:
+def _require_no_state(adapter: AgentAdapter) -> None:
+    if adapter.is_recurrent:
         raise InputError(
             "the attacker's predict returns a recurrent state; wrap it in an object that keeps "
             "that state itself"
@@ -106,7 +109,7 @@ def _require_no_state(caller: Caller) -> None:
 
 
 @dataclass(eq=False)
-class Custom(Attacker):
+class CustomAttacker(AttackerModel):
     """Each game has a copy of the user's object, and a fresh one whenever it begins anew."""
 
     original: Any
@@ -114,28 +117,28 @@ class Custom(Attacker):
     kind, mixes, is_exact = "custom", True, False
 
     def __post_init__(self) -> None:
-        self._askers = [Asker(each) for each in self.copies]
+        self._askers = [AttackerAdapter(each) for each in self.copies]
         self._playing: np.ndarray | None = None
 
     @property
     def learns(self) -> bool:
         return hasattr(self.original, "observe")
 
-    def among(self, playing: np.ndarray) -> "Custom":
+    def among(self, playing: np.ndarray) -> "CustomAttacker":
         twin = copy.copy(self)
         twin._playing = playing
         return twin
 
-    def choose(self, params: Params, stakes: Stakes) -> Choice:
+    def choose(self, params: GameArrays, stakes: Stakes) -> Choice:
         gains = stakes.hits * params.loss_rates * stakes.overshoot[:, : stakes.hits.shape[1]]
         chances = np.zeros(gains.shape)
         rows = np.arange(len(gains)) if self._playing is None else np.flatnonzero(self._playing)
         for row in rows.tolist():
             game, ask = row if len(params.shares) > 1 else 0, self._askers[row]
             for y in np.flatnonzero(params.shares[game]).tolist():
-                seen = observation(params, game, stakes.states[row], stakes.tau[row], y)
+                seen = attacker_observation(params, game, stakes.states[row], stakes.tau[row], y)
                 answer = ask(seen, p=stakes.p[row].copy(), gains=gains[row].copy())
-                _require_no_state(ask.caller)
+                _require_no_state(ask.adapter)
                 chances[row] += params.shares[game, y] * answer
         # An attack with no chance never becomes the target, even where no attack gains anything.
         likeliest = chances.argmax(axis=1)[:, None]
@@ -150,12 +153,12 @@ class Custom(Attacker):
     def forget(self, games: np.ndarray) -> None:
         for game in games.tolist():
             self.copies[game] = copy.deepcopy(self.original)
-            self._askers[game] = Asker(self.copies[game])
+            self._askers[game] = AttackerAdapter(self.copies[game])
 
 
-def make_attacker(attacker: Any, params: Params, games: int) -> Attacker:
+def make_attacker(attacker: Any, params: GameArrays, games: int) -> AttackerModel:
     """From the argument `attacker` of an environment."""
-    attacker = described(attacker)
+    attacker = checked_attacker(attacker)
     if isinstance(attacker, Mapping):
         keys = {key: value for key, value in attacker.items() if key != "kind"}
         with located("attacker"):
@@ -170,9 +173,9 @@ def make_attacker(attacker: Any, params: Params, games: int) -> Attacker:
             f"each game needs a copy of the attacker, which failed ({type(error).__name__}: "
             f"{error}); give a function that calls it"
         ) from None
-    return Custom(original, copies)
+    return CustomAttacker(original, copies)
 
 
-def restored_attacker(kind: str, kept: Mapping[str, Any]) -> Attacker:
+def restored_attacker(kind: str, kept: Mapping[str, Any]) -> AttackerModel:
     """From its `kind` and its fields."""
-    return (Custom if kind == Custom.kind else KINDS[kind][0])(**kept)
+    return (CustomAttacker if kind == CustomAttacker.kind else KINDS[kind][0])(**kept)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mtd_gym.jit import jit
+from mtd_gym.utils.jit import jit
 
 _RARE = 1e-6  # LU factors lose about as many digits as the rarest transition has zeros
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtd_gym.jit import jit, vectorised
 from mtd_gym.scenario import Scenario
 from mtd_gym.scenario.attack_times import AttackTime, Parametric
 from mtd_gym.scenario.time_arrays import TimeArrays
+from mtd_gym.utils.jit import jit, vectorised
 
 TERMS = 6
 TOLERANCE = 3e-12  # relative
@@ -25,16 +25,16 @@ _LANES = 4  # a loop over a multiple of so many attacks runs in vector instructi
 _CHECKED_AT = np.array([0.02, 0.22, 0.5, 0.78])
 
 
-class Table(NamedTuple):
+class OvershootTable(NamedTuple):
     knots: np.ndarray  # the ends of the pieces
     coefficients: np.ndarray  # [piece, power, attack], in the share of the piece that τ has passed
     failed: np.ndarray  # [piece]
 
 
-NO_TABLE = Table(np.empty(0), np.empty((0, TERMS, 0)), np.empty(0, bool))
+NO_TABLE = OvershootTable(np.empty(0), np.empty((0, TERMS, 0)), np.empty(0, bool))
 
 
-def tabulate(scenario: Scenario) -> Table:
+def tabulate(scenario: Scenario) -> OvershootTable:
     """For `look_up`. There is none where it would be too large, or SciPy slow to fill it."""
     times = scenario.attacks.times
     if any(time.kinks is None and not isinstance(time, Parametric) for time in times):
@@ -44,10 +44,14 @@ def tabulate(scenario: Scenario) -> Table:
         return NO_TABLE
     knots, coefficients, failed = fit(times, knots, _HALVINGS, most_pieces)
     coefficients[failed] = np.nan
-    return Table(knots, np.pad(coefficients, [(0, 0), (0, 0), (0, -len(times) % _LANES)]), failed)
+    return OvershootTable(
+        knots, np.pad(coefficients, [(0, 0), (0, 0), (0, -len(times) % _LANES)]), failed
+    )
 
 
-def fit(times: Sequence[AttackTime], knots: np.ndarray, halvings: int, most_pieces: int) -> Table:
+def fit(
+    times: Sequence[AttackTime], knots: np.ndarray, halvings: int, most_pieces: int
+) -> OvershootTable:
     """Pieces that fail the check are halved, up to these limits."""
     exact, start, end = TimeArrays.of(times), knots[:-1], knots[1:]
     has_kinks = np.array([time.kinks is not None for time in times])
@@ -63,7 +67,7 @@ def fit(times: Sequence[AttackTime], knots: np.ndarray, halvings: int, most_piec
         start, end = np.r_[start[split], middle[split]], np.r_[middle[split], end[split]]
     starts, coefficients, failed = map(np.concatenate, zip(*kept, strict=True))
     order = np.argsort(starts)
-    return Table(np.r_[starts[order], knots[-1]], coefficients[order], failed[order])
+    return OvershootTable(np.r_[starts[order], knots[-1]], coefficients[order], failed[order])
 
 
 def first_knots(scenario: Scenario, times: Sequence[AttackTime]) -> np.ndarray:

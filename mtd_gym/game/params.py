@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mtd_gym.game.overshoot_table import NO_TABLE, look_up, tabulate
-from mtd_gym.jit import jit
 from mtd_gym.scenario import Scenario
 from mtd_gym.scenario.time_arrays import TimeArrays
+from mtd_gym.utils.jit import jit
 
 
-class Params(NamedTuple):
+class GameArrays(NamedTuple):
     """The first axis of each array has one entry for all games, or one for each game.
 
     In a batch, spare room holds attacks that affect nothing, and attackers who never come.
@@ -32,7 +32,7 @@ class Params(NamedTuple):
     table_is_whole: bool = False  # it exists, and has no holes
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Params":
+    def of(cls, scenario: Scenario) -> "GameArrays":
         """A scenario never changes, so it keeps them."""
         if "_params" not in vars(scenario):
             attacks = scenario.attacks
@@ -44,7 +44,7 @@ class Params(NamedTuple):
         return vars(scenario)["_params"]
 
     @classmethod
-    def tabulated(cls, scenario: Scenario) -> "Params":
+    def tabulated(cls, scenario: Scenario) -> "GameArrays":
         """With a table of the overshoots, where one is quicker and fits."""
         if "_table" not in vars(scenario):
             vars(scenario)["_table"] = tabulate(scenario)
@@ -55,7 +55,7 @@ class Params(NamedTuple):
         )
 
     @classmethod
-    def batch(cls, like: Scenario, games: int, attacks: int, is_shared: bool) -> "Params":
+    def batch(cls, like: Scenario, games: int, attacks: int, is_shared: bool) -> "GameArrays":
         """Room for scenarios like this one, with up to so many attacks. Fill it with `put`."""
         room = games, attacks, len(like.attacks.shares), like.n if is_shared else 1
         return cls._blank(like, *room, TimeArrays(games, attacks), not is_shared)
@@ -70,7 +70,7 @@ class Params(NamedTuple):
         widest: int,
         times: TimeArrays,
         is_identity: bool,
-    ) -> "Params":
+    ) -> "GameArrays":
         """Its games are the paper's, until others are put in."""
         own = np.tile(np.arange(attacks), (games, 1))
         return cls(

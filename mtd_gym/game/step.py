@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtd_gym import fields
 from mtd_gym.game.outcome import (
     ATTACK_LOSS,
     COMPROMISED,
@@ -25,8 +24,9 @@ from mtd_gym.game.outcome import (
     Outcome,
 )
 from mtd_gym.game.overshoot_table import look_up
-from mtd_gym.game.params import Params
-from mtd_gym.jit import jit, vectorised
+from mtd_gym.game.params import GameArrays
+from mtd_gym.utils import fields
+from mtd_gym.utils.jit import jit, vectorised
 
 OUTCOMES = ("expected", "sampled")
 _NO_DRAWS = _LOOK_IT_UP = np.empty((0, 0))
@@ -68,13 +68,13 @@ Choice = tuple[np.ndarray, np.ndarray]
 
 
 def step(
-    params: Params,
+    params: GameArrays,
     rules: Rules,
     states: np.ndarray,
     p: np.ndarray,
     tau: np.ndarray,
     draws: np.ndarray = _NO_DRAWS,
-    attacker: Callable[[Params, Stakes], Choice] | None = None,
+    attacker: Callable[[GameArrays, Stakes], Choice] | None = None,
     spare: Outcome | None = None,
 ) -> Outcome:
     """Play the decisions (p, τ), against the best response unless an `attacker` is given.

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from mtd_gym.errors import InputError, brief, located, suggest
 from mtd_gym.files.documents import read_document
 from mtd_gym.files.tables import Account
 from mtd_gym.scenario.reading import read_parts
 from mtd_gym.scenario.record import Record
 from mtd_gym.scenario.writing import to_document
+from mtd_gym.utils.errors import InputError, brief, located, suggest
 
 BUILT_IN = (
     *("paper-5", "paper-10", "paper-30", "timing-8", "webapp-4"),

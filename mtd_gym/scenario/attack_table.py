@@ -4,8 +4,6 @@ import re
 
 import numpy as np
 
-from mtd_gym import fields
-from mtd_gym.errors import InputError, located
 from mtd_gym.files import units
 from mtd_gym.files.cells import Cells, Table
 from mtd_gym.files.durations import SECONDS, to_times
@@ -15,12 +13,14 @@ from mtd_gym.files.money import to_amounts
 from mtd_gym.files.numerals import checked, to_numbers
 from mtd_gym.files.tables import Source, Tables
 from mtd_gym.scenario.attack_times import Parametric
-from mtd_gym.scenario.attackers import Attack, Attacker, Surface, require_few
+from mtd_gym.scenario.attackers import AttackEntry, AttackerEntry, Surface, require_few
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import InputError, located
 
 COLUMNS = ("attacker", "share", "attack", "affects", "loss_rate", "mean_attack_time")
 
 
-def tabled_attackers(tables: Tables, source: Source, surface: Surface) -> list[Attacker]:
+def tabled_attackers(tables: Tables, source: Source, surface: Surface) -> list[AttackerEntry]:
     """In the order of their first rows. Attack times are exponential."""
     with tables.opened(source, "attacks", surface.labels, wide=True) as table:
         records, found = _columns(table)
@@ -39,7 +39,7 @@ def tabled_attackers(tables: Tables, source: Source, surface: Surface) -> list[A
             time = Parametric(
                 "exponential", (fields.positive(means[k], cells["mean_attack_time"].place(k)),)
             )
-            attack = Attack(
+            attack = AttackEntry(
                 _name(cells["attack"], k, "attack"), affects, reach, loss_rates[k], time
             )
             with located(table.line(records.body[k])):
@@ -99,7 +99,7 @@ def _name(cells: Cells, k: int, column: str) -> str:
     return fields.name(cells.texts[k], f"{cells.place(k)} ({column})")
 
 
-def _attackers(owners: list[str], cells: Cells) -> dict[str, Attacker]:
+def _attackers(owners: list[str], cells: Cells) -> dict[str, AttackerEntry]:
     """A share may stand in all of an attacker's rows, or in one."""
     bare = cells.rewritten(lambda text: text.removesuffix("%").strip())
     given = np.flatnonzero(cells.texts != "")
@@ -114,11 +114,11 @@ def _attackers(owners: list[str], cells: Cells) -> dict[str, Attacker]:
                 f"the rows of {owners[k]} disagree on its share: {cells.quoted(first)}, "
                 f"and {cells.quoted(k)}; make them equal"
             )
-    attackers: dict[str, Attacker] = {}
+    attackers: dict[str, AttackerEntry] = {}
     for k, owner in enumerate(owners):
         if (key := fields.fold(owner)) not in shares:
             raise InputError(f"{cells.quoted(k)}; give the share of {owner}")
-        attackers.setdefault(key, Attacker(owner, shares[key][1], {}))
+        attackers.setdefault(key, AttackerEntry(owner, shares[key][1], {}))
     require_few(len(attackers), 0)
     return attackers
 

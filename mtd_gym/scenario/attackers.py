@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtd_gym import fields, limits
-from mtd_gym.errors import InputError, located, suggest
 from mtd_gym.scenario.attack_times import AttackTime
 from mtd_gym.scenario.attacks import Attacks
 from mtd_gym.scenario.time_fields import TimeReader
+from mtd_gym.utils import fields, limits
+from mtd_gym.utils.errors import InputError, located, suggest
 
 
-class Attack(NamedTuple):
+class AttackEntry(NamedTuple):
     name: str
     affects: tuple[str, ...]
     reach: np.ndarray
@@ -20,12 +20,12 @@ class Attack(NamedTuple):
     time: AttackTime
 
 
-class Attacker(NamedTuple):
+class AttackerEntry(NamedTuple):
     name: str
     share: float
-    attacks: dict[str, Attack]  # by folded name
+    attacks: dict[str, AttackEntry]  # by folded name
 
-    def add(self, attack: Attack) -> None:
+    def add(self, attack: AttackEntry) -> None:
         if self.attacks.setdefault(fields.fold(attack.name), attack) is not attack:
             raise InputError(
                 f"{self.name} has the duplicate attack {attack.name!r}; "
@@ -82,7 +82,7 @@ def require_few(attackers: int, attacks: int) -> None:
         )
 
 
-def listed_attackers(field: Any, surface: Surface, times: TimeReader) -> list[Attacker]:
+def listed_attackers(field: Any, surface: Surface, times: TimeReader) -> list[AttackerEntry]:
     entries, count = fields.sequence(field, "attackers"), 0
     with located("attackers"):
         require_few(len(entries), 0)
@@ -96,7 +96,7 @@ def listed_attackers(field: Any, surface: Surface, times: TimeReader) -> list[At
         with located(f"attackers[{y}]"):
             name = fields.name(entry.get("name", f"attacker{y}"), "name")
         with located(f"attackers[{y}] ({name})"):
-            attackers.append(Attacker(name, fields.non_negative(entry["share"], "share"), {}))
+            attackers.append(AttackerEntry(name, fields.non_negative(entry["share"], "share"), {}))
             if not len(entry["attacks"]):
                 raise InputError("attacks is empty; give at least one")
             for k, attack in enumerate(entry["attacks"]):
@@ -105,16 +105,16 @@ def listed_attackers(field: Any, surface: Surface, times: TimeReader) -> list[At
     return attackers
 
 
-def _attack(entry: Any, surface: Surface, times: TimeReader) -> Attack:
+def _attack(entry: Any, surface: Surface, times: TimeReader) -> AttackEntry:
     fields.mapping(entry, ["name", "affects", "attack_time"], ["loss_rate"])
     name = fields.name(entry["name"], "name")
     with located(name):
         affects, reach = surface.find(fields.names(entry["affects"], "affects"))
         loss_rate = fields.non_negative(entry.get("loss_rate", 1.0), "loss_rate")
-        return Attack(name, affects, reach, loss_rate, times.read(entry["attack_time"], name))
+        return AttackEntry(name, affects, reach, loss_rate, times.read(entry["attack_time"], name))
 
 
-def assemble(attackers: Sequence[Attacker]) -> Attacks:
+def assemble(attackers: Sequence[AttackerEntry]) -> Attacks:
     if not attackers:
         raise InputError("it is empty; give at least one attacker")
     seen = set()

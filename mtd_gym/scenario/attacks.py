@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mtd_gym import fields
-from mtd_gym.jit import jit
 from mtd_gym.scenario.attack_times import AttackTime
 from mtd_gym.scenario.time_arrays import TimeArrays
+from mtd_gym.utils import fields
+from mtd_gym.utils.jit import jit
 
 
 def sparse_rows(reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

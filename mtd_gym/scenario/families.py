@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import fields, limits
-from mtd_gym.errors import InputError
 from mtd_gym.scenario import Scenario
 from mtd_gym.scenario.attack_times import Parametric
-from mtd_gym.scenario.attackers import Attack, Attacker, Surface, assemble
+from mtd_gym.scenario.attackers import AttackEntry, AttackerEntry, Surface, assemble
 from mtd_gym.scenario.attacks import Attacks
 from mtd_gym.scenario.record import default_floor
+from mtd_gym.utils import fields, limits
+from mtd_gym.utils.errors import InputError
 
 EXPONENTIAL = ("paper-a", "paper-b", "paper-c", "timing")
 FAMILIES = (*EXPONENTIAL, "mixed", "stack")
@@ -137,7 +137,7 @@ def _stack(n: int, seed: int) -> Scenario:
     surface, costs, attackers = Surface(names, components), np.full((n, n), 0.05), []
     for (layer, chosen), size in zip(choices.items(), sizes, strict=True):
         costs += (rng.uniform(0.05, 0.4, (size, size)) * (1 - np.eye(size)))[np.ix_(chosen, chosen)]
-        attackers.append(Attacker(f"{layer}-expert", _LAYERS[layer], {}))
+        attackers.append(AttackerEntry(f"{layer}-expert", _LAYERS[layer], {}))
         for part in (f"{layer}{k + 1}" for k in np.unique(chosen)):
             for flaw in range(_FLAWS):
                 loss_rate, time = (
@@ -145,7 +145,7 @@ def _stack(n: int, seed: int) -> Scenario:
                     Parametric("exponential", (rng.uniform(1, 4),)),
                 )
                 name = f"{part}-flaw{flaw + 1}"
-                attackers[-1].add(Attack(name, *surface.find([part]), loss_rate, time))
+                attackers[-1].add(AttackEntry(name, *surface.find([part]), loss_rate, time))
     return Scenario(
         name=f"stack-n{n}-seed{seed}",
         names=names,

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from mtd_gym import fields
-from mtd_gym.jit import jit
+from mtd_gym.utils import fields
+from mtd_gym.utils.jit import jit
 
 # Taylor coefficients of (x − 1 + e^−x) / x², highest power first.
 _SERIES = tuple((-1.0) ** k / math.factorial(k + 2) for k in reversed(range(10)))

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize, stats
 
-from mtd_gym.errors import InputError
 from mtd_gym.files.durations import Times
 from mtd_gym.scenario.attack_times import Parametric, Steps
+from mtd_gym.utils.errors import InputError
 
 _FITS: dict[str, tuple[Any, Any]] = {
     "exponential": (stats.expon, lambda scale: (scale,)),

@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import fields, limits
-from mtd_gym.errors import InputError, located
 from mtd_gym.files.durations import read_unit
 from mtd_gym.files.matrix import read_matrix
-from mtd_gym.files.tables import Account, Options, Source, Tables
+from mtd_gym.files.tables import Account, Source, TableOptions, Tables
 from mtd_gym.scenario.attack_table import tabled_attackers
 from mtd_gym.scenario.attackers import Surface, assemble, listed_attackers
 from mtd_gym.scenario.attacks import Attacks
@@ -22,6 +20,8 @@ from mtd_gym.scenario.record import (
     require_feasible_floor,
 )
 from mtd_gym.scenario.time_fields import TimeReader
+from mtd_gym.utils import fields, limits
+from mtd_gym.utils.errors import InputError, located
 
 VERSION = 3
 _OPTIONAL = (
@@ -60,8 +60,8 @@ def read_parts(
         low, high, step = _period(document.get("period", {}))
         _require_short_grid(low, high, step, n)
     with located("csv"):
-        given = fields.mapping(document.get("csv", {}), [], list(Options.__annotations__))
-        options = Options(**given)
+        given = fields.mapping(document.get("csv", {}), [], list(TableOptions.__annotations__))
+        options = TableOptions(**given)
     unit = read_unit(document["time_unit"], "time_unit") if "time_unit" in document else None
     if account is not None:
         account.unit = unit

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtd_gym import fields
-from mtd_gym.errors import InputError
 from mtd_gym.scenario.attacks import Attacks
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import InputError
 
 MIN_PERIOD, MAX_PERIOD = 0.1, 5.0  # the paper's
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from mtd_gym import fields, limits
-from mtd_gym.errors import InputError, brief, located
 from mtd_gym.scenario.attack_times import AttackTime, Steps
+from mtd_gym.utils import fields, limits
+from mtd_gym.utils.errors import InputError, brief, located
 
 _KINDS = (stats.rv_continuous, stats.rv_discrete)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import fields, limits
-from mtd_gym.errors import InputError, brief, located
 from mtd_gym.files.durations import NEEDS_UNIT, Times, is_duration, to_seconds, unmarked
 from mtd_gym.files.log import Keys, read_log
 from mtd_gym.files.tables import Source, Tables
 from mtd_gym.scenario.attack_times import FITS, AttackTime, Empirical, Parametric
 from mtd_gym.scenario.laws import LAWS
+from mtd_gym.utils import fields, limits
+from mtd_gym.utils.errors import InputError, brief, located
 
 _WILDLY = 200
 

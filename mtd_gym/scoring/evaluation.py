@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from mtd_gym import fields
 from mtd_gym.game.costs import expected_outcomes, policy_outcomes
 from mtd_gym.game.markov import stationary
 from mtd_gym.scenario import Scenario, ScenarioLike
-from mtd_gym.scoring.policy import Policy, seated
+from mtd_gym.scoring.policy import Policy, bound_agent
 from mtd_gym.scoring.sampling import sampled_decisions
+from mtd_gym.utils import fields
 
 _BATCHES = 20
 
@@ -97,7 +97,7 @@ def evaluate_sampling(
     return Estimate(cost, cost - float(margin), cost + float(margin))
 
 
-class Means(NamedTuple):
+class StateMeans(NamedTuple):
     """The means of a policy's p, c, τ and c / τ in each state. They define the chain it drives."""
 
     p: np.ndarray
@@ -106,33 +106,35 @@ class Means(NamedTuple):
     rate: np.ndarray
 
 
-def means_of(scenario: Scenario, policy: Policy) -> Means:
+def means_of(scenario: Scenario, policy: Policy) -> StateMeans:
     cost = policy_outcomes(scenario, policy.transitions, policy.periods)["cost"]
-    return Means(policy.transitions, cost, policy.periods, cost / policy.periods)
+    return StateMeans(policy.transitions, cost, policy.periods, cost / policy.periods)
 
 
-def sampled_means(scenario: Scenario, agent: Any, samples: int, encoding: str | None) -> Means:
+def sampled_means(scenario: Scenario, agent: Any, samples: int, encoding: str | None) -> StateMeans:
     """Of independent batches of the sampling policy's decisions, on a new first axis."""
     size = math.ceil(fields.whole(samples, "samples", _BATCHES) / _BATCHES)
-    player, by_state = seated(scenario, agent, encoding), []
+    player, by_state = bound_agent(scenario, agent, encoding), []
     for i, (p, tau) in enumerate(sampled_decisions(player, _BATCHES * size)):
         cost = expected_outcomes(scenario, np.full(len(tau), i), p, tau)["cost"]
         drawn = p, cost, tau, cost / tau
         by_state.append([np.mean(np.split(each, _BATCHES), axis=1) for each in drawn])
-    return Means(*(np.stack(each, axis=1) for each in zip(*by_state, strict=True)))
+    return StateMeans(*(np.stack(each, axis=1) for each in zip(*by_state, strict=True)))
 
 
-def jackknife(statistic: Callable[[Means], Any], batches: Means) -> tuple[Means, np.ndarray]:
+def jackknife(
+    statistic: Callable[[StateMeans], Any], batches: StateMeans
+) -> tuple[StateMeans, np.ndarray]:
     """The means over all batches, and half the width of a 95% interval for their statistic."""
     left_out = [
-        statistic(Means(*(np.delete(each, k, axis=0).mean(axis=0) for each in batches)))
+        statistic(StateMeans(*(np.delete(each, k, axis=0).mean(axis=0) for each in batches)))
         for k in range(_BATCHES)
     ]
     error = np.sqrt((_BATCHES - 1) * np.var(left_out, axis=0))
-    means = Means(*(each.mean(axis=0) for each in batches))
+    means = StateMeans(*(each.mean(axis=0) for each in batches))
     return means, special.stdtrit(_BATCHES - 1, 0.975) * error
 
 
-def _cost_rate(means: Means) -> float:
+def _cost_rate(means: StateMeans) -> float:
     visits = stationary(means.p)
     return float(visits @ means.cost / (visits @ means.tau))

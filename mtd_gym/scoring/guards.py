@@ -8,29 +8,30 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mtd_gym import generators, libraries, normalisers
+from mtd_gym.env.base import batch_of
 from mtd_gym.env.family.definition import Family
-from mtd_gym.errors import OWN_LOOP, WrappedAgentError, warn
-from mtd_gym.scoring.loop import Loop
-from mtd_gym.scoring.player import Player
-from mtd_gym.scoring.stack import Stack
+from mtd_gym.interop import generators, libraries, normalisers
+from mtd_gym.scoring.agent_under_test import AgentUnderTest
+from mtd_gym.scoring.rollout import Rollout
+from mtd_gym.scoring.wrapper_stack import WrapperStack
+from mtd_gym.utils.errors import OWN_LOOP, WrappedAgentError, warn
 
 
 @contextmanager
-def guarded(player: Player, **options: Any) -> Iterator[Loop]:
-    """The way to get a `Loop`. The options are that class's."""
+def checked_rollout(player: AgentUnderTest, **options: Any) -> Iterator[Rollout]:
+    """The way to get a `Rollout`. The options are that class's."""
     if not player.is_vouched_for:
-        _vouch(Loop(player))
+        _vouch(Rollout(player))
         player.is_vouched_for = True
-    loop = Loop(player, **options)
-    with loop.caller.undisturbed():
+    loop = Rollout(player, **options)
+    with loop.adapter.undisturbed():
         yield loop
 
 
-def _vouch(loop: Loop) -> None:
+def _vouch(loop: Rollout) -> None:
     player = loop.player
     _require_spaces(loop, "shape")
-    knows_them = _require_its_normaliser(loop) if libraries.is_model(player.agent) else False
+    knows_them = _require_its_normaliser(loop) if libraries.is_sb3_model(player.agent) else False
     if player.stack is None:
         _require_spaces(loop, "bounds", only_of_actions=knows_them)
     for unseen in loop.stack.unseen:
@@ -40,7 +41,7 @@ def _vouch(loop: Loop) -> None:
         )
 
 
-def _require_spaces(loop: Loop, what: str, only_of_actions: bool = False) -> None:
+def _require_spaces(loop: Rollout, what: str, only_of_actions: bool = False) -> None:
     """Those that the agent declares must be those of its game."""
     for kind in ("action",) if only_of_actions else ("observation", "action"):
         declared, given = loop.player.declared_space(kind), getattr(loop, f"{kind}_space")
@@ -60,7 +61,7 @@ def _outline(space: Any, what: str) -> Any:
     return space.shape
 
 
-def _require_its_normaliser(loop: Loop) -> bool:
+def _require_its_normaliser(loop: Rollout) -> bool:
     """Returns whether the model is known to have been trained on what it is shown."""
     model = loop.player.agent
     present = list(filter(libraries.normalises_observations, loop.stack.layers))
@@ -71,7 +72,7 @@ def _require_its_normaliser(loop: Loop) -> bool:
     fits = normalisers.was_trained_on(model, shown)
     # Under other wrappers, such as one that adds noise, a misfit proves nothing.
     is_proof = bool(present) or np.isin(shown[:, np.ptp(shown, axis=0) > 0], (0, 1)).all()
-    own = Stack(loop.player.own_env).layers if loop.player.own_env and not present else ()
+    own = WrapperStack(loop.player.own_env).layers if loop.player.own_env and not present else ()
     if not fits and any(map(libraries.normalises_observations, own)):
         raise WrappedAgentError(
             "the model carries a VecNormalize, but the environment that it is to be scored in has "
@@ -94,15 +95,15 @@ def _require_its_normaliser(loop: Loop) -> bool:
     return bool(fits)
 
 
-def each_state(loop: Loop) -> Iterator[int]:
+def each_state(loop: Rollout) -> Iterator[int]:
     """Begin all rows in one state after the other, in a family in its scenario of seed 0."""
     same = np.zeros(loop.width, np.int64)
-    for state in range(loop.envs[0].games.n):
+    for state in range(batch_of(loop.envs[0]).n):
         loop.begin(None if state else 0, same, same + state)
         yield state
 
 
-def warn_of_chance(loop: Loop) -> None:
+def warn_of_chance(loop: Rollout) -> None:
     """No finite play shows that a wrapper which draws random numbers never acts."""
     loop.begin(0)
     singles: list[Any] = [env for env in loop.envs if isinstance(env, gym.Env)]
@@ -116,7 +117,7 @@ def warn_of_chance(loop: Loop) -> None:
         loop.step(actions)
         has_drawn |= fingerprint() != before
         for env, twin in zip(singles, twins, strict=True):
-            twin.random(env.games.draws_per_step * (1 + loop.starts.any()))
+            twin.random(batch_of(env).draws_per_step * (1 + loop.starts.any()))
     pairs = zip(singles, twins, strict=True)
     if has_drawn or any(env.np_random.random() != twin.random() for env, twin in pairs):
         warn(

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mtd_gym import fields
-from mtd_gym.errors import InputError, located, warn
 from mtd_gym.files.documents import read_document
 from mtd_gym.files.writing import write_json
 from mtd_gym.game import actions
 from mtd_gym.scenario import Scenario, ScenarioLike
-from mtd_gym.scoring.player import Player
-from mtd_gym.scoring.table import Doubt, require_steady_wrappers, tabulate
+from mtd_gym.scoring.agent_under_test import AgentUnderTest
+from mtd_gym.scoring.protocols import plans_any_scenario
+from mtd_gym.scoring.table import Inexactness, require_steady_wrappers, tabulate_policy
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import InputError, located, warn
 
 VERSION = 1
 
@@ -34,7 +35,7 @@ class Policy:
     transitions: np.ndarray
     periods: np.ndarray
     scenario: Scenario | None
-    acts_plainly = True  # tells the scorers that no encoding applies
+    is_native = True  # see protocols.NativeAgent
 
     def __init__(
         self, transitions: ArrayLike, periods: ArrayLike, scenario: ScenarioLike | None = None
@@ -160,10 +161,10 @@ def observed_states(observation: ArrayLike, n: int) -> np.ndarray:
     return np.asarray(array.argmax(axis=-1))
 
 
-def planned(scenario: Scenario, agent: Any) -> Policy | None:
+def explicit_policy(scenario: Scenario, agent: Any) -> Policy | None:
     """The table of an agent that is one, or that makes one. Such an agent needs no environment."""
     table = agent[0] if type(agent) is tuple and agent else agent
-    if getattr(table, "plans_any_scenario", False):
+    if plans_any_scenario(table):
         return table.policy_for(scenario)
     table = getattr(table, "policy", table)
     if not isinstance(table, Policy):
@@ -173,17 +174,21 @@ def planned(scenario: Scenario, agent: Any) -> Policy | None:
     )
 
 
-def seated(scenario: Scenario, agent: Any, encoding: str | None, wrap: Any = None) -> Player:
-    table = planned(scenario, agent)
-    return Player(agent if table is None else table, encoding).seat(scenario, wrap)
+def bound_agent(
+    scenario: Scenario, agent: Any, encoding: str | None, wrap: Any = None
+) -> AgentUnderTest:
+    table = explicit_policy(scenario, agent)
+    return AgentUnderTest(agent if table is None else table, encoding).bind(scenario, wrap)
 
 
-def policy_of(scenario: Scenario, agent: Any, encoding: str | None) -> tuple[Policy, Doubt | None]:
+def policy_of(
+    scenario: Scenario, agent: Any, encoding: str | None
+) -> tuple[Policy, Inexactness | None]:
     """The agent's policy, and the reason if it does not play by that table."""
-    if (policy := planned(scenario, agent)) is not None:
+    if (policy := explicit_policy(scenario, agent)) is not None:
         return policy, None
-    player = seated(scenario, agent, encoding)
-    require_steady_wrappers(player, table := tabulate(player))
+    player = bound_agent(scenario, agent, encoding)
+    require_steady_wrappers(player, table := tabulate_policy(player))
     return Policy(table.p[0], table.tau[0], scenario), table.doubt
 
 

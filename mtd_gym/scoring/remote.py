@@ -8,8 +8,9 @@ from typing import Any
 import cloudpickle
 import gymnasium as gym
 
-from mtd_gym import libraries, wrappers
-from mtd_gym.env.base import EnvBase
+from mtd_gym import wrappers
+from mtd_gym.env.base import APPLY_METHOD, EnvBase
+from mtd_gym.interop import libraries, private
 
 
 def rebuilt_here(env: Any) -> tuple[list[Any], list[str]]:
@@ -34,17 +35,17 @@ def _described(env: Any) -> list[tuple[Any, list[str], int | None]]:
     """For each environment its game, its wrappers from the inside out, and its time limit."""
     # Asking a busy process, or asking for a method that it lacks, would end it.
     is_sb3 = libraries.is_vec_env(env)
-    if env.closed or (is_sb3 and (env.waiting or not env.has_attr("apply"))):
+    if env.closed or (is_sb3 and (env.waiting or not env.has_attr(APPLY_METHOD))):
         raise ConnectionError
     call, get = (env.env_method, env.get_attr) if is_sb3 else (env.call, env.get_attr)
-    games = [pickle.loads(packed) for packed in call("apply", _packed)]
+    games = [pickle.loads(packed) for packed in call(APPLY_METHOD, _packed)]
     outside_in = (re.findall(r"<(\w+)", text) for text in call("__str__"))
     names = [
         each[: each.index(type(game).__name__)][::-1]
         for each, game in zip(outside_in, games, strict=True)
     ]
     has_limits = all(each.count("TimeLimit") == 1 for each in names)
-    limits = get("_max_episode_steps") if has_limits else [None] * len(games)
+    limits = get(private.TIME_LIMIT_ATTRIBUTE) if has_limits else [None] * len(games)
     return list(zip(games, names, limits, strict=True))
 
 

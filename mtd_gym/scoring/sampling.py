@@ -6,41 +6,43 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import generators
-from mtd_gym.errors import InputError, warn
 from mtd_gym.game.actions import decode, from_exposure
-from mtd_gym.scoring.guards import each_state, guarded
-from mtd_gym.scoring.loop import Loop
-from mtd_gym.scoring.player import Player
-from mtd_gym.scoring.table import Doubt, require_steady_wrappers, tabulate
+from mtd_gym.interop import generators
+from mtd_gym.scoring.agent_under_test import AgentUnderTest
+from mtd_gym.scoring.guards import checked_rollout, each_state
+from mtd_gym.scoring.rollout import Rollout
+from mtd_gym.scoring.table import Inexactness, require_steady_wrappers, tabulate_policy
+from mtd_gym.utils.errors import InputError, warn
 
 _BATCH, _TRIED = 200, 8
 
 
-def sampled_decisions(player: Player, count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def sampled_decisions(
+    player: AgentUnderTest, count: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each state, `count` independent p and τ."""
-    with generators.LOCK, guarded(player, deterministic=False) as loop:
+    with generators.LOCK, checked_rollout(player, deterministic=False) as loop:
         if player.stack is not None or loop.is_told_of_starts:
-            require_steady_wrappers(player, table := tabulate(player))
-            if table.doubt is Doubt.VARIES and loop.is_told_of_starts:
+            require_steady_wrappers(player, table := tabulate_policy(player))
+            if table.doubt is Inexactness.VARIES and loop.is_told_of_starts:
                 warn(
                     "the agent's actions vary even when it is asked to be deterministic; if it has "
                     "memory, this is the score of a blank one, so use mtd_gym.simulate"
                 )
-        takes_batches = loop.caller.predicts
+        takes_batches = loop.adapter.predicts
         for state in each_state(loop):
             seen, actions = loop.observation_of(0), list[Any]()
             while len(actions) < count:
                 batch = _draws_at_once(loop, seen) if takes_batches else None
                 takes_batches = batch is not None
-                loop.caller.memory = None
-                actions += [loop.caller.one(seen, True)] if batch is None else list(batch)
+                loop.adapter.memory = None
+                actions += [loop.adapter.one(seen, True)] if batch is None else list(batch)
             yield _decided(loop, state, np.array(actions[:count]))
-    if loop.caller.is_recurrent:
-        warn(Doubt.MEMORY.value)
+    if loop.adapter.is_recurrent:
+        warn(Inexactness.MEMORY.value)
 
 
-def _decided(loop: Loop, state: int, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _decided(loop: Rollout, state: int, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Playing each is slow, so where a library's wrappers pass some on as they are, all are."""
     scenario = loop.envs[0].scenario
     if not loop.stack.has_own_code and actions.shape[1:] == (scenario.n + 1,):
@@ -52,7 +54,7 @@ def _decided(loop: Loop, state: int, actions: np.ndarray) -> tuple[np.ndarray, n
     return _played(loop, state, actions)
 
 
-def _played(loop: Loop, state: int, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _played(loop: Rollout, state: int, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     same, decisions = np.zeros(loop.width, np.int64), []
     for first in range(0, len(actions), loop.width):
         loop.begin(None, same, same + state)
@@ -62,12 +64,12 @@ def _played(loop: Loop, state: int, actions: np.ndarray) -> tuple[np.ndarray, np
     return p[: len(actions)], tau[: len(actions)]
 
 
-def _draws_at_once(loop: Loop, seen: Any) -> np.ndarray | None:
+def _draws_at_once(loop: Rollout, seen: Any) -> np.ndarray | None:
     """None if the agent takes no batch, or draws only once for a whole batch."""
 
     def draws() -> np.ndarray:
-        loop.caller.memory = None
-        return loop.caller.many(_repeated(seen), np.ones(_BATCH, bool))
+        loop.adapter.memory = None
+        return loop.adapter.many(_repeated(seen), np.ones(_BATCH, bool))
 
     with suppress(InputError):
         actions = draws()

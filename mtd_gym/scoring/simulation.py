@@ -8,18 +8,20 @@ import gymnasium as gym
 import numpy as np
 from scipy import special
 
-from mtd_gym import fields, generators
-from mtd_gym.env.games import Watcher
-from mtd_gym.errors import warn
-from mtd_gym.game.built_in_attackers import BEST_RESPONSE, described
+from mtd_gym.env.base import batch_of
+from mtd_gym.env.batch import DecisionListener
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE, checked_attacker
 from mtd_gym.game.step import uniformized_share
+from mtd_gym.interop import generators
 from mtd_gym.scenario import Scenario, ScenarioLike
+from mtd_gym.scoring.agent_under_test import AgentUnderTest
 from mtd_gym.scoring.evaluation import Estimate
-from mtd_gym.scoring.guards import guarded
-from mtd_gym.scoring.loop import Loop
-from mtd_gym.scoring.player import Player
-from mtd_gym.scoring.policy import seated
-from mtd_gym.scoring.table import Doubt, follows, tabulate
+from mtd_gym.scoring.guards import checked_rollout
+from mtd_gym.scoring.policy import bound_agent
+from mtd_gym.scoring.rollout import Rollout
+from mtd_gym.scoring.table import Inexactness, follows, tabulate_policy
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import warn
 
 _GAMES = 20
 _LONGEST_CHECK = 2000
@@ -57,31 +59,33 @@ def simulate(
         The cost per unit time, and its interval.
     """
     scenario = Scenario.load(scenario)
-    player = seated(scenario, agent, encoding, wrap)
-    return simulated(scenario, player, steps, seed, deterministic, attacker)
+    player = bound_agent(scenario, agent, encoding, wrap)
+    return simulate_bound_agent(scenario, player, steps, seed, deterministic, attacker)
 
 
-def simulated(
+def simulate_bound_agent(
     scenario: Scenario,
-    player: Player,
+    player: AgentUnderTest,
     steps: int,
     seed: int,
     deterministic: bool = True,
     attacker: Any = BEST_RESPONSE,
-    watcher: Watcher | None = None,
+    listener: DecisionListener | None = None,
 ) -> Estimate:
     """`simulate`, and `watcher` is shown the decisions that count."""
     length = math.ceil(fields.whole(steps, "steps", _GAMES) / _GAMES)
     burn_in, seed = max(100, length // 5), fields.whole(seed, "seed")
-    if isinstance(attacker := described(attacker), dict):  # an observer's memory must fill first
+    if isinstance(
+        attacker := checked_attacker(attacker), dict
+    ):  # an observer's memory must fill first
         burn_in += min(attacker.get("memory", 0) * scenario.n, 5 * length)
     early, counted = [], []
     with generators.preserved(player.agent):
         episodes = _depends_on_episodes(player, burn_in + length)
         generators.seed_all(seed % 2**32)
         options = {"episodes": episodes, "deterministic": deterministic, "attacker": attacker}
-        with guarded(player, **options) as loop:
-            attacker_learns = loop.envs[0].games.attacker.learns
+        with checked_rollout(player, **options) as loop:
+            attacker_learns = batch_of(loop.envs[0]).attacker.learns
             count = math.ceil(_GAMES / loop.width) * loop.width
             count = count if loop.takes_batches or loop.width <= _GAMES else _GAMES
             for _ in loop.each_game(count, np.random.default_rng(seed)):
@@ -90,7 +94,7 @@ def simulated(
                     early.append(_totals(loop, burn_in - burn_in // 2))
                 elif attacker_learns or loop.stack.has_own_code:  # either may outlast an episode
                     _totals(loop, burn_in, episodes)
-                counted.append(_totals(loop, length, episodes, watcher))
+                counted.append(_totals(loop, length, episodes, listener))
     estimate = _ratio(*np.hstack(counted))
     if early:
         forgets_its_start = (1 - scenario.n * scenario.min_probability) ** burn_in < 0.01
@@ -101,33 +105,38 @@ def simulated(
     return estimate
 
 
-def _depends_on_episodes(player: Player, steps: int) -> bool:
+def _depends_on_episodes(player: AgentUnderTest, steps: int) -> bool:
     """Whether it might play otherwise in one unbroken game of so many steps."""
     if player.stack is None or player.episode_steps is None:
         return False
-    table = tabulate(player, for_exact=False)
-    with guarded(player, episodes=False) as loop:
+    table = tabulate_policy(player, for_exact=False)
+    with checked_rollout(player, episodes=False) as loop:
         if table.doubt is None:
             return not follows(loop, table, np.zeros(1, np.int64), 1, min(steps, _LONGEST_CHECK))
-        return table.doubt is not Doubt.VARIES or _may_keep_time(loop)
+        return table.doubt is not Inexactness.VARIES or _may_keep_time(loop)
 
 
-def _may_keep_time(loop: Loop) -> bool:
-    return loop.is_told_of_starts or loop.caller.is_recurrent
+def _may_keep_time(loop: Rollout) -> bool:
+    return loop.is_told_of_starts or loop.adapter.is_recurrent
 
 
 def _totals(
-    loop: Loop, steps: int, whole_episodes: bool = False, watcher: Watcher | None = None
+    loop: Rollout,
+    steps: int,
+    whole_episodes: bool = False,
+    listener: DecisionListener | None = None,
 ) -> np.ndarray:
     """The expected cost and the time of each game that is being played."""
-    games, totals = loop.envs[0].games, np.zeros((2, loop.width))
+    games, totals = batch_of(loop.envs[0]), np.zeros((2, loop.width))
     for seen in loop.play(steps, whole_episodes):
         share = (
             uniformized_share(seen.tau, games.params.min_period) if games.rules.uniformized else 1
         )
-        totals += [np.bincount(seen.games, share * x, loop.width) for x in (seen.costs, seen.tau)]
-        if watcher is not None:
-            watcher(seen)
+        totals += [
+            np.bincount(seen.env_indices, share * x, loop.width) for x in (seen.costs, seen.tau)
+        ]
+        if listener is not None:
+            listener(seen)
     return totals[:, loop.rows]
 
 

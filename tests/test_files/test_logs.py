@@ -8,7 +8,8 @@ import pytest
 import yaml
 from spreadsheets import WRITERS
 
-from mtd_gym import InputError, limits
+from mtd_gym import InputError
+from mtd_gym.utils import limits
 
 SPAN = {"start_column": "start", "end_column": "end", "unit": "hours"}
 DURATIONS = [

@@ -7,7 +7,8 @@ import pytest
 import xlwt
 from spreadsheets import WRITERS, ods, xls, xlsx
 
-from mtd_gym import InputError, limits
+from mtd_gym import InputError
+from mtd_gym.utils import limits
 
 COSTS = [["Costs"], [], [None, "web", "café"], ["web", 0.5, 1.125], ["café", 2000, 0.75]]
 

@@ -16,6 +16,7 @@ from scipy import stats
 
 from mtd_gym import InputError, Scenario, evaluate, jax_env, random_scenario
 from mtd_gym.agents import explain, held_out, solve, split_gap
+from mtd_gym.env.base import batch_of
 from mtd_gym.env.jax import params as jax_params
 from mtd_gym.env.jax import rules
 from mtd_gym.wrappers import AdvantageReward, RelativeCost
@@ -47,7 +48,7 @@ def both(x64, reward="rate", id="MTD-v0", **options):
     ours = gym.make(id, reward="rate" if wrap else reward, disable_env_checker=True, **options)
     ours, rng = wrap(ours) if wrap else ours, np.random.default_rng(1)
     ours.reset(options={"config": 0} | ({} if id == "MTD-v0" else {"scenario_seed": 1001}))
-    draws = rng.random((STEPS, ours.unwrapped.games.draws_per_step), np.float32)
+    draws = rng.random((STEPS, batch_of(ours.unwrapped).draws_per_step), np.float32)
     actions = rng.uniform(-1.2, 1.2, (STEPS, *ours.action_space.shape)).astype(np.float32)
     actions[0], actions[1:40, -1] = -1, 1
     ours.unwrapped.np_random = Scripted(draws)

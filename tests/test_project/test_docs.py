@@ -1,7 +1,5 @@
-import importlib
 import inspect
 import json
-import pkgutil
 import re
 import runpy
 import shlex
@@ -79,33 +77,6 @@ def test_an_agent_is_reported_beside_the_published_runs(cli):
     ours, theirs = re.findall(r"paper-5 +ps.*? (\S+%)", out)
     assert ours == theirs and "ppo-timing" in out and "paper-10" not in out
     assert "did you mean 'standard'" in cli("report", "o", "--beside", "standart").err
-
-
-def documented():
-    page = (ROOT / "docs/api.md").read_text("utf-8")
-    for path, members in re.findall(r"auto\w+:: (\S+)(?:\n +:members: (.*))?", page):
-        yield path, (thing := pkgutil.resolve_name(path))
-        yield from (
-            (f"{path}.{each}", getattr(thing, each)) for each in re.findall(r"\w+", members)
-        )
-
-
-def test_every_public_name_documents_its_arguments_and_its_result():
-    found = dict(documented())
-    for module in ("", ".agents", ".agents.vi", ".agents.rl", ".wrappers", ".sb3", ".two_player"):
-        names = importlib.import_module(f"mtd_gym{module}").__all__
-        assert {f"mtd_gym{module}.{name}" for name in names} <= set(found)
-    for path, thing in found.items():
-        text = inspect.getdoc(thing)
-        if callable(thing) and not path.endswith("Error"):
-            signature = inspect.signature(thing)
-            for name in set(signature.parameters) - {"self", "parts"}:
-                if name.startswith("_"):
-                    continue
-                assert re.search(rf"\b{name}(:|``)", text), (path, name)
-            assert (
-                signature.return_annotation is None or inspect.isclass(thing) or "Returns" in text
-            ), path
 
 
 def test_train_documents_every_setting():

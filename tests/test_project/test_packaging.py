@@ -11,7 +11,8 @@ import numba
 import pytest
 import yaml
 
-from mtd_gym import __version__, jit
+from mtd_gym import __version__
+from mtd_gym.utils import jit
 
 
 def test_compilation_needs_no_writable_folder():

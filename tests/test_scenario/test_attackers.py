@@ -8,8 +8,9 @@ import pytest
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import data_equivalence
 
-from mtd_gym import InputError, Scenario, limits, random_scenario
+from mtd_gym import InputError, Scenario, random_scenario
 from mtd_gym.agents import solve
+from mtd_gym.utils import limits
 
 
 def attack(name, affects, loss_rate):

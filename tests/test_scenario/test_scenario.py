@@ -7,7 +7,8 @@ import pytest
 import yaml
 from oracles import REFERENCE, attack_time, document, mixed_scenario
 
-from mtd_gym import InputError, Scenario, limits, random_scenario
+from mtd_gym import InputError, Scenario, random_scenario
+from mtd_gym.utils import limits
 
 TEXT = """\
 version: 1

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import fields, limits
-from mtd_gym.errors import InputError, brief, located
 from mtd_gym.scenario import Scenario, families
+from mtd_gym.utils import fields, limits
+from mtd_gym.utils.errors import InputError, brief, located
 
-HELD_OUT = 1000  # the seeds below this
+FIRST_TRAINING_SEED = 1000  # the seeds below this
 OBSERVE = ("scenario", "outcome")
-EPISODE = 200
+EPISODE_STEPS = 200
 _SHARED = ("n", "min_period", "max_period", "min_probability")
 
 
@@ -29,7 +29,7 @@ class Family:
     nu: float = 1.5
     spread: float = 1.0
     max_attacks: int | None = None
-    max_episode_steps: int = EPISODE  # for our learners; the environment has its own
+    max_episode_steps: int = EPISODE_STEPS  # for our learners; the environment has its own
 
     @classmethod
     def of(cls, given: "Mapping[str, Any] | Family") -> "Family":
@@ -76,10 +76,10 @@ class Family:
     @cached_property
     def first(self) -> Scenario:
         """The first scenario for training. All others must have its size and its bounds."""
-        scenario = self._draw(HELD_OUT)
+        scenario = self._draw(FIRST_TRAINING_SEED)
         if self.n not in (None, scenario.n):
             raise InputError(
-                f"family: the scenario of seed {HELD_OUT} has {scenario.n} configurations, but "
+                f"family: the scenario of seed {FIRST_TRAINING_SEED} has {scenario.n} configurations, but "
                 f"n is {self.n}; make them equal"
             )
         return scenario
@@ -102,12 +102,12 @@ class Family:
             for key in _SHARED:
                 if getattr(drawn, key) != getattr(first, key):
                     raise InputError(
-                        f"its {key} is {getattr(drawn, key):g}, but that of seed {HELD_OUT} is "
+                        f"its {key} is {getattr(drawn, key):g}, but that of seed {FIRST_TRAINING_SEED} is "
                         f"{getattr(first, key):g}; a family's scenarios share one size and bounds"
                     )
             if len(drawn.attacks.shares) > len(first.attacks.shares):
                 raise InputError(
-                    f"it has more attackers than that of seed {HELD_OUT}; give all the same number"
+                    f"it has more attackers than that of seed {FIRST_TRAINING_SEED}; give all the same number"
                 )
             if len(drawn.attacks) > self.attacks or not (
                 self.is_shared or drawn.attacks.is_identity
@@ -119,7 +119,7 @@ class Family:
         return drawn
 
     def training_seeds(self, u: np.ndarray) -> np.ndarray:
-        return HELD_OUT + (u * (self.num_scenarios or 2**31)).astype(np.int64)
+        return FIRST_TRAINING_SEED + (u * (self.num_scenarios or 2**31)).astype(np.int64)
 
     def means_and_costs(self, seed: int) -> tuple[np.ndarray, np.ndarray]:
         """All that differs between the scenarios of an exponential family."""

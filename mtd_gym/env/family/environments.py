@@ -7,17 +7,17 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space
 
-from mtd_gym.calling import flattened
 from mtd_gym.env.base import EnvBase
+from mtd_gym.env.family.batch import FamilyBatch
 from mtd_gym.env.family.definition import Family
-from mtd_gym.env.family.games import FamilyGames
 from mtd_gym.env.family.observations import space_of
 from mtd_gym.env.single import MTDEnv
 from mtd_gym.env.vector import MTDVectorEnv, with_masks
-from mtd_gym.errors import InputError
 from mtd_gym.game.outcome import INFO, Outcome
 from mtd_gym.game.step import Rules
+from mtd_gym.interop.calling import flattened
 from mtd_gym.scenario import Scenario
+from mtd_gym.utils.errors import InputError
 
 _OWN_KEYS = ("n", "observe", "num_scenarios", "nu", "spread", "max_attacks")
 
@@ -34,21 +34,21 @@ def with_family(family: Any, given: dict[str, Any]) -> dict[str, Any]:
 
 
 class _FamilyBase(EnvBase):
-    games: FamilyGames
+    _batch: FamilyBatch
 
-    def _new_games(self, family: Any, count: int, rules: Rules, attacker: Any) -> FamilyGames:
-        return FamilyGames(family, count, rules, attacker)
+    def _new_batch(self, family: Any, count: int, rules: Rules, attacker: Any) -> FamilyBatch:
+        return FamilyBatch(family, count, rules, attacker)
 
-    def _restored_games(self, state: Mapping[str, Any]) -> FamilyGames:
-        return FamilyGames.from_state(state)
+    def _restored_batch(self, state: Mapping[str, Any]) -> FamilyBatch:
+        return FamilyBatch.from_state(state)
 
-    def _observations_of_one(self) -> gym.Space:
+    def _single_observation_space(self) -> gym.Space:
         return space_of(self.family)
 
     @property
     def family(self) -> Family:
         """Internal."""
-        return self.games.family
+        return self._batch.family
 
 
 class FamilyEnv(_FamilyBase, MTDEnv):
@@ -72,8 +72,8 @@ class FamilyEnv(_FamilyBase, MTDEnv):
 
     def _returned(self, outcome: Outcome) -> tuple[Any, float, dict]:
         state, reward, info = super()._returned(outcome)
-        info["scenario_seed"] = self.games.seeds.item()
-        return self.games.observations.of_first(state), reward, info
+        info["scenario_seed"] = self._batch.seeds.item()
+        return self._batch.observations.of_first(state), reward, info
 
 
 class FamilyVectorEnv(_FamilyBase, MTDVectorEnv):
@@ -93,10 +93,10 @@ class FamilyVectorEnv(_FamilyBase, MTDVectorEnv):
     @property
     def scenarios(self) -> list[Scenario]:
         """That of each game. ``scenario`` is that of the first."""
-        return [self.games.scenario_of(game) for game in range(self.num_envs)]
+        return [self._batch.scenario_of(game) for game in range(self.num_envs)]
 
     def _info_values(self, outcome: Outcome) -> list[np.ndarray]:
-        return [*super()._info_values(outcome), self.games.seeds.copy()]
+        return [*super()._info_values(outcome), self._batch.seeds.copy()]
 
 
 class VectorFlat(gym.vector.VectorObservationWrapper):

@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium import spaces
 
 from mtd_gym.env.family.definition import Family
-from mtd_gym.errors import InputError
 from mtd_gym.game.outcome import ATTACK_LOSS, COMPROMISED, MIGRATION_COST, TARGET, TAU, Outcome
-from mtd_gym.game.params import Params
-from mtd_gym.jit import jit
+from mtd_gym.game.params import GameArrays
+from mtd_gym.utils.errors import InputError
+from mtd_gym.utils.jit import jit
 
 PERIODS = 16  # log-spaced between the bounds
 _LARGEST = 1e30
@@ -81,7 +81,11 @@ class Observations:
             _record(outcome.states, outcome.p, outcome.indices, outcome.amounts, *shown)
 
     def describe(
-        self, games: np.ndarray, params: Params, by_attack: np.ndarray, by_configuration: np.ndarray
+        self,
+        games: np.ndarray,
+        params: GameArrays,
+        by_attack: np.ndarray,
+        by_configuration: np.ndarray,
     ) -> None:
         """These games have a new scenario, with these w at each of the PERIODS."""
         first = self._family.first

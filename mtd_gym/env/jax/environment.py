@@ -9,9 +9,9 @@ from flax import struct
 from gymnax.environments import environment, spaces
 from jax import Array
 
-from mtd_gym.env.family.definition import HELD_OUT
+from mtd_gym.env.batch import EnvBatch
+from mtd_gym.env.family.definition import FIRST_TRAINING_SEED
 from mtd_gym.env.family.observations import space_of
-from mtd_gym.env.games import Games
 from mtd_gym.env.jax import rewards, rules
 from mtd_gym.env.jax.params import EnvParams, params_of
 
@@ -31,7 +31,7 @@ class JaxEnv(environment.Environment):
     """It keeps the options, which decide what is compiled. All numbers are in the parameters."""
 
     def __init__(
-        self, games: Games, reward: str, memory: int, max_steps: int, flatten: bool, legacy: bool
+        self, games: EnvBatch, reward: str, memory: int, max_steps: int, flatten: bool, legacy: bool
     ) -> None:
         self._params = params_of(games, max_steps)
         self._rules, self._n, self._draws = games.rules, games.n, games.draws_per_step
@@ -135,7 +135,7 @@ class JaxEnv(environment.Environment):
             "target": jnp.where(is_valid, info["target"], -1),
         }
         if self._boxes:
-            info["scenario_seed"] = HELD_OUT + game
+            info["scenario_seed"] = FIRST_TRAINING_SEED + game
         after = EnvState(state.time + 1, config, state.game, sums, shown)
         return after, jnp.where(is_valid, reward, jnp.nan), info
 

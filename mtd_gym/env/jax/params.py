@@ -14,11 +14,11 @@ from gymnax.environments import environment
 from jax import Array
 from scipy import special
 
-from mtd_gym.env.games import Games
-from mtd_gym.errors import InputError
+from mtd_gym.env.batch import EnvBatch
 from mtd_gym.game.overshoot_table import first_knots, fit
 from mtd_gym.scenario import Scenario
 from mtd_gym.scenario.attack_times import AttackTime, Parametric
+from mtd_gym.utils.errors import InputError
 
 _MOST_SHARED = 2**18  # polynomials; beyond that, each attack has pieces of its own
 _HALVINGS, _MOST_ADDED = 20, 2000
@@ -71,7 +71,7 @@ class EnvParams(environment.EnvParams):
     is_family: bool = struct.field(pytree_node=False, default=False)
 
 
-def params_of(games: Games, max_steps: int) -> EnvParams:
+def params_of(games: EnvBatch, max_steps: int) -> EnvParams:
     """A family's games have been started, each in one scenario of the pool."""
     own, first = games.params, games.scenario
     scenarios = [games.scenario_of(row) for row in games.rows.tolist()]

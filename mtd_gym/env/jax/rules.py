@@ -8,9 +8,9 @@ from jax import Array
 from jax.scipy import special
 
 from mtd_gym.env.jax.params import EnvParams, Ragged
-from mtd_gym.errors import InputError
 from mtd_gym.game.step import Rules
 from mtd_gym.scenario.laws import LAWS
+from mtd_gym.utils.errors import InputError
 
 
 def decode(params: EnvParams, action: Array) -> tuple[Array, Array]:

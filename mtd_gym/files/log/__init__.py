@@ -4,9 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtd_gym import limits
-from mtd_gym.errors import InputError
-from mtd_gym.fields import fold
 from mtd_gym.files import headers
 from mtd_gym.files.cells import Cells, Table
 from mtd_gym.files.durations import NEEDS_UNIT, Times, read_unit, to_times
@@ -16,6 +13,9 @@ from mtd_gym.files.log.columns import Columns
 from mtd_gym.files.log.spans import elapsed
 from mtd_gym.files.numerals import checked, to_numbers
 from mtd_gym.files.tables import Source, Tables
+from mtd_gym.utils import limits
+from mtd_gym.utils.errors import InputError
+from mtd_gym.utils.fields import fold
 
 
 class Keys(NamedTuple):

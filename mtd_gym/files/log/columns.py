@@ -5,8 +5,6 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
 
-from mtd_gym.errors import InputError, suggest
-from mtd_gym.fields import fold
 from mtd_gym.files import units
 from mtd_gym.files.cells import Cells, shape_of
 from mtd_gym.files.durations import NEEDS_UNIT, SECONDS, is_duration, unmarked
@@ -15,6 +13,8 @@ from mtd_gym.files.kinds import is_time, is_value, words
 from mtd_gym.files.numerals import is_number
 from mtd_gym.files.tables import Tables
 from mtd_gym.files.timestamps import is_timestamp
+from mtd_gym.utils.errors import InputError, suggest
+from mtd_gym.utils.fields import fold
 
 _COUNTERS = {"day", "tag", "jour", "week", "woche", "hour", "minute", "second", "month", "year"}
 _LENGTHS = set(SECONDS) - _COUNTERS - {"us", "mon"} | {

@@ -7,11 +7,11 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from mtd_gym.errors import InputError
-from mtd_gym.fields import fold
 from mtd_gym.files.kinds import words
 from mtd_gym.files.log.columns import Columns
 from mtd_gym.files.timestamps import is_timestamp
+from mtd_gym.utils.errors import InputError
+from mtd_gym.utils.fields import fold
 
 _YES = "yes y true t 1 ja j wahr oui vrai si sí sim tak да ✓ ✔"
 _NO = "no n false f 0 nein nee nej falsch non faux não nie нет ✗ ✘"

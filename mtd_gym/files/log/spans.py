@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from mtd_gym.errors import InputError, brief
 from mtd_gym.files import timestamps
 from mtd_gym.files.cells import Cells
 from mtd_gym.files.durations import Times
 from mtd_gym.files.kinds import NOTHING
-from mtd_gym.files.tables import DATE_ORDERS, Options
+from mtd_gym.files.tables import DATE_ORDERS, TableOptions
+from mtd_gym.utils.errors import InputError, brief
 
 _MOMENT = np.dtype([("seconds", float), ("has_zone", bool)])
 _EPOCH = datetime(1970, 1, 1)
@@ -31,7 +31,7 @@ def _is_open(end: str) -> bool:
     return end.lower() in NOTHING or bool(re.search(r"^$|^0001-|(^|[-/. ])9999(\b|_)(?!:)", end))
 
 
-def _remedy(text: str, options: Options) -> str:
+def _remedy(text: str, options: TableOptions) -> str:
     if timestamps.has_foreign_month(text):
         return "; month names must be English, so export the dates with numbers, like 2026-03-02"
     remedy = "; give a date and a time, like 2026-03-02 09:00, with an offset such as +01:00 if it "
@@ -43,7 +43,7 @@ def _remedy(text: str, options: Options) -> str:
     return f"{remedy}has a time zone, or {other}"
 
 
-def elapsed(starts: Cells, ends: Cells, until: str | None, options: Options) -> Times:
+def elapsed(starts: Cells, ends: Cells, until: str | None, options: TableOptions) -> Times:
     """In seconds. An open end stands for `until`."""
     is_open = ends.mapped(_is_open, bool)
     stop = _moment(until or "", "ymd")

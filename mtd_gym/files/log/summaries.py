@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym.errors import InputError
-from mtd_gym.fields import fold
 from mtd_gym.files.kinds import words
 from mtd_gym.files.log.columns import Columns
 from mtd_gym.files.timestamps import is_timestamp
+from mtd_gym.utils.errors import InputError
+from mtd_gym.utils.fields import fold
 
 _LABELS = (
     "total totals subtotal sum mean average avg median std stdev stddev count minimum maximum "

@@ -4,7 +4,6 @@ import json
 import re
 from collections.abc import Collection, Iterator
 
-from mtd_gym.errors import InputError
 from mtd_gym.files import units
 from mtd_gym.files.cells import Cells
 from mtd_gym.files.durations import SECONDS
@@ -12,6 +11,7 @@ from mtd_gym.files.log import outcomes
 from mtd_gym.files.log.columns import Columns
 from mtd_gym.files.numerals import is_number
 from mtd_gym.files.timestamps import is_timestamp
+from mtd_gym.utils.errors import InputError
 
 _CLOCK = re.compile(r"\d\d?[:.]\d\d")
 _MOST_DIGITS = 3  # of a count or a code; longer numbers are identifiers and sizes

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mtd_gym.fields import fold
 from mtd_gym.files.matrix import pairs, square
 from mtd_gym.files.tables import Source, Tables
+from mtd_gym.utils.fields import fold
 
 
 def read_matrix(tables: Tables, source: Source) -> np.ndarray:

@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mtd_gym.errors import InputError
-from mtd_gym.fields import fold
 from mtd_gym.files.cells import Table
 from mtd_gym.files.headers import Records, top_rows
 from mtd_gym.files.kinds import is_amount, words
@@ -13,6 +11,8 @@ from mtd_gym.files.matrix.sides import side
 from mtd_gym.files.money import require_one_currency, to_amounts
 from mtd_gym.files.numerals import is_number
 from mtd_gym.files.tables import Tables
+from mtd_gym.utils.errors import InputError
+from mtd_gym.utils.fields import fold
 
 _COSTS = {"cost", "costs", "price", "amount", "kosten", "coût", "coste", "costo"}
 _WIDEST = 50

@@ -2,8 +2,8 @@
 
 import re
 
-from mtd_gym.fields import fold
 from mtd_gym.files.kinds import words
+from mtd_gym.utils.fields import fold
 
 _FROM = "from source src origin old current previous von quelle de depuis desde da van od från из"
 _TO = "to target destination dest dst new next nach zu ziel vers à a hacia para naar do till в"

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mtd_gym.errors import InputError, brief, suggest
-from mtd_gym.fields import fold
 from mtd_gym.files.cells import Table
 from mtd_gym.files.headers import top_rows
 from mtd_gym.files.kinds import is_amount, is_value
 from mtd_gym.files.matrix.sides import OTHER, side, side_of_rows
 from mtd_gym.files.money import to_amounts
 from mtd_gym.files.tables import Tables
+from mtd_gym.utils.errors import InputError, brief, suggest
+from mtd_gym.utils.fields import fold
 
 
 def read(tables: Tables, table: Table, index: dict[str, int]) -> np.ndarray:

@@ -10,16 +10,18 @@ import numpy as np
 _VEC_ENV = "stable_baselines3.common.vec_env"
 
 
-def is_a(thing: Any, module: str, name: str) -> bool:
+def is_instance(thing: Any, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(thing, getattr(sys.modules[module], name, ()))
 
 
-def is_model(agent: Any) -> bool:
-    return is_a(agent, "stable_baselines3.common.base_class", "BaseAlgorithm")
+def is_sb3_model(agent: Any) -> bool:
+    return is_instance(agent, "stable_baselines3.common.base_class", "BaseAlgorithm")
 
 
 def is_from_sb3(agent: Any) -> bool:
-    return is_model(agent) or is_a(agent, "stable_baselines3.common.policies", "BasePolicy")
+    return is_sb3_model(agent) or is_instance(
+        agent, "stable_baselines3.common.policies", "BasePolicy"
+    )
 
 
 def owner_of(agent: Any) -> Any:
@@ -30,7 +32,7 @@ def owner_of(agent: Any) -> Any:
 
 
 def is_vec_env(env: Any) -> bool:
-    return is_a(env, _VEC_ENV, "VecEnv")
+    return is_instance(env, _VEC_ENV, "VecEnv")
 
 
 def is_vector(env: Any) -> bool:
@@ -38,33 +40,33 @@ def is_vector(env: Any) -> bool:
 
 
 def normalises_observations(layer: Any) -> bool:
-    return is_a(layer, _VEC_ENV, "VecNormalize") and layer.norm_obs
+    return is_instance(layer, _VEC_ENV, "VecNormalize") and layer.norm_obs
 
 
-def inside(layer: Any) -> list[Any]:
+def wrapped_envs(layer: Any) -> list[Any]:
     """What a wrapper wraps, or the environments of a vector that lie in this process."""
-    if is_a(layer, _VEC_ENV, "VecEnvWrapper"):
+    if is_instance(layer, _VEC_ENV, "VecEnvWrapper"):
         return [layer.venv]
     if isinstance(layer, gym.Wrapper | gym.vector.VectorWrapper):
         return [layer.env]
-    if isinstance(layer, gym.vector.SyncVectorEnv) or is_a(layer, _VEC_ENV, "DummyVecEnv"):
+    if isinstance(layer, gym.vector.SyncVectorEnv) or is_instance(layer, _VEC_ENV, "DummyVecEnv"):
         return list(layer.envs)
-    return [layer.env] if is_a(layer, "mtd_gym.sb3", "SB3VecEnv") else []
+    return [layer.env] if is_instance(layer, "mtd_gym.sb3", "SB3VecEnv") else []
 
 
-def spaces_of_one(env: Any) -> tuple[gym.Space, gym.Space]:
+def single_spaces(env: Any) -> tuple[gym.Space, gym.Space]:
     """The observation and the action space of one game."""
     if isinstance(env, gym.vector.VectorEnv):
         return env.single_observation_space, env.single_action_space
     return env.observation_space, env.action_space
 
 
-def like(example: Any, array: np.ndarray) -> Any:
+def as_array_like(example: Any, array: np.ndarray) -> Any:
     """The array in the library of the example, such as torch or JAX."""
     if isinstance(example, Mapping):
-        return like(next(iter(example.values())), array)
-    if is_a(example, "torch", "Tensor"):
+        return as_array_like(next(iter(example.values())), array)
+    if is_instance(example, "torch", "Tensor"):
         return sys.modules["torch"].as_tensor(array, device=example.device)
-    if is_a(example, "jax", "Array"):
+    if is_instance(example, "jax", "Array"):
         return sys.modules["jax"].numpy.asarray(array)
     return array

@@ -23,6 +23,10 @@ class Stored:
 
 # For each module that is gone, where the names that were stored from it lie now. None is `Stored`.
 _MOVED: dict[str, dict[str, str | None]] = {
+    "errors": {
+        name: f"utils.errors:{name}"
+        for name in ("InputError", "WrappedAgentError", "MissingExtraError", "DoubtWarning")
+    },
     "dynamics": {"Dynamics": None},
     "streams": {"Streams": None},
     "timeline": {"Timeline": None},

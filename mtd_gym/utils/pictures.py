@@ -10,8 +10,8 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from mtd_gym.errors import InputError
 from mtd_gym.files.writing import write_atomically
+from mtd_gym.utils.errors import InputError
 
 _STYLE: Any = {
     "text.parse_math": False,  # a $ in a user's name is a dollar sign

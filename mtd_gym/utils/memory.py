@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mtd_gym.errors import InputError
+from mtd_gym.utils.errors import InputError
 
 _SURELY_FITS = 2**27
 

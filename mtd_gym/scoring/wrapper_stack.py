@@ -7,10 +7,10 @@ from typing import Any
 
 import gymnasium as gym
 
-from mtd_gym import libraries
-from mtd_gym.env.base import EnvBase
-from mtd_gym.errors import OWN_LOOP, WrappedAgentError
+from mtd_gym.env.base import EnvBase, own_time_limit
+from mtd_gym.interop import libraries, private
 from mtd_gym.scoring.remote import rebuilt_here
+from mtd_gym.utils.errors import OWN_LOOP, WrappedAgentError
 
 _LIBRARIES = ("gymnasium.", "stable_baselines3.", "mtd_gym.")
 _NO_LIMIT = 2**62
@@ -27,22 +27,22 @@ _SILENCED: dict[str, Any] = {
     "recording": False,
     "recorded_frames": [],
     **dict.fromkeys(["episode_trigger", "step_trigger", "record_video_trigger"], _never),
-    "_render_frame": _never,
+    private.RENDER_FRAME_METHOD: _never,
 }
 
 
-class Stack:
+class WrapperStack:
     """`layers` runs from the games outwards. `unseen` names what we could not look into."""
 
     def __init__(self, env: Any) -> None:
         self.env, self.layers, self.unseen = env, list[Any](), list[str]()
         self._rebuilt: dict[int, list[Any]] = {}  # for each vector that lives in other processes
         self._walk(env)
-        self.games = [layer for layer in self.layers if isinstance(layer, EnvBase)]
+        self.base_envs = [layer for layer in self.layers if isinstance(layer, EnvBase)]
         self.time_limits = [limit for layer in self.layers if (limit := _time_limit(layer))]
 
     def _walk(self, layer: Any) -> None:
-        parts = libraries.inside(layer)
+        parts = libraries.wrapped_envs(layer)
         if not parts and not isinstance(layer, EnvBase):
             parts, unseen = rebuilt_here(layer)
             self._rebuilt[id(layer)] = parts
@@ -86,7 +86,7 @@ class Stack:
             else:
                 memo[id(layer)] = twin = _twin(layer, memo)
                 if isinstance(twin, gym.wrappers.TimeLimit):
-                    vars(twin)["_max_episode_steps"] = limit or _NO_LIMIT
+                    private.set_time_limit(twin, limit or _NO_LIMIT)
                 _freeze(twin)
         return memo[id(self.env)]
 
@@ -97,8 +97,8 @@ def _is_a_librarys(layer: Any) -> bool:
 
 def _time_limit(layer: Any) -> int | None:
     if isinstance(layer, gym.wrappers.TimeLimit):
-        return vars(layer)["_max_episode_steps"]
-    return getattr(layer, "episode_steps", None) if isinstance(layer, EnvBase) else None
+        return private.time_limit(layer)
+    return own_time_limit(layer) if isinstance(layer, EnvBase) else None
 
 
 def _twin(layer: Any, memo: dict[int, Any]) -> Any:
@@ -150,7 +150,7 @@ def _stand_in(unseen: Any, parts: list[Any], new_game: Callable[[Any], Any]) -> 
         env: Any = DummyVecEnv(makers)
     else:
         env = gym.vector.SyncVectorEnv(makers) if libraries.is_vector(unseen) else parts[0]
-    if libraries.spaces_of_one(env) != libraries.spaces_of_one(unseen):
+    if libraries.single_spaces(env) != libraries.single_spaces(unseen):
         raise WrappedAgentError(
             f"the wrappers inside the agent's {type(unseen).__name__} cannot be seen, and they "
             f"change its spaces; build them with wrap= in mtd_gym.simulate or held_out, {OWN_LOOP}"

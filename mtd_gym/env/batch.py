@@ -6,35 +6,35 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtd_gym import fields
 from mtd_gym.env.renderer import Renderer
-from mtd_gym.errors import suggest, warn
 from mtd_gym.game import actions
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.game.custom_attacker import make_attacker, restored_attacker
 from mtd_gym.game.outcome import CONFIG, Outcome
-from mtd_gym.game.params import Params
+from mtd_gym.game.params import GameArrays
 from mtd_gym.game.step import Rules, step
-from mtd_gym.jit import jit
-from mtd_gym.memory import require_memory
 from mtd_gym.scenario import Scenario
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import suggest, warn
+from mtd_gym.utils.jit import jit
+from mtd_gym.utils.memory import require_memory
 
 
 class Decisions(NamedTuple):
     """Some that were played, each with its game and its expected cost against that attacker."""
 
-    games: np.ndarray
+    env_indices: np.ndarray
     states: np.ndarray
     p: np.ndarray
     tau: np.ndarray
     costs: np.ndarray
 
 
-Watcher = Callable[[Decisions], None]
+DecisionListener = Callable[[Decisions], None]
 _OPTIONS = ("config", "scenario_seed", "reset_mask")
 
 
-class Games:
+class EnvBatch:
     """One game or many, all of one scenario. Chance comes in as `draws_per_step` uniform draws."""
 
     family: Any = None
@@ -49,10 +49,10 @@ class Games:
         self.params = self._params()
         self.attacker = make_attacker(attacker, self.params, count)
         self.rows, self.states = np.arange(count), np.zeros(count, np.int64)
-        self.last = Outcome(self.states, np.zeros((count, scenario.n)))
+        self.last_outcome = Outcome(self.states, np.zeros((count, scenario.n)))
         self.before_last: Outcome | None = None
         self.renderers: list[Renderer] = []
-        self.watchers: list[Watcher] = []
+        self.listeners: list[DecisionListener] = []
         # A scorer may decide each game's first state and scenario, whatever a reset asks for.
         self.pinned_states: np.ndarray | None = None
         self.pinned_seeds: np.ndarray | None = None
@@ -60,8 +60,8 @@ class Games:
     def _bytes_per_game(self) -> int:
         return 20_000 + 100 * self.scenario.n + 40 * len(self.scenario.attacks)
 
-    def _params(self) -> Params:
-        return Params.tabulated(self.scenario)
+    def _params(self) -> GameArrays:
+        return GameArrays.tabulated(self.scenario)
 
     @cached_property
     def draws_per_step(self) -> int:
@@ -112,7 +112,7 @@ class Games:
 
     def as_started(self) -> Outcome:
         """What a reset shows of all games."""
-        outcome = Outcome(self.states, self.last.p)
+        outcome = Outcome(self.states, self.last_outcome.p)
         outcome.show_start(self.rows, self.states)
         return outcome
 
@@ -128,9 +128,11 @@ class Games:
         """Games outside the mask `playing` must start anew. `choose` stands in for the attacker."""
         attacker = self.attacker if playing is None else self.attacker.among(playing)
         choose, states = choose or attacker.choose, self.states
-        self.last = outcome = step(self.params, self.rules, states, p, tau, draws, choose, spare)
+        self.last_outcome = outcome = step(
+            self.params, self.rules, states, p, tau, draws, choose, spare
+        )
         self.states = outcome.indices[CONFIG]
-        if self.watchers or self.renderers or not attacker.is_exact:
+        if self.listeners or self.renderers or not attacker.is_exact:
             self._tell(outcome, self.rows if playing is None else np.flatnonzero(playing))
         return outcome
 
@@ -138,9 +140,9 @@ class Games:
         self.attacker.observe(rows, outcome.states, outcome["ran"])
         for row in rows.tolist() if self.renderers else ():
             self.renderers[row].record(outcome, row)
-        for watcher in self.watchers:
+        for listener in self.listeners:
             played = outcome.states, outcome.p, outcome["tau"], outcome["expected_cost"]
-            watcher(Decisions(rows, *(each[rows] for each in played)))
+            listener(Decisions(rows, *(each[rows] for each in played)))
 
     def observe(self) -> Any:
         """Each game's observation, which is its state one-hot."""
@@ -163,7 +165,7 @@ class Games:
         }
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> "Games":
+    def from_state(cls, state: Mapping[str, Any]) -> "EnvBatch":
         games = cls(state["scenario"], len(state["states"]), Rules(**state["rules"]))
         games.restore(state)
         return games

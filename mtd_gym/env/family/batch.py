@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import fields
+from mtd_gym.env.batch import EnvBatch
 from mtd_gym.env.family.definition import Family
 from mtd_gym.env.family.observations import PERIODS, Observations, space_sizes
-from mtd_gym.env.games import Games
-from mtd_gym.errors import InputError
 from mtd_gym.game import actions
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.game.outcome import Outcome
-from mtd_gym.game.params import Params
+from mtd_gym.game.params import GameArrays
 from mtd_gym.game.step import Rules
 from mtd_gym.scenario import Scenario, families
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import InputError
 
 NO_SEED = -1
 
 
-class FamilyGames(Games):
+class FamilyBatch(EnvBatch):
     """Their `scenario` is the family's first, whose size and bounds all the others share."""
 
     family: Family
@@ -41,8 +41,10 @@ class FamilyGames(Games):
         reach = 2 * self.family.attacks * n if self.family.is_shared else 0
         return super()._bytes_per_game() + 16 * n * n + reach + 36 * shown
 
-    def _params(self) -> Params:
-        return Params.batch(self.scenario, self.count, self.family.attacks, self.family.is_shared)
+    def _params(self) -> GameArrays:
+        return GameArrays.batch(
+            self.scenario, self.count, self.family.attacks, self.family.is_shared
+        )
 
     def scenario_of(self, game: int) -> Scenario:
         if self.seeds[game] == NO_SEED:
@@ -71,9 +73,9 @@ class FamilyGames(Games):
         self.observations.begin(rows)
         self.attacker.forget(rows)
         super().start(rows, draws, options)
-        for watcher in self.watchers:
-            if hasattr(watcher, "note_seeds"):
-                watcher.note_seeds(self.seeds[rows])
+        for listener in self.listeners:
+            if hasattr(listener, "on_scenario_seeds"):
+                listener.on_scenario_seeds(self.seeds[rows])
 
     def _load(self, rows: np.ndarray, seeds: np.ndarray) -> None:
         """If one scenario fails to draw, no game has changed."""
@@ -140,7 +142,7 @@ class FamilyGames(Games):
         }
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> "FamilyGames":
+    def from_state(cls, state: Mapping[str, Any]) -> "FamilyBatch":
         family = Family.stored(state["family"], state["scenario"])
         games = cls(family, len(state["states"]), Rules(**state["rules"]))
         if state["scenarios"] and family.family not in families.FAMILIES:
@@ -156,7 +158,7 @@ class FamilyGames(Games):
 
 def observed_states_of(scenario: Scenario) -> dict[str, np.ndarray]:
     """What a family shows in each state of any one scenario."""
-    games = FamilyGames(Family(lambda _: scenario), 1, Rules())
+    games = FamilyBatch(Family(lambda _: scenario), 1, Rules())
     games.start(games.rows, np.zeros((1, 2)))
     shown = {key: values.repeat(scenario.n, axis=0) for key, values in games.observe().items()}
     return shown | {"state": np.eye(scenario.n, dtype=np.float32)}

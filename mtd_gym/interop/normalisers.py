@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym.calling import flattened
-from mtd_gym.libraries import is_a
+from mtd_gym.interop import private
+from mtd_gym.interop.calling import flattened
+from mtd_gym.interop.libraries import is_instance
 
 RESTORE = "load it with env=VecNormalize.load(path, env)"
 _EXTRACTORS = "stable_baselines3.common.torch_layers"
@@ -21,7 +22,7 @@ def may_have_had_one(model: Any) -> bool:
 
     It keeps the unnormalised ones too, but off-policy models have those with no normaliser as well.
     """
-    if vars(model).get("_last_original_obs") is None:
+    if private.last_unnormalised_observations(model) is None:
         return False
     last = _last_observations(model)
     return last is None or bool(last.min() < 0)  # ours are never negative
@@ -55,7 +56,7 @@ def was_trained_on(model: Any, shown: np.ndarray) -> bool | None:
 
 
 def _last_observations(model: Any) -> np.ndarray | None:
-    last = vars(model).get("_last_obs")
+    last = private.last_observations(model)
     if isinstance(last, Mapping):
         return flattened({key: np.reshape(each, (len(each), -1)) for key, each in last.items()})
     return last.reshape(len(last), -1) if isinstance(last, np.ndarray) else None
@@ -64,12 +65,14 @@ def _last_observations(model: Any) -> np.ndarray | None:
 def _mean_gradient(policy: Any, inputs: int) -> Any:
     network = getattr(policy, "actor", policy)
     extractor, optimiser = (getattr(network, k, None) for k in ("features_extractor", "optimizer"))
-    if not any(is_a(extractor, _EXTRACTORS, k) for k in ("FlattenExtractor", "CombinedExtractor")):
+    if not any(
+        is_instance(extractor, _EXTRACTORS, k) for k in ("FlattenExtractor", "CombinedExtractor")
+    ):
         return None
     first: Any = next((each for each in network.modules() if hasattr(each, "weight")), None)
     if optimiser is None or optimiser.defaults.get("weight_decay"):
         return None
-    if not is_a(first, "torch.nn", "Linear") or first.in_features != inputs:
+    if not is_instance(first, "torch.nn", "Linear") or first.in_features != inputs:
         return None
     means = [optimiser.state.get(each, {}).get("exp_avg") for each in first.parameters()]
     if len(means) != 2 or any(mean is None for mean in means) or not means[0].any():

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import limits
-from mtd_gym.errors import InputError, brief, located, suggest
+from mtd_gym.utils import limits
+from mtd_gym.utils.errors import InputError, brief, located, suggest
 
 NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 

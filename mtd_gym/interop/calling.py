@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mtd_gym import fields
-from mtd_gym.errors import InputError, brief, located
-from mtd_gym.libraries import is_a
+from mtd_gym.interop.libraries import is_instance
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import InputError, brief, located
 
 _OF_PREDICT = {"deterministic", "state", "episode_start"}
 
@@ -28,7 +28,7 @@ def flattened(observation: Mapping[str, Any]) -> np.ndarray:
     return np.concatenate([observation[key] for key in sorted(observation)], axis=-1)
 
 
-class Caller:
+class AgentAdapter:
     """`shape` is that of one action, or None to hand on whatever the agent returns."""
 
     def __init__(self, agent: Any, shape: tuple[int, ...] | None, deterministic: bool) -> None:
@@ -42,7 +42,7 @@ class Caller:
         self.keywords = _keywords(self._function, self.predicts)
         if not deterministic and "deterministic" not in self.keywords:
             self._function = getattr(agent, "sample_action", self._function)  # d3rlpy's name
-        self._is_module = is_a(agent, "torch.nn", "Module")
+        self._is_module = is_instance(agent, "torch.nn", "Module")
         tensors = [False, True] if "torch" in sys.modules else [False]
         if self._is_module and not self.predicts:
             tensors.reverse()

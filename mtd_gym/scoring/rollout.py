@@ -8,24 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym import libraries
-from mtd_gym.calling import Caller
-from mtd_gym.env.base import EnvBase
+from mtd_gym.env.base import EnvBase, add_listener, batch_of, with_batch
+from mtd_gym.env.batch import Decisions, EnvBatch
+from mtd_gym.env.family.batch import FamilyBatch
 from mtd_gym.env.family.definition import Family
-from mtd_gym.env.family.games import FamilyGames
 from mtd_gym.env.family.observations import space_of
-from mtd_gym.env.games import Decisions, Games
 from mtd_gym.env.vector import row_of
-from mtd_gym.errors import OWN_LOOP, InputError, WrappedAgentError, warn
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE
-from mtd_gym.scoring.player import EXPOSURE_WRAPPERS, Player
+from mtd_gym.interop import libraries
+from mtd_gym.interop.calling import AgentAdapter
+from mtd_gym.scoring.agent_under_test import EXPOSURE_WRAPPERS, AgentUnderTest
+from mtd_gym.utils.errors import OWN_LOOP, InputError, WrappedAgentError, warn
 from mtd_gym.wrappers import ExposureAction, VectorExposureAction
 
 _CHUNK = 200  # steps between two reports of the decisions
 _LONGEST_EPISODE = 10_000
 
 
-class Loop:
+class Rollout:
     """An agent in copies of all its wrappers, around new games whose decisions we see.
 
     Without `episodes` the games have no time limit, and the semi-Markov dynamics. `rows` is the
@@ -34,7 +34,7 @@ class Loop:
 
     def __init__(
         self,
-        player: Player,
+        player: AgentUnderTest,
         episodes: bool = True,
         deterministic: bool = True,
         attacker: Any = BEST_RESPONSE,
@@ -51,18 +51,26 @@ class Loop:
         self._is_vector = libraries.is_vector(self.env)
         self.width = self.env.num_envs if self._is_vector else 1
         self.rows = np.arange(self.width)  # the games that the agent plays, and that count
-        self.observation_space, self.action_space = libraries.spaces_of_one(self.env)
-        self.caller = Caller(player.agent, self.action_space.shape, deterministic)
+        self.observation_space, self.action_space = libraries.single_spaces(self.env)
+        self.adapter = AgentAdapter(player.agent, self.action_space.shape, deterministic)
         self.answers: dict[bytes, Any] | None = None  # if set, an observation's first answer stays
 
     def _new_game(self, own: EnvBase | None) -> Any:
         own, target = own or self.player.bare_env(), self.player.target
-        _require_like(own.games, target)
-        rules = own.games.rules if self._episodes else own.games.rules._replace(uniformized=False)
-        make: Any = FamilyGames if isinstance(target, Family) else Games
-        env: Any = own.around(make(target, own.games.count, rules, self._attacker), self._limit)
-        first = sum(each.games.count for each in self.envs)
-        env.watch(lambda seen: self._seen.append(seen._replace(games=first + seen.games)))
+        _require_like(batch_of(own), target)
+        rules = (
+            batch_of(own).rules
+            if self._episodes
+            else batch_of(own).rules._replace(uniformized=False)
+        )
+        make: Any = FamilyBatch if isinstance(target, Family) else EnvBatch
+        env: Any = with_batch(
+            own, make(target, batch_of(own).count, rules, self._attacker), self._limit
+        )
+        first = sum(batch_of(each).count for each in self.envs)
+        add_listener(
+            env, lambda seen: self._seen.append(seen._replace(env_indices=first + seen.env_indices))
+        )
         self.envs.append(env)
         if self.player.encoding == "exposure" and not self.player.has_exposure_layer:
             return VectorExposureAction(env) if libraries.is_vector(env) else ExposureAction(env)
@@ -90,7 +98,7 @@ class Loop:
     ) -> None:
         """Reset all rows. They keep these scenarios, and start in these states, until the next."""
         first = 0
-        for games in (env.games for env in self.envs):
+        for games in (batch_of(env) for env in self.envs):
             own = slice(first, first := first + games.count)
             games.pinned_seeds = None if scenario_seeds is None else scenario_seeds[own]
             games.pinned_states = None if states is None else states[own]
@@ -101,7 +109,7 @@ class Loop:
                 self.observation = self.env.reset()
             else:
                 self.observation = self.env.reset(seed=seed)[0]
-        self.starts, self.caller.memory = np.ones(self.width, bool), None
+        self.starts, self.adapter.memory = np.ones(self.width, bool), None
         self._seen.clear()
 
     def play(self, steps: int, whole_episodes: bool = False) -> Iterator[Decisions]:
@@ -120,7 +128,7 @@ class Loop:
     def ask(self, one_by_one: bool = False) -> np.ndarray:
         """An action for every row. Rows that do not count repeat those of rows that do."""
         if self.takes_batches and not one_by_one:
-            actions = np.array(self.caller.many(self.observation, self.starts))
+            actions = np.array(self.adapter.many(self.observation, self.starts))
         else:
             answers = np.array([self._ask_alone(row) for row in self.rows])
             actions = answers.take(np.arange(self.width), axis=0, mode="wrap")
@@ -131,8 +139,8 @@ class Loop:
 
     def _ask_alone(self, row: int) -> Any:
         if len(self.rows) > 1:  # only first steps are asked so, and those have no memory
-            self.caller.memory = None
-        return self.caller.one(self.observation_of(row), bool(self.starts[row]))
+            self.adapter.memory = None
+        return self.adapter.one(self.observation_of(row), bool(self.starts[row]))
 
     def observation_of(self, row: int) -> Any:
         return row_of(self.observation, row) if self._is_vector else self.observation
@@ -142,7 +150,7 @@ class Loop:
             actions == actions.astype(dtype)
         ).all():
             actions = actions.astype(dtype)
-        actions = libraries.like(self.observation, actions)
+        actions = libraries.as_array_like(self.observation, actions)
         with self._blaming_the_wrappers():
             if libraries.is_vec_env(self.env):
                 self.observation, _, self.starts, _ = self.env.step(actions)
@@ -163,7 +171,7 @@ class Loop:
         self._seen.clear()
         if len(self.rows) == self.width:
             return seen
-        counts = np.isin(seen.games, self.rows)
+        counts = np.isin(seen.env_indices, self.rows)
         return Decisions(*(column[counts] for column in seen))
 
     def shown(self) -> np.ndarray:
@@ -180,7 +188,7 @@ class Loop:
     @property
     def is_told_of_starts(self) -> bool:
         """If so, it may keep a memory of its own that lasts for an episode."""
-        return "episode_start" in self.caller.keywords and not self.player.is_trusted
+        return "episode_start" in self.adapter.keywords and not self.player.is_trusted
 
     @cached_property
     def takes_batches(self) -> bool:
@@ -195,9 +203,9 @@ class Loop:
                 return False
 
         self.begin(0)
-        if not self.caller.predicts and works(lambda: self._ask_alone(0)):
+        if not self.adapter.predicts and works(lambda: self._ask_alone(0)):
             return False
-        return works(lambda: self.caller.many(self.observation, self.starts))
+        return works(lambda: self.adapter.many(self.observation, self.starts))
 
     @cached_property
     def _restarts_by_itself(self) -> bool:
@@ -217,7 +225,7 @@ class Loop:
             ) from error
 
 
-def _require_like(own: Games, target: Any) -> None:
+def _require_like(own: EnvBatch, target: Any) -> None:
     """Wrappers are made for the spaces of their own game."""
     if isinstance(target, Family):
         fits = own.family is not None and space_of(own.family) == space_of(target)

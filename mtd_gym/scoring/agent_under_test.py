@@ -7,21 +7,24 @@ from typing import Any
 
 import gymnasium as gym
 
-from mtd_gym import fields, libraries
 from mtd_gym.env import FamilyEnv, FamilyVectorEnv, MTDEnv
-from mtd_gym.env.family.definition import EPISODE, Family
+from mtd_gym.env.base import batch_of
+from mtd_gym.env.family.definition import EPISODE_STEPS, Family
 from mtd_gym.env.family.environments import VectorFlat
 from mtd_gym.env.vector import MTDVectorEnv
-from mtd_gym.errors import InputError, warn
 from mtd_gym.game import actions
+from mtd_gym.interop import libraries
 from mtd_gym.scenario import Scenario
-from mtd_gym.scoring.stack import Stack
+from mtd_gym.scoring.protocols import is_native, trained_family
+from mtd_gym.scoring.wrapper_stack import WrapperStack
+from mtd_gym.utils import fields
+from mtd_gym.utils.errors import InputError, warn
 from mtd_gym.wrappers import EXPOSURE_MARK, ExposureAction, VectorExposureAction
 
 EXPOSURE_WRAPPERS = ExposureAction, VectorExposureAction
 
 
-class Player:
+class AgentUnderTest:
     """Takes anything that `evaluate` takes. Then `seat` it at the game in which it is scored."""
 
     target: Scenario | Family
@@ -32,33 +35,33 @@ class Player:
             agent, env = agent
             _require_env(env, "the agent is a pair; give (agent, the environment that it acts in)")
         self.agent = libraries.owner_of(agent)
-        self.own_env = self.agent.get_env() if libraries.is_model(self.agent) else None
+        self.own_env = self.agent.get_env() if libraries.is_sb3_model(self.agent) else None
         env = self.own_env if env is None else env
-        self.stack = None if env is None else Stack(env)
-        self.family: Family | None = getattr(self.agent, "trained_family", None)
-        self.episode_steps = self.family and self.family.max_episode_steps
+        self.stack = None if env is None else WrapperStack(env)
+        self.family: Family | None = trained_family(self.agent)
+        self.episode_steps = None if self.family is None else self.family.max_episode_steps
         if self.stack is not None:
-            self.family = self.stack.games[0].games.family if self.stack.games else None
+            self.family = batch_of(self.stack.base_envs[0]).family if self.stack.base_envs else None
             self.episode_steps = min(self.stack.time_limits, default=None)
         self._asked_encoding = encoding and fields.choice(encoding, "encoding", actions.ENCODINGS)
         self.is_vouched_for = False
 
-    def seat(
+    def bind(
         self, target: Scenario | Family, wrap: Callable | None = None, length: int | None = None
-    ) -> "Player":
+    ) -> "AgentUnderTest":
         """`wrap` replaces the agent's own wrappers, and `length` its own episodes."""
         if isinstance(target, Scenario) and self.family is not None:  # a family of one
             scenario = target
             target = dataclasses.replace(self.family, family=lambda _: scenario, n=None)
         self.target = target
         if wrap is not None:
-            limit: Any = {"max_episode_steps": length or self.episode_steps or EPISODE}
+            limit: Any = {"max_episode_steps": length or self.episode_steps or EPISODE_STEPS}
             if isinstance(target, Family):
                 env = wrap(gym.make("MTDFamily-v0", family=target, **limit))
             else:
                 env = wrap(gym.make("MTD-v0", scenario=target, **limit))
             _require_env(env, "wrap must return a Gymnasium environment or an SB3 VecEnv")
-            self.stack = Stack(env)
+            self.stack = WrapperStack(env)
             self.episode_steps = self.stack.time_limits[-1] if self.stack.time_limits else None
         self.episode_steps = length or self.episode_steps
         if self._asked_encoding == "plain" and self.encoding == "plain" and self._knows_exposure:
@@ -71,7 +74,7 @@ class Player:
     @property
     def is_trusted(self) -> bool:
         """Whether we know its `predict`: it takes batches, and keeps no memory of its own."""
-        return libraries.is_from_sb3(self.agent) or getattr(self.agent, "acts_plainly", False)
+        return libraries.is_from_sb3(self.agent) or is_native(self.agent)
 
     @property
     def has_exposure_layer(self) -> bool:
@@ -86,7 +89,7 @@ class Player:
 
     @property
     def encoding(self) -> str:
-        if getattr(self.agent, "acts_plainly", False) and not self.has_exposure_layer:
+        if is_native(self.agent) and not self.has_exposure_layer:
             return "plain"
         return self._asked_encoding or ("exposure" if self._knows_exposure else "plain")
 
@@ -102,15 +105,15 @@ class Player:
             return MTDVectorEnv(rows, self.target) if rows > 1 else MTDEnv(self.target)
         return FamilyVectorEnv(rows, self.target) if rows > 1 else FamilyEnv(self.target)
 
-    def stack_for(self, rows: int) -> Stack:
+    def stack_for(self, rows: int) -> WrapperStack:
         """Its own, or else bare games. Those are flattened if it declares such observations."""
         if self.stack is not None:
             return self.stack
         env = self.bare_env(rows)
-        seen, _ = libraries.spaces_of_one(env)
+        seen, _ = libraries.single_spaces(env)
         if seen != self.declared_space("observation") == gym.spaces.flatten_space(seen):
             env = VectorFlat(env) if rows > 1 else gym.wrappers.FlattenObservation(env)
-        return Stack(env)
+        return WrapperStack(env)
 
 
 def _require_env(env: Any, message: str) -> None:

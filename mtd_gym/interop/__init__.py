@@ -1,0 +1,1 @@
+"""Everything that we assume about other libraries and about users' objects."""
