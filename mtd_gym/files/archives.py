@@ -1,4 +1,4 @@
-"""NumPy ``.npz`` files with a JSON header. Nothing in them is unpickled."""
+"""NumPy ``.npz`` files with a JSON header, in which agents are saved. Nothing is unpickled."""
 
 import io
 import json
@@ -15,21 +15,37 @@ from mtd_gym.utils import limits
 from mtd_gym.utils.errors import InputError, located
 
 
-def pack(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:
+def pack(header: Mapping[str, object], arrays: Mapping[str, Any]) -> bytes:
+    """Build the content of an archive.
+
+    Args:
+        header: Plain data, which is stored as JSON in an array of bytes called ``header``.
+        arrays: The other arrays, by name.
+    """
+    header_bytes = np.frombuffer(json.dumps(header).encode(), np.uint8)
     buffer = io.BytesIO()
-    np.savez(buffer, header=np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays)
+    np.savez(buffer, header=header_bytes, **arrays)
     return buffer.getvalue()
 
 
 @contextmanager
 def opened(path: Path, what: str) -> Iterator[tuple[dict[str, Any], Mapping[str, np.ndarray]]]:
-    """The header and the arrays. Whatever fails inside is blamed on the file."""
+    """Open an archive that `pack` built, and yield its header and its arrays.
+
+    Any exception in the ``with`` block is blamed on the file: it becomes an `InputError` that
+    names the path. So the caller need not check for missing keys or wrong shapes.
+
+    Args:
+        path: The file.
+        what: What the file should hold, for the error message, such as "a model".
+    """
     with located(path):
         data = io.BytesIO(read_bytes(path, limits.MODEL_BYTES))
         try:
             with zipfile.ZipFile(data) as archive:
-                if sum(member.file_size for member in archive.infolist()) > limits.MODEL_BYTES:
-                    raise InputError(f"unpacks past the limit of {limits.MODEL_BYTES // 2**20} MiB")
+                unpacked_bytes = sum(member.file_size for member in archive.infolist())
+            if unpacked_bytes > limits.MODEL_BYTES:
+                raise InputError(f"unpacks past the limit of {limits.MODEL_BYTES // 2**20} MiB")
             data.seek(0)
             with np.load(data, allow_pickle=False) as arrays:
                 yield json.loads(arrays["header"].tobytes()), arrays

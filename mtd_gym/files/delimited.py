@@ -1,165 +1,189 @@
-"""From delimited text to cells."""
+"""Parsing delimited text, such as CSV or the printed output of a database, into a `Table`."""
 
-import csv
-import io
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mtd_gym.files.cells import Table, require_small
-from mtd_gym.files.kinds import is_datum
-from mtd_gym.files.numerals import is_number
-from mtd_gym.files.timestamps import is_timestamp
+from mtd_gym.files.dialect import NO_DELIMITER, csv_rows, guess_delimiter
 from mtd_gym.utils import limits
-from mtd_gym.utils.errors import InputError, brief
+from mtd_gym.utils.errors import InputError
 
-_DELIMITERS = ("\t", ";", "|", ",")  # the comma is last, since it may be a decimal mark
-_NO_DELIMITER = "\x1f"
-_SAMPLE_LINES, _SAMPLE_LENGTH = 200, 200_000
-_PIECE_LENGTH, _MOST_SHARED = 20_000, 50_000
+# A line such as |---|---| below the header, and a footer such as "(3 rows)".
 _RULE = re.compile(r"(?m)^(?=.*(?:---|:-|-:))[-+|: ]+\n")
 _ROW_COUNT = re.compile(r"\n(\(\d+ rows?\)|\d+ rows? in set.*)\s*$")
-_QUOTED_CELL = re.compile(r'(?<![^\n,;\t| ])"[^"]*(?:""[^"]*)*"(?![^\n,;\t| ])')
+_RULE_SEARCH_CHARACTERS = 2000
+_ROW_COUNT_SEARCH_CHARACTERS = 60
+_R_HEADER_SEARCH_CHARACTERS = 9999
+_EXCEL_DELIMITER_HINT = re.compile(r'"?sep=(.)"?[^\S\n]*\n', re.IGNORECASE)
+_CHUNK_CHARACTERS = 20_000
+_MOST_SHARED_STRINGS = 50_000
+
+
+class _SplitText(NamedTuple):
+    """The fields of a `Table` that come from splitting the text."""
+
+    texts: np.ndarray
+    lines: np.ndarray
+    widths: np.ndarray
+    quoted_blanks: Sequence[int] = ()
 
 
 def parse(
     text: str, encoding: str, decimal: str | None, separator: str | None, wide: bool
 ) -> Table:
-    """A `wide` file is known to have several columns."""
-    if len(text) > 2 * limits.VALUES and (lines := text.count("\n")) > limits.VALUES:
-        require_small(max(lines - text.count("\n\n"), lines // 2))
-    text = text.replace("\u200b", "").replace("\ufeff", "")
-    # The rules and the count of rows, as Markdown, psql, MySQL and PowerShell print them.
-    if rule := _RULE.search(text, 0, 2000):
-        text = re.sub(rf"(?m)^{re.escape(rule[0][:-1])}$", "", text)
-    if footer := _ROW_COUNT.search(text, max(len(text) - 60, 0)):
-        text = text[: footer.start()]
-    declared = re.match(r'"?sep=(.)"?[^\S\n]*\n', text, re.IGNORECASE)  # Excel's own hint
-    if declared:
-        delimiter, text = declared[1], text[declared.end() - 1 :]
+    """Split the content of a text file into cells.
+
+    Args:
+        text: The decoded content, with line feeds as its only line breaks.
+        encoding: The encoding that it had, to be recorded in the table.
+        decimal: The scenario's ``csv.decimal``, if it has one.
+        separator: The scenario's ``csv.separator``, if it has one.
+        wide: Whether the file is known to have several columns.
+    """
+    _refuse_too_many_lines(text)
+    text = _without_decoration(text)
+    if hint := _EXCEL_DELIMITER_HINT.match(text):
+        delimiter = hint[1]
+        text = text[hint.end() - 1 :]  # the line break stays, so that lines keep their numbers
     else:
-        delimiter = _delimiter(text[:_SAMPLE_LENGTH], decimal, separator, wide)
-    if delimiter != "," and re.match(rf'"\D.*\n"1"{re.escape(delimiter or "x")}', text):
-        header, first = (row for _, row in itertools.islice(_rows(text[:9999], delimiter), 2))
-        text = f'""{delimiter}' * (len(first) == len(header) + 1) + text  # R heads no row names
-    mark, blanks = delimiter or _NO_DELIMITER, list[int]()
-    grid = _plain_grid(text, mark) or _any_grid(text, mark, blanks)
-    return Table.of(
-        *grid, decimal=decimal, delimiter=delimiter, encoding=encoding, quoted_blanks=blanks
+        delimiter = guess_delimiter(text, decimal, separator, wide)
+    if _lacks_header_of_row_names(text, delimiter):
+        text = f'""{delimiter}{text}'
+
+    split = _split_plain_text(text, delimiter or NO_DELIMITER)
+    if split is None:
+        split = _split_any_text(text, delimiter or NO_DELIMITER)
+    table = Table(
+        split.texts,
+        split.lines,
+        split.widths,
+        decimal=decimal,
+        delimiter=delimiter,
+        encoding=encoding,
+        quoted_blanks=split.quoted_blanks,
+    )
+    return table.without_empty_rows()
+
+
+def _refuse_too_many_lines(text: str) -> None:
+    """Refuse a text with too many rows at once, before time goes into splitting it."""
+    if len(text) <= 2 * limits.VALUES:  # a row takes at least two characters
+        return
+    lines = text.count("\n")
+    if lines > limits.VALUES:
+        # Empty lines do not count, as long as they are at most half of all.
+        require_small(rows=max(lines - text.count("\n\n"), lines // 2))
+
+
+def _without_decoration(text: str) -> str:
+    """Remove zero-width characters, horizontal rules, and a footer that counts the rows.
+
+    Markdown, psql, MySQL and PowerShell print such rules and footers.
+    """
+    text = text.replace("\u200b", "").replace("\ufeff", "")
+    if rule := _RULE.search(text, 0, _RULE_SEARCH_CHARACTERS):
+        rule_line = rule[0].removesuffix("\n")
+        text = re.sub(rf"(?m)^{re.escape(rule_line)}$", "", text)
+    tail_start = max(len(text) - _ROW_COUNT_SEARCH_CHARACTERS, 0)
+    if footer := _ROW_COUNT.search(text, tail_start):
+        text = text[: footer.start()]
+    return text
+
+
+def _lacks_header_of_row_names(text: str, delimiter: str) -> bool:
+    """Whether the text is from R's ``write.table``, whose header has no cell for the row names."""
+    if delimiter in ("", ","):
+        return False
+    if not re.match(rf'"\D.*\n"1"{re.escape(delimiter)}', text):
+        return False
+    rows = csv_rows(text[:_R_HEADER_SEARCH_CHARACTERS], delimiter)
+    header, first_record = (row for _, row in itertools.islice(rows, 2))
+    return len(first_record) == len(header) + 1
+
+
+def _split_plain_text(text: str, delimiter: str) -> _SplitText | None:
+    """The fast path, for text with no quotes whose lines are equally wide. Other text gets None."""
+    if '"' in text or not delimiter.isascii() or delimiter == " ":
+        return None
+    text = text.rstrip("\n")
+    # With all but its delimiters and line breaks deleted, such text repeats its first line.
+    other_bytes = bytes(set(range(256)) - {ord(delimiter), ord("\n")})
+    skeleton = text.encode(errors="replace").translate(None, other_bytes) + b"\n"
+    width = skeleton.index(b"\n") + 1
+    row_count = len(skeleton) // width
+    if skeleton != skeleton[:width] * row_count:
+        return None
+    require_small(row_count, width)
+    cells = itertools.chain.from_iterable(_cells_in_chunks(text, delimiter))
+    texts = np.fromiter(cells, object, row_count * width)
+    return _SplitText(
+        texts=texts.reshape(row_count, width),
+        lines=np.arange(1, row_count + 1),
+        widths=np.full(row_count, width),
     )
 
 
-def _plain_grid(text: str, mark: str) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
-    """Text with no quotes, whose lines are all as wide, needs only to be split."""
-    if '"' in text or not mark.isascii() or mark == " ":
-        return None
-    text = text.rstrip("\n")
-    others = bytes(set(range(256)) - {ord(mark), ord("\n")})
-    skeleton = text.encode(errors="replace").translate(None, others) + b"\n"
-    width = skeleton.index(b"\n") + 1
-    count = len(skeleton) // width
-    if skeleton != skeleton[:width] * count:
-        return None
-    require_small(count, width)
-    texts = np.fromiter(itertools.chain.from_iterable(_pieces(text, mark)), object, count * width)
-    return texts.reshape(count, width), np.arange(1, count + 1), np.full(count, width)
+def _cells_in_chunks(text: str, delimiter: str) -> Iterator[Iterable[str]]:
+    """Yield the trimmed cells of a text with no quotes, for some whole lines at a time.
 
-
-def _pieces(text: str, mark: str) -> Iterator[Iterable[str]]:
-    """The cells of a text. While few differ, equal ones share a string, to stay in the cache."""
-    has_spaces = not text.isascii() or " " in text or (mark != "\t" and "\t" in text)
+    While few cells differ, equal ones share one string, so that they stay in the CPU's cache.
+    """
+    may_have_spaces = not text.isascii() or " " in text or (delimiter != "\t" and "\t" in text)
     shared: dict[str, str] = {}
     start = 0
     while start <= len(text):
-        end = text.find("\n", start + _PIECE_LENGTH)
-        end = len(text) if end < 0 else end
-        cells, start = text[start:end].replace(mark, "\n").split("\n"), end + 1
-        cells = list(map(str.strip, cells)) if has_spaces else cells
-        yield map(shared.setdefault, cells, cells) if len(shared) < _MOST_SHARED else cells
+        end = text.find("\n", start + _CHUNK_CHARACTERS)
+        if end < 0:
+            end = len(text)
+        cells = text[start:end].replace(delimiter, "\n").split("\n")
+        start = end + 1
+        if may_have_spaces:
+            cells = list(map(str.strip, cells))
+        if len(shared) < _MOST_SHARED_STRINGS:
+            yield map(shared.setdefault, cells, cells)
+        else:
+            yield cells
 
 
-def _any_grid(text: str, mark: str, blanks: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    require_small(cells=text.count("\n") + text.count(mark) * (mark != " "))
+def _split_any_text(text: str, delimiter: str) -> _SplitText:
+    """The general path, which allows quotes and rows of different widths."""
+    estimated_cells = text.count("\n")
+    if delimiter != " ":  # a run of spaces is one delimiter, so their number says little
+        estimated_cells += text.count(delimiter)
+    require_small(cells=estimated_cells)
+
     cells: list[str] = []
-    lines, widths = [], []
-    for line, row in _rows(text, mark):
+    lines = []
+    widths = []
+    blank_lines = []
+    for line, row in csv_rows(text, delimiter):
         if len(row) == 1 and not row[0].strip():
-            blanks.append(line)
+            blank_lines.append(line)
         cells += row
         lines.append(line)
         widths.append(len(row))
     # An unclosed quote swallows the rest of the file into one cell.
-    if text.count('"') % 2 and cells and "\n" in cells[-1].strip():
+    has_unpaired_quote = text.count('"') % 2 == 1
+    if has_unpaired_quote and cells and "\n" in cells[-1].strip():
         raise InputError(f"line {lines[-1]}: a quote is never closed; close or remove it")
-    if blanks:  # the reader gives the same for a line of spaces
-        raw = text.split("\n")
-        blanks[:] = [line for line in blanks if '"' in raw[line - 1]]
-    require_small(len(widths), max(widths, default=1))
-    texts = np.full((len(widths), max(widths, default=1)), "", object)
+    quoted_blanks = _lines_with_quotes(text, blank_lines)
+
+    width = max(widths, default=1)
+    require_small(len(widths), width)
     trimmed = np.fromiter((cell.strip().replace("\n", " ") for cell in cells), object, len(cells))
-    texts[np.arange(texts.shape[1]) < np.array(widths, int)[:, None]] = trimmed
-    return texts, np.array(lines), np.array(widths)
+    is_in_file = np.arange(width) < np.array(widths, int)[:, None]
+    texts = np.full((len(widths), width), "", object)
+    texts[is_in_file] = trimmed
+    return _SplitText(texts, np.array(lines), np.array(widths), quoted_blanks)
 
 
-def _rows(text: str, mark: str) -> Iterator[tuple[int, list[str]]]:
-    reader, line = csv.reader(io.StringIO(text), delimiter=mark, skipinitialspace=True), 1
-    try:
-        for row in reader:
-            if row:
-                yield line, row
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"line {line}: not valid CSV ({error}); check its quotes") from None
-
-
-def _delimiter(sample: str, decimal: str | None, separator: str | None, wide: bool) -> str:
-    """The mark that splits the most rows into a datum and at least one more cell.
-
-    A scenario's `separator` holds for each of its files but those that plainly have another.
-    """
-    sample = _QUOTED_CELL.sub(lambda cell: re.sub(r"[\n\t;|]", " ", cell[0]), sample)
-
-    def split(mark: str) -> list[list[str]]:
-        rows = []
-        try:
-            for _, row in itertools.islice(_rows(sample, mark), _SAMPLE_LINES):
-                rows.append([cell.strip() for cell in row[:20]])
-        except InputError:  # the wrong mark, or a fault that the full parse will name
-            pass
-        return [row for row in rows if any(row)]
-
-    def is_record(row: list[str]) -> bool:
-        """A title may have one date."""
-        return len(row) > 1 and (any(map(is_datum, row)) or sum(map(is_timestamp, row)) > 1)
-
-    scores = {mark: sum(map(is_record, split(mark))) for mark in _DELIMITERS if mark in sample}
-    best = max(scores, key=lambda mark: scores[mark], default="")
-    widths = [len(row) for row in split(best or _NO_DELIMITER)]
-    is_even = min(widths, default=0) > 1
-    if separator and (not is_even or (separator != " " and separator in sample)):
-        return separator
-    if not scores.get(best):
-        last = [row[0] for row in split(_NO_DELIMITER)[-20:]][1:]
-        if not is_even and not separator and last and all(map(_is_spaced, last)):
-            raise InputError(
-                f"rows such as {brief(last[-1])} are ambiguous; add csv: {{separator: ' '}} if "
-                "spaces part the columns, or csv: {separator: ';'} if they group thousands"
-            )
-        return best if wide or is_even else ""
-    if best != "," or wide:
-        return best
-    # Rows like 1,5 are two columns, or one with a decimal comma. A header tells which.
-    whole = [is_datum(row[0]) for row in split(_NO_DELIMITER)]
-    if True not in whole or not all(whole[whole.index(True) :]):
-        return ","
-    if whole[0]:
-        return "" if decimal == "," else ","
-    return "" if len(split(",")[: whole.index(True)][-1]) == 1 else ","
-
-
-def _is_spaced(row: str) -> bool:
-    """Like `1 120` or `T1003 1.5`, and unlike `90 min`."""
-    has_number = " " in row and any(map(is_number, row.split()))
-    return has_number and (is_number(row) or not (is_datum(row) or is_timestamp(row)))
+def _lines_with_quotes(text: str, blank_lines: list[int]) -> list[int]:
+    """Tell lines of ``""`` from lines of spaces, for which the CSV reader gives the same row."""
+    if not blank_lines:
+        return []
+    raw_lines = text.split("\n")
+    return [line for line in blank_lines if '"' in raw_lines[line - 1]]

@@ -6,6 +6,7 @@ a name.
 
 import itertools
 import json
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,20 +16,26 @@ from mtd_gym.files.text import decode, read_bytes
 from mtd_gym.utils import fields, limits
 from mtd_gym.utils.errors import InputError, brief
 
-_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # PyYAML may be built without its C parser
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "seq", "map")}
+_MERGE_KEY = "<<"
+_CONSTANTS = {"true": True, "false": False, "null": None}
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 _TOO_DEEP = f"nesting is deeper than the limit of {limits.NESTING} levels; flatten it"
 _TOO_MANY = f"the file has more than the limit of {limits.VALUES:,} values"
 
 
 class Bare(str):
-    """A scalar that was written without quotes."""
+    """The text of a scalar that was written without quotes, and so may be meant as a number."""
 
     __slots__ = ()
 
 
-def typed(value: Any) -> Any:
-    """For values that no field describes: bare numbers, true, false and null become such."""
+def typed(value: object) -> Any:
+    """Convert the unquoted numbers, true, false and null in part of a document to Python's own.
+
+    This is for values that no field describes, such as the settings of a user's agent.
+    """
     if isinstance(value, dict):
         return {str(key): typed(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -37,23 +44,51 @@ def typed(value: Any) -> Any:
         return value
     if fields.NUMBER.fullmatch(value):
         number = fields.number(value, "a setting")
-        return int(number) if value.lstrip("+-").isdigit() else number
-    return {"true": True, "false": False, "null": None}.get(value.lower(), str(value))
+        is_integer = value.lstrip("+-").isdigit()
+        return int(number) if is_integer else number
+    return _CONSTANTS.get(value.lower(), str(value))
 
 
 def read_document(path: Path) -> Any:
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods"):
+    """Read a file as JSON if its name ends in ``.json``, and as YAML otherwise.
+
+    Returns:
+        Nested dicts and lists of strings. Numbers and YAML's other unquoted scalars are `Bare`
+        strings. Only JSON's true, false and null are already Python's own.
+    """
+    suffix = path.suffix.lower()
+    if suffix in _TABLE_SUFFIXES:
         raise InputError("this is a table; give the YAML or JSON file that refers to it")
-    is_json = path.suffix.lower() == ".json"
+    is_json = suffix == ".json"
     text, _ = decode(read_bytes(path, limits.JSON_BYTES if is_json else limits.FILE_BYTES))
     if not text.strip():
         raise InputError("the file is empty")
-    if max(text.count(mark) for mark in ",\n[{") > limits.VALUES:
+    estimated_values = max(text.count(mark) for mark in ",\n[{")
+    if estimated_values > limits.VALUES:
         raise InputError(_TOO_MANY)
     return _parse_json(text) if is_json else _parse_yaml(text)
 
 
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _parse_json(text: str) -> object:
+    try:
+        document = json.loads(
+            text,
+            object_pairs_hook=_dict_with_unique_keys,
+            parse_float=Bare,
+            parse_int=Bare,
+            parse_constant=str,
+        )
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg})"
+        ) from None
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    _require_shallow(document)
+    return document
+
+
+def _dict_with_unique_keys(pairs: list[tuple[str, object]]) -> dict[str, object]:
     mapping = {}
     for key, value in pairs:
         if key in mapping:
@@ -62,135 +97,155 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
-def _parse_json(text: str) -> Any:
-    try:
-        document = json.loads(
-            text, object_pairs_hook=_unique, parse_float=Bare, parse_int=Bare, parse_constant=str
-        )
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg})"
-        ) from None
-    except RecursionError:
-        raise InputError(_TOO_DEEP) from None
+def _require_shallow(document: object) -> None:
+    """Refuse lists and dicts that are nested too deeply, by walking down one level at a time."""
     level = [document]
     for _ in range(limits.NESTING):
-        children = (node.values() if isinstance(node, dict) else node for node in level)
         level = [
-            child
-            for group in children
-            if not isinstance(group, str | bool | None)
-            for child in group
-            if isinstance(child, list | dict)
+            child for node in level for child in _children(node) if isinstance(child, list | dict)
         ]
     if level:
         raise InputError(_TOO_DEEP)
-    return document
 
 
-def _parse_yaml(text: str) -> Any:
+def _children(node: object) -> Iterable[object]:
+    if isinstance(node, dict):
+        return node.values()
+    return node if isinstance(node, list) else ()
+
+
+def _parse_yaml(text: str) -> object:
     try:
-        return _Composer(text).document()
+        return _YamlComposer(text).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
-        tabbed = "\t" in "".join(text.split("\n")[line : line + 1])
-        remedy = "indent with spaces, not tabs" if tabbed else "check indents, quotes and brackets"
+        faulty_line = "".join(text.split("\n")[line : line + 1])  # it may lie past the end
+        if "\t" in faulty_line:
+            remedy = "indent with spaces, not tabs"
+        else:
+            remedy = "check indents, quotes and brackets"
         raise InputError(f"line {line + 1}: not valid YAML ({error.problem}); {remedy}") from None
     except yaml.YAMLError as error:
         raise InputError(f"not valid YAML ({str(error).splitlines()[0]})") from None
 
 
-class _Composer:
-    """Builds values from the parser's events, so that limits apply before memory is spent."""
+def _error_at(event: yaml.Event, message: str) -> InputError:
+    assert event.start_mark is not None  # the parser marks every event
+    return InputError(f"line {event.start_mark.line + 1}: {message}")
+
+
+class _YamlComposer:
+    """Builds values from the YAML parser's events, so that limits apply before memory is spent.
+
+    In the methods, ``depth`` is the number of lists and mappings around the value being built.
+    """
 
     def __init__(self, text: str) -> None:
         self._events = yaml.parse(text, Loader=_LOADER)
-        self._anchors: dict[str, tuple[Any, int]] = {}
-        self._values = self._aliases = 0
+        # For each anchor, its value and how many values that holds, itself included.
+        self._anchors: dict[str | None, tuple[object, int]] = {}
+        self._value_count = 0
+        self._alias_count = 0
 
-    def document(self) -> Any:
-        next(self._events)
+    def document(self) -> object:
+        """Build the text's only document."""
+        next(self._events)  # the start of the stream
         if isinstance(next(self._events), yaml.StreamEndEvent):
             raise InputError("the file is empty")
-        value = self._value(next(self._events), 0)
+        value = self._value(next(self._events), depth=0)
         for event in self._events:
-            if getattr(event, "value", "") or isinstance(event, yaml.CollectionStartEvent):
-                raise self._error(event, "a second document starts here; keep one in a file")
+            # A trailing --- starts an empty document, which does no harm.
+            is_text = isinstance(event, yaml.ScalarEvent) and event.value != ""
+            if is_text or isinstance(event, yaml.CollectionStartEvent):
+                raise _error_at(event, "a second document starts here; keep one in a file")
         return value
 
-    def _error(self, event: Any, message: str) -> InputError:
-        return InputError(f"line {event.start_mark.line + 1}: {message}")
-
-    def _count(self, event: Any, values: int) -> None:
-        self._values += values
-        if self._values > limits.VALUES:
-            raise self._error(event, f"{_TOO_MANY}, with aliases expanded")
-
-    def _value(self, event: Any, depth: int) -> Any:
+    def _value(self, event: yaml.Event, depth: int) -> object:
+        """Build the value that starts with this event."""
         if isinstance(event, yaml.AliasEvent):
             return self._alias(event)
+        assert isinstance(event, (yaml.ScalarEvent, yaml.CollectionStartEvent))
         if event.tag is not None and event.tag not in _PLAIN_TAGS:
-            raise self._error(event, f"the tag {brief(event.tag)} is not allowed; remove it")
-        before = self._values
-        self._count(event, 1)
+            raise _error_at(event, f"the tag {brief(event.tag)} is not allowed; remove it")
+        count_before = self._value_count
+        self._count_values(event, 1)
+        value: object
         if isinstance(event, yaml.ScalarEvent):
-            value: Any = event.value if event.style else Bare(event.value)
+            value = event.value if event.style else Bare(event.value)
         elif depth >= limits.NESTING:
-            raise self._error(event, _TOO_DEEP)
+            raise _error_at(event, _TOO_DEEP)
         elif isinstance(event, yaml.SequenceStartEvent):
             value = self._sequence(depth + 1)
         else:
             value = self._mapping(depth + 1)
         if event.anchor is not None:
-            self._anchors[event.anchor] = value, self._values - before
+            self._anchors[event.anchor] = value, self._value_count - count_before
         return value
 
-    def _alias(self, event: Any) -> Any:
-        self._aliases += 1
-        if self._aliases > limits.ALIASES:
-            raise self._error(event, f"more than the limit of {limits.ALIASES:,} aliases")
+    def _count_values(self, event: yaml.Event, count: int) -> None:
+        self._value_count += count
+        if self._value_count > limits.VALUES:
+            raise _error_at(event, f"{_TOO_MANY}, with aliases expanded")
+
+    def _alias(self, event: yaml.AliasEvent) -> object:
+        self._alias_count += 1
+        if self._alias_count > limits.ALIASES:
+            raise _error_at(event, f"more than the limit of {limits.ALIASES:,} aliases")
         if event.anchor not in self._anchors:
-            raise self._error(event, f"the alias *{event.anchor} has no finished anchor above it")
+            raise _error_at(event, f"the alias *{event.anchor} has no finished anchor above it")
         value, size = self._anchors[event.anchor]
-        self._count(event, size)
+        self._count_values(event, size)
         return value
 
-    def _sequence(self, depth: int) -> list[Any]:
-        items: list[Any] = []
-        previous: Any = None
-        joined, spaced = None, False
-        for event in self._until(yaml.SequenceEndEvent):
-            items.append(self._value(event, depth))
-            if previous and isinstance(items[-1], str) and isinstance(items[-2], str):
-                if event.start_mark.index - previous.end_mark.index > 1:
-                    spaced |= event.start_mark.line == previous.end_mark.line
-                elif items[-2].isdigit() and items[-1].isdigit():
-                    joined = event, f"{items[-2]},{items[-1]}"
-            previous = event
-        if joined and spaced:  # [1,5, 2,5] is four numbers to YAML, and two to its author
-            raise self._error(
-                joined[0],
-                f"{joined[1]} looks like a decimal comma; use a point, or a space after the comma",
+    def _sequence(self, depth: int) -> list[object]:
+        """Build a list, and refuse one that seems to have decimal commas.
+
+        ``[1,5, 2,5]`` is four numbers to YAML, and two to its author. The sign of that is a comma
+        with only digits around it, in a list where another comma has a space.
+        """
+        items: list[object] = []
+        previous_end = None
+        has_spaced_comma = False
+        suspect = None  # the last digits that a bare comma joins, and the event after the comma
+        for event in self._events_until(yaml.SequenceEndEvent):
+            item = self._value(event, depth)
+            start = event.start_mark
+            if start and previous_end and isinstance(item, str) and isinstance(items[-1], str):
+                if start.index - previous_end.index > 1:
+                    has_spaced_comma |= start.line == previous_end.line
+                elif items[-1].isdigit() and item.isdigit():
+                    suspect = f"{items[-1]},{item}", event
+            items.append(item)
+            previous_end = event.end_mark
+        if suspect and has_spaced_comma:
+            digits, event = suspect
+            raise _error_at(
+                event,
+                f"{digits} looks like a decimal comma; use a point, or a space after the comma",
             )
         return items
 
-    def _mapping(self, depth: int) -> dict[str, Any]:
-        mapping: dict[str, Any] = {}
-        for event in self._until(yaml.MappingEndEvent):
+    def _mapping(self, depth: int) -> dict[str, object]:
+        mapping: dict[str, object] = {}
+        merged: list[dict[str, object]] = []
+        for event in self._events_until(yaml.MappingEndEvent):
             key = self._value(event, depth)
             if not isinstance(key, str):
-                raise self._error(event, "a key must be plain text")
+                raise _error_at(event, "a key must be plain text")
             if key in mapping:
-                raise self._error(event, f"duplicate key {brief(key)}; keep one")
-            mapping[key] = self._value(next(self._events), depth)
-            if key == "<<":
-                merged = mapping[key] if isinstance(mapping[key], list) else [mapping[key]]
-                if not all(isinstance(source, dict) for source in merged):
-                    raise self._error(event, "<< takes a mapping, or a list of them")
-                mapping[key] = merged
-        for source in mapping.pop("<<", []):
+                raise _error_at(event, f"duplicate key {brief(key)}; keep one")
+            value = self._value(next(self._events), depth)
+            mapping[key] = value
+            if key == _MERGE_KEY:
+                sources = value if isinstance(value, list) else [value]
+                for source in sources:
+                    if not isinstance(source, dict):
+                        raise _error_at(event, "<< takes a mapping, or a list of them")
+                    merged.append(source)
+        mapping.pop(_MERGE_KEY, None)
+        for source in merged:  # the mapping's own keys win, and then those of earlier sources
             mapping = source | mapping
         return mapping
 
-    def _until(self, end: type) -> Any:
+    def _events_until(self, end: type[yaml.Event]) -> Iterator[yaml.Event]:
         return itertools.takewhile(lambda event: not isinstance(event, end), self._events)

@@ -1,7 +1,10 @@
-"""Lengths of time, such as 01:30:00 or 90 min, and the marks of one that had not ended."""
+"""Lengths of time, such as ``01:30:00`` or ``90 min``, and marks of unfinished attacks (``48+``).
+
+A unit of time is represented by its length in seconds.
+"""
 
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,117 +13,193 @@ from mtd_gym.files.numerals import decimal_mark, is_number, to_number, to_number
 from mtd_gym.utils import fields
 from mtd_gym.utils.errors import InputError
 
+_MINUTE = 60
+_HOUR = 3600
+_DAY = 86400
+_WEEK = 604800
 _SPELLINGS = {
     1e-9: "ns nanosecond nanoseconds nanos",
     1e-6: "us µs μs microsecond microseconds micros",
     0.001: "millis ms msec millisecond milliseconds",
     1: "s sec secs second seconds sek sekunden secondes",
-    60: "m min mins minute minutes minuten minutos",
-    3600: "h hr hrs hour hours std stunde stunden heure heures horas",
-    86400: "d day days tag tage jour jours días",
-    604800: "w wk wks week weeks woche wochen semaines",
+    _MINUTE: "m min mins minute minutes minuten minutos",
+    _HOUR: "h hr hrs hour hours std stunde stunden heure heures horas",
+    _DAY: "d day days tag tage jour jours días",
+    _WEEK: "w wk wks week weeks woche wochen semaines",
     2629800: "mon mons month months",  # in a cell these last two must be zero, since they vary
     31557600: "yr yrs year years",
 }
+# The seconds in a unit, by each of its spellings.
 SECONDS = {word: size for size, spelled in _SPELLINGS.items() for word in spelled.split()}
+# The spellings that messages offer.
 UNITS = ("ns", "us", "ms", "seconds", "minutes", "hours", "days", "weeks", "months", "years")
 NEEDS_UNIT = "add time_unit to the scenario, for example time_unit: hours"
 
-_PART = re.compile(r"(\d[\d.,]*|[.,]\d+)\s?([^\W\d_]+)\.?,?\s*(?:and )?")
+# A number and a word, such as "90 min" or the "1h" of "1h30m".
+_NUMBER_WITH_UNIT = re.compile(r"(\d[\d.,]*|[.,]\d+)\s?([^\W\d_]+)\.?,?\s*(?:and )?")
 # Days come first as 1.02:15 or 1:02:15:00.0 in .NET, 1+02:15:00 in Splunk, +1 02:15:00 in SQL.
 _DAYS = r"\+?(\d+)(?:\.|[-+](?=.*:.*:)|:(?=.*:.*:.*\.)| (?=.*:.*:))"
+# The groups are the days, two or three fields between colons, and a fraction of the last field.
 _CLOCK = re.compile(rf"(?!\d+ )(?:{_DAYS})?(\d+):(\d\d)(?::(\d\d))?([.,]\d+)?", re.ASCII)
+_TWO_FIELD_CLOCK = re.compile(r"\d+:\d\d([.,]\d+)?")
+# ISO 8601 in lower case, such as p1dt2h. The groups are the parts before and after the t.
 _ISO = re.compile(r"p((?:[\d.,]+[ymwd])*)(?:t((?:[\d.,]+[hms])+))?")
+# >48, >=48, ≥48 or 48+. One of the two groups is the time.
 _UNFINISHED = re.compile(r"(?:>=?|≥)\s*(.+)|(.*[^\s+])\s*\+")
+_MOST_CHARACTERS = 80
 
 
 class Times(NamedTuple):
+    """Measured attack times, some of which may be right-censored.
+
+    Attributes:
+        values: How long each attack was watched, with shape (attacks,).
+        unfinished: Whether each attack was still running then, with shape (attacks,).
+    """
+
     values: np.ndarray
     unfinished: np.ndarray
 
 
 class _Duration(NamedTuple):
-    parts: list[tuple[str, float]]  # each number, and the seconds in its unit
-    clock: re.Match | None
+    """The pieces of a text such as ``1 days 06:00:00``. Either piece may be missing."""
+
+    parts: list[tuple[str, float]]  # the text of each number, and the seconds in its unit
+    clock: re.Match[str] | None  # a match of _CLOCK
 
 
-def read_unit(field: Any, key: str) -> float:
-    """The seconds in a unit of time."""
-    spelled = fields.fold(fields.text(field, key))
-    return SECONDS.get(spelled) or SECONDS[fields.choice(spelled, key, UNITS)]
+def read_unit(field: object, key: str) -> float:
+    """Read a scenario's field that names a unit of time, and return the seconds in that unit."""
+    spelling = fields.fold(fields.text(field, key))
+    if spelling not in SECONDS:
+        fields.choice(spelling, key, UNITS)  # raises an error that offers the usual spellings
+    return SECONDS[spelling]
 
 
 def unmarked(text: str) -> str:
+    """Remove the mark of an unfinished attack: ``48+`` and ``>48`` become ``48``."""
     marked = _UNFINISHED.fullmatch(text)
-    return marked[1] or marked[2] if marked else text
-
-
-def _parse(text: str) -> _Duration | None:
-    if len(text) > 80:
-        return None
-    text, parts, end = text.lower(), [], 0
-    if iso := _ISO.fullmatch(text):
-        text = iso[1].replace("m", "mon").replace("y", "yr") + (iso[2] or "")
-    while (part := _PART.match(text, end)) and part[2] in SECONDS:
-        parts.append((part[1], SECONDS[part[2]]))
-        end = part.end()
-    clock = _CLOCK.fullmatch(text, end)
-    return _Duration(parts, clock) if clock or (parts and end == len(text)) else None
+    if marked is None:
+        return text
+    return marked[1] or marked[2]
 
 
 def is_duration(text: str) -> bool:
+    """Whether a text is a length of time with units or colons. A plain number is not."""
     return _parse(text) is not None
 
 
+def _parse(text: str) -> _Duration | None:
+    if len(text) > _MOST_CHARACTERS:
+        return None
+    text = text.lower()
+    if iso := _ISO.fullmatch(text):
+        date_part = iso[1].replace("m", "mon").replace("y", "yr")  # before the t, m means months
+        text = date_part + (iso[2] or "")
+    parts = []
+    end = 0
+    while part := _NUMBER_WITH_UNIT.match(text, end):
+        number, word = part.groups()
+        if word not in SECONDS:
+            break
+        parts.append((number, SECONDS[word]))
+        end = part.end()
+    clock = _CLOCK.fullmatch(text, end)
+    if clock or (parts and end == len(text)):
+        return _Duration(parts, clock)
+    return None
+
+
 def to_seconds(text: str, mark: str = ".", last_field: int | None = None) -> float:
-    """NaN if it is no duration. `last_field` is the seconds in the second field of 01:30."""
-    if (duration := _parse(text)) is None:
+    """Convert a duration to seconds, or to NaN if the text is no duration or is ambiguous.
+
+    Args:
+        text: The duration.
+        mark: The decimal mark of numbers that have a unit.
+        last_field: The seconds in a unit of the 30 in ``01:30``, if that is known: 60 or 1.
+
+    Example:
+        >>> to_seconds("1h30m"), to_seconds("01:30", last_field=1), to_seconds("01:30")
+        (5400.0, 90.0, nan)
+    """
+    duration = _parse(text)
+    if duration is None:
         return np.nan
-    parts = [(to_number(number, mark), size) for number, size in duration.parts]
-    total = sum(np.nan if count and size > SECONDS["w"] else count * size for count, size in parts)
+    total = sum(_part_seconds(to_number(number, mark), unit) for number, unit in duration.parts)
     if duration.clock is None:
         return total
-    days, first, second, third, fraction = duration.clock.groups()
-    if max(int(second), int(third or 0)) >= 60:
+
+    days, first, second, third, fraction_text = duration.clock.groups()
+    if int(second) >= 60 or int(third or 0) >= 60:
         return np.nan
-    rest = float("0." + (fraction or ".0")[1:])
-    if third is None:
-        size = 60 if duration.parts or days else last_field or np.nan
-        return total + int(days or 0) * 86400 + (int(first) * 60 + int(second) + rest) * size
-    return total + int(days or 0) * 86400 + int(first) * 3600 + int(second) * 60 + int(third) + rest
+    total += int(days or 0) * _DAY
+    fraction = float("0." + fraction_text[1:]) if fraction_text else 0.0
+    if third is not None:
+        return total + int(first) * _HOUR + int(second) * _MINUTE + int(third) + fraction
+    if duration.parts or days:  # after a larger unit, two fields are hours and minutes
+        last_field = _MINUTE
+    if last_field is None:
+        return np.nan
+    return total + (int(first) * 60 + int(second) + fraction) * last_field
+
+
+def _part_seconds(count: float, unit: float) -> float:
+    """The seconds in ``count`` units. Months and years vary in length, so they give NaN."""
+    if unit > _WEEK and count != 0:
+        return np.nan
+    return count * unit
 
 
 def to_times(cells: Cells, unit: float | None, heading: str, scale: float = 1.0) -> Times:
-    """In units of `unit` seconds, as plain numbers are once scaled. NaN where one is unreadable."""
+    """Read a column of plain numbers and durations as attack times.
+
+    Args:
+        cells: The column.
+        unit: The seconds in the scenario's unit of time. Without it, a duration is an error.
+        heading: The column's header, which may say whether ``01:30`` is h:mm or mm:ss.
+        scale: The factor that converts a plain number to the scenario's unit.
+
+    Returns:
+        One time for each cell, in the scenario's unit. It is NaN where a cell is unreadable.
+    """
     unfinished = cells.shaped(_UNFINISHED.fullmatch)
     if unfinished.any():
         cells = cells.rewritten(unmarked)
-    spelled = cells.shaped(is_duration)
-    if not spelled.any():
+    has_duration = cells.shaped(is_duration)
+    if not has_duration.any():
         return Times(to_numbers(cells) * scale, unfinished)
     if unit is None:
-        raise InputError(f"{cells.quoted(int(spelled.argmax()))}, a duration; {NEEDS_UNIT}")
-    layout = re.search(r"\b(h?h:mm|m?m:ss)\b(?!:)", heading.lower().replace("h:mm:ss", ""))
-    last_field = None if layout is None else 60 if "h" in layout[1] else 1
-    short = cells.shaped(re.compile(r"\d+:\d\d([.,]\d+)?").fullmatch)
-    if short.any() and last_field is None:
+        raise InputError(f"{cells.quoted_first(has_duration)}, a duration; {NEEDS_UNIT}")
+    last_field = _last_field_in(heading)
+    has_two_fields = cells.shaped(_TWO_FIELD_CLOCK.fullmatch)
+    if has_two_fields.any() and last_field is None:
         raise InputError(
-            f"{cells.quoted(int(short.argmax()))}, which is ambiguous: hours and minutes, or "
+            f"{cells.quoted_first(has_two_fields)}, which is ambiguous: hours and minutes, or "
             "minutes and seconds; write it like 01:30:00, or put h:mm or mm:ss in the header"
         )
-    mark = decimal_mark(cells.rewritten(_telling_number))
+    mark = decimal_mark(cells.rewritten(_most_telling_number))
 
-    def value(text: str) -> float:
+    def to_time(text: str) -> float:
         if is_number(text):
             return to_number(text, mark) * scale
         return to_seconds(text, mark, last_field) / unit
 
-    return Times(cells.mapped(value, float), unfinished)
+    return Times(cells.mapped(to_time, float), unfinished)
 
 
-def _telling_number(text: str) -> str:
-    """The number in a cell that says most about the decimal mark."""
+def _last_field_in(heading: str) -> int | None:
+    """The seconds in a unit of a clock's last field, if a header says h:mm or mm:ss."""
+    without_full_clock = heading.lower().replace("h:mm:ss", "")
+    layout = re.search(r"\b(h?h:mm|m?m:ss)\b(?!:)", without_full_clock)
+    if layout is None:
+        return None
+    return _MINUTE if "h" in layout[1] else 1
+
+
+def _most_telling_number(text: str) -> str:
+    """The number in a cell that says most about the decimal mark: the first that has a mark."""
     duration = _parse(text)
     if duration is None:
         return text
-    return min((number for number, _ in duration.parts), key=str.isdigit, default="")
+    numbers = (number for number, _ in duration.parts)
+    return min(numbers, key=str.isdigit, default="")  # False sorts first

@@ -1,13 +1,13 @@
-"""The tables of one scenario: opening them, and keeping an account of how they were read."""
+"""Opening the tables that a scenario names, and recording how each was read."""
 
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,51 +17,96 @@ from mtd_gym.files.text import decode, is_workbook, read_bytes
 from mtd_gym.utils import fields, limits
 from mtd_gym.utils.errors import InputError, brief, warn
 
+# The values of ``csv.date_order``, and the layout that `timestamps.parse` takes for each.
 DATE_ORDERS = {"day-first": "dmy", "month-first": "mdy"}
 SEE_CHECK = " ('mtd-gym check' shows how a scenario's files are read)"
 
+_MARKUP_STARTS = ("<?xml", "<html", "<!doctype", "<table")
+_MARKUP_SEARCH_CHARACTERS = 200
+
 
 class Source(NamedTuple):
+    """Where a table lies.
+
+    Attributes:
+        path: The file, as the scenario gives it. A relative path starts in the scenario's folder.
+        sheet: The name of a workbook's sheet, if the scenario gives one.
+    """
+
     path: str | os.PathLike
     sheet: str | None = None
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], key: str) -> "Source":
+    def of(cls, given: Mapping[str, object], key: str) -> "Source":
+        """Read a scenario's mapping that has a path under ``key``, and perhaps a ``sheet``."""
+        path = given[key]
+        if not isinstance(path, os.PathLike):
+            path = fields.text(path, key)
         sheet = given.get("sheet")
-        sheet = str(sheet) if isinstance(sheet, int) else sheet
-        path = given[key] if isinstance(given[key], os.PathLike) else fields.text(given[key], key)
-        return cls(path, None if sheet is None else fields.name(sheet, "sheet"))
+        if sheet is None:
+            return cls(path)
+        if isinstance(sheet, int):  # a name such as 2026
+            sheet = str(sheet)
+        return cls(path, fields.name(sheet, "sheet"))
 
     @classmethod
-    def named_by(cls, value: Any) -> "Source | None":
-        """A field that is a path, or has the keys `file` and `sheet`."""
+    def named_by(cls, value: object) -> "Source | None":
+        """Read a field that is a path, or has the keys ``file`` and ``sheet``. Others give None."""
         if isinstance(value, Mapping):
             return cls.of(fields.mapping(value, ["file"], ["sheet"]), "file")
-        return cls(value) if isinstance(value, str | os.PathLike) else None
+        if isinstance(value, str | os.PathLike):
+            return cls(value)
+        return None
 
 
 @dataclass
 class Reading:
-    """One use of a table, for `mtd-gym check`."""
+    """A record of one use of a table, which ``mtd-gym check`` prints.
+
+    Attributes:
+        path: The file.
+        purpose: What was read from it, such as "migration costs".
+        table: Its cells, or None if it could not be parsed.
+        facts: What the reader decided, such as {"header": "line 3"}.
+        unused: The titles of the columns that were not used. None for a square matrix.
+        finished: For a log, the number of attacks that finished, and the number of all attacks.
+    """
 
     path: Path
     purpose: str
     table: Table | None = None
     facts: dict[str, str] = field(default_factory=dict)
-    unused: list[str] | None = None  # the titles of those columns of a list of records
-    finished: tuple[int, int] | None = None  # so many of a log's attacks, of so many
+    unused: list[str] | None = None
+    finished: tuple[int, int] | None = None
 
 
 @dataclass
 class Account:
-    """What a scenario's file says that its record does not keep."""
+    """What was learnt in loading a scenario's file that the `Scenario` does not keep.
+
+    The command line passes in an empty one, which is filled in as the file is read.
+
+    Attributes:
+        readings: One entry for each use of a table.
+        unit: The seconds in the scenario's unit of time, if it names one.
+    """
 
     readings: list[Reading] = field(default_factory=list)
-    unit: float | None = None  # the seconds in its unit of time
+    unit: float | None = None
 
 
 @dataclass
 class TableOptions:
+    """The keys under ``csv`` in a scenario. Whatever is None is inferred from each file.
+
+    Attributes:
+        decimal: The decimal mark, "." or ",".
+        encoding: The name of a text encoding.
+        date_order: A key of `DATE_ORDERS`.
+        separator: The mark between cells.
+        timestamp_format: A format of ``datetime.strptime``.
+    """
+
     decimal: str | None = None
     encoding: str | None = None
     date_order: str | None = None
@@ -69,9 +114,10 @@ class TableOptions:
     timestamp_format: str | None = None
 
     def __post_init__(self) -> None:
-        for key, choices in (("decimal", (".", ",")), ("date_order", DATE_ORDERS)):
-            if getattr(self, key) is not None:
-                fields.choice(getattr(self, key), key, choices)
+        if self.decimal is not None:
+            fields.choice(self.decimal, "decimal", (".", ","))
+        if self.date_order is not None:
+            fields.choice(self.date_order, "date_order", DATE_ORDERS)
         if self.separator is not None and not re.fullmatch(r'[^\w\n"]', str(self.separator)):
             raise InputError(f"separator is {brief(self.separator)}; give one mark, such as ';'")
         if self.timestamp_format is not None and "%" not in str(self.timestamp_format):
@@ -85,19 +131,22 @@ class TableOptions:
                 ) from None
 
 
-def _is_json(text: str) -> bool:
-    """Whether it begins with an object or a list that fills its lines."""
-    if not (text := text.lstrip()).startswith(("{", "[")):
-        return False
-    try:
-        value, end = json.JSONDecoder().raw_decode(text)
-    except (ValueError, RecursionError):
-        return False
-    return value != [] and not text[end:].partition("\n")[0].strip(" ,")
-
-
 class Tables:
-    """`unit` is the seconds in the scenario's unit of time, if it names one."""
+    """Opens the tables of one scenario, and collects the notes and warnings of their readers.
+
+    The ``note`` methods and `warn` refer to the table that was opened last.
+
+    Args:
+        folder: Where relative paths start.
+        names: The names of the scenario's configurations.
+        options: The scenario's ``csv`` keys.
+        unit: The seconds in the scenario's unit of time, if it names one.
+        readings: A list that gains a `Reading` each time that a table is opened, or None.
+
+    Attributes:
+        cache: Room for what a reader has worked out from the open table. It is emptied when
+            another table is parsed.
+    """
 
     def __init__(
         self,
@@ -107,77 +156,115 @@ class Tables:
         unit: float | None,
         readings: list[Reading] | None,
     ) -> None:
-        self.names, self.options, self.unit = names, options, unit
-        self.memo: dict[Any, Any] = {}  # for what is worked out from the open table
-        self._folder, self._readings = folder, readings
-        self._last: tuple[tuple, Table] | None = None
-        self._warned: set[str] = set()
+        self.names = names
+        self.options = options
+        self.unit = unit
+        self.cache: dict[Hashable, object] = {}
+        self._folder = folder
+        self._readings = readings
+        self._last_table: Table | None = None
+        self._last_parse_key: Hashable = None
+        self._warnings_given: set[str] = set()
 
     @contextmanager
     def opened(
         self, source: Source, purpose: str, labels: Sequence[str] = (), wide: bool = False
     ) -> Iterator[Table]:
-        """Fields in a row that name one table share its parse. Errors inside name the file.
+        """Parse a table and yield it. An `InputError` in the ``with`` block gains the file's name.
 
-        The table may hold `labels` beside configuration names. If `wide`, it has several columns.
+        Consecutive fields that name the same table share one parse.
+
+        Args:
+            source: The file and the sheet.
+            purpose: What is read from the table, for ``mtd-gym check``.
+            labels: Texts that the table may hold besides the names of the configurations. Both
+                help to recognise a legacy encoding.
+            wide: Whether the table is known to have several columns.
         """
-        name = os.fspath(source.path)
-        if not fields.text(name, "the path").strip():
-            raise InputError("it is empty; give a list, or the path of a table")
-        path = self._folder / name
-        if not os.path.exists(path):
-            path = self._folder / name.replace("\\", "/")  # written on Windows
+        path = self._resolve(source)
         self._reading = Reading(path, purpose)
         if self._readings is not None:
             self._readings.append(self._reading)
-        key = path, source.sheet, wide, tuple(label for label in labels if not label.isascii())
+        # ASCII labels look the same in every code page, so they cannot change the parse.
+        non_ascii_labels = tuple(label for label in labels if not label.isascii())
+        parse_key = path, source.sheet, wide, non_ascii_labels
         try:
-            if self._last is None or self._last[0] != key:
-                self._last, self.memo = (key, self._parse(path, source.sheet, labels, wide)), {}
-            self._reading.table = self._last[1]
-            self._doubt_hidden_rows(self._last[1])
-            yield self._last[1]
+            if self._last_table is None or parse_key != self._last_parse_key:
+                self._last_table = self._parse(path, source.sheet, labels, wide)
+                self._last_parse_key = parse_key
+                self.cache = {}
+            self._reading.table = self._last_table
+            self._warn_of_hidden_rows(self._last_table)
+            yield self._last_table
         except InputError as error:
-            raise InputError(self._placed(str(error))) from None
+            raise InputError(self._with_file_name(str(error))) from None
 
     def note(self, **facts: str) -> None:
+        """Record how the table was read. ``mtd-gym check`` prints each fact as "name: text"."""
         self._reading.facts.update(facts)
 
     def note_unused(self, titles: list[str]) -> None:
+        """Record the titles of the columns that were not used."""
         self._reading.unused = titles
-        self.note(**{"columns not used": ", ".join(titles) or "none"})
+        self._reading.facts["columns not used"] = ", ".join(titles) or "none"
 
     def note_finished(self, finished: int, count: int) -> None:
+        """Record that ``finished`` of a log's ``count`` attacks finished."""
         self._reading.finished = finished, count
         self.note(finished=f"{finished:,} of {count:,} attacks")
 
     def note_rows(self, header: int | None, used: int, unused: str = "") -> None:
-        """`unused` says why rows below the header were left out."""
+        """Record where the header is, and how many rows were used and skipped.
+
+        Args:
+            header: The row of the header, or None.
+            used: The number of rows that were used.
+            unused: Why other rows below the header were left out, such as "of others".
+        """
         table = self._reading.table
         assert table is not None
-        above = 0 if header is None else header
-        left = len(table) - used - above - (header is not None)
-        counts = {"above the header": above, unused: left, "empty": table.lines[-1] - len(table)}
-        skipped = ", ".join(f"{count:,} {why}" for why, count in counts.items() if count)
-        self.note(
-            header="none" if header is None else table.line(header),
-            rows=f"{used:,} used" + (f"; skipped: {skipped}" if skipped else ""),
-        )
+        if header is None:
+            self.note(header="none")
+            rows_above, rows_below = 0, len(table)
+        else:
+            self.note(header=table.line(header))
+            rows_above, rows_below = header, len(table) - header - 1
+        skipped = {
+            "above the header": rows_above,
+            unused: rows_below - used,
+            "empty": table.lines[-1] - len(table),
+        }
+        reasons = ", ".join(f"{count:,} {why}" for why, count in skipped.items() if count)
+        self.note(rows=f"{used:,} used; skipped: {reasons}" if reasons else f"{used:,} used")
 
     def warn(self, message: str) -> None:
-        if (placed := self._placed(message)) not in self._warned:
-            self._warned.add(placed)
-            warn(placed)
+        """Issue a warning that names the file, unless this scenario has had the same one."""
+        message = self._with_file_name(message)
+        if message not in self._warnings_given:
+            self._warnings_given.add(message)
+            warn(message)
 
-    def _doubt_hidden_rows(self, table: Table) -> None:
-        if table.hidden and len(hidden := np.intersect1d(table.lines, table.hidden)):
-            more = f" (and {len(hidden) - 1:,} more)" * (len(hidden) > 1)
+    def _resolve(self, source: Source) -> Path:
+        name = os.fspath(source.path)
+        if not fields.text(name, "the path").strip():
+            raise InputError("it is empty; give a list, or the path of a table")
+        path = self._folder / name
+        if os.path.exists(path):
+            return path
+        return self._folder / name.replace("\\", "/")  # it may have been written on Windows
+
+    def _warn_of_hidden_rows(self, table: Table) -> None:
+        if not table.hidden:
+            return
+        hidden = np.intersect1d(table.lines, table.hidden)  # empty rows do not matter
+        if len(hidden) > 0:
+            more = f" (and {len(hidden) - 1:,} more)" if len(hidden) > 1 else ""
             self.warn(
                 f"row {hidden[0]}{more} is hidden or filtered out, but counts like the others; "
                 "show such rows to confirm that, or delete them"
             )
 
-    def _placed(self, message: str) -> str:
+    def _with_file_name(self, message: str) -> str:
         table = self._reading.table
         sheet = f"sheet {table.sheet}: " if table is not None and table.sheet else ""
         return f"{self._reading.path}: {sheet}{message}{SEE_CHECK}"
@@ -185,16 +272,29 @@ class Tables:
     def _parse(self, path: Path, sheet: str | None, labels: Sequence[str], wide: bool) -> Table:
         data = read_bytes(path, limits.FILE_BYTES)
         if is_workbook(data):
-            from mtd_gym.files import workbooks
+            from mtd_gym.files import workbooks  # only now, since it imports calamine
 
             return workbooks.parse(data, sheet, self.options.decimal)
         if sheet is not None:
             raise InputError("sheet is given, but this is text and no workbook; remove that key")
         text, encoding = decode(data, self.options.encoding, [*self.names, *labels])
-        if text[:200].lstrip().lower().startswith(("<?xml", "<html", "<!doctype", "<table")):
+        if text[:_MARKUP_SEARCH_CHARACTERS].lstrip().lower().startswith(_MARKUP_STARTS):
             raise InputError("this is a web page or XML; open it, and save it as xlsx or CSV")
         if _is_json(text):
             raise InputError(
                 "this is JSON, not a table; convert it to CSV, with one row for each record"
             )
         return delimited.parse(text, encoding, self.options.decimal, self.options.separator, wide)
+
+
+def _is_json(text: str) -> bool:
+    """Whether a text begins with a JSON object or list that has its lines to itself."""
+    text = text.lstrip()
+    if not text.startswith(("{", "[")):
+        return False
+    try:
+        value, end = json.JSONDecoder().raw_decode(text)
+    except (ValueError, RecursionError):
+        return False
+    rest_of_line = text[end:].partition("\n")[0]
+    return value != [] and not rest_of_line.strip(" ,")

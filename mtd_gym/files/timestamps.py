@@ -1,186 +1,267 @@
-"""Points in time. A cell is read only if all of it is accounted for.
+"""Parsing points in time. A cell is read only if all of it is accounted for.
 
 The grammar here reads the usual forms. dateutil reads the rest, and since it guesses where it is
 unsure, its answer counts only if it has every number of the cell in its proper place.
+
+In this module, a ``layout`` is either a format of ``strptime``, or the order of day, month and
+year to assume where a cell leaves that open: "dmy", "mdy" or "ymd".
 """
 
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH, _DAY = rf"(?:{'|'.join(_MONTHS)})[a-z]*", r"\d\d?(?:st|nd|rd|th)?"
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
+_DAY = r"\d\d?(?:st|nd|rd|th)?"
 _DATE = (
-    rf"(?:[a-z]{{3,9}},? +)??(?P<date>\d{{4}}([-/.])(?:\d\d?|{_MONTH})\2\d\d?|\d{{8}}(?=T\d{{4}})"
-    rf"|\d\d?([-/.])\d\d?\3(?:\d{{4}}|\d\d)|{_DAY}\.?[-/ ]{_MONTH}\.?[-/ ,]+\d{{2,4}}"
-    rf"|{_MONTH}\.? +{_DAY}(?:,? \d{{4}}|(?= .* \d{{4}}\b)))"
+    r"(?:[a-z]{3,9},? +)??"  # a weekday
+    r"(?P<date>"
+    rf"\d{{4}}([-/.])(?:\d\d?|{_MONTH})\2\d\d?"  # 2026-03-02
+    r"|\d{8}(?=T\d{4})"  # 20260302, before T0900
+    r"|\d\d?([-/.])\d\d?\3(?:\d{4}|\d\d)"  # 2/3/2026
+    rf"|{_DAY}\.?[-/ ]{_MONTH}\.?[-/ ,]+\d{{2,4}}"  # 2 March 2026
+    rf"|{_MONTH}\.? +{_DAY}(?:,? \d{{4}}|(?= .* \d{{4}}\b))"  # March 2, 2026, or the year later
+    r")"
 )
 _CLOCK = (
-    r"(?:[T_:,@ ]|at |- )+(?P<hour>\d\d?)(?:(?P<mark>[:.h]|-(?=\d\d-)|)(?P<minute>\d\d)"
-    r"(?:(?P=mark)(?P<second>\d\d(?:[.,]\d+)?)|m\b)?|(?![-\d])) ?(?:(?P<half>[ap])\.?m\b\.?)?"
+    r"(?:[T_:,@ ]|at |- )+"  # what parts it from the date
+    r"(?P<hour>\d\d?)"
+    r"(?:(?P<mark>[:.h]|-(?=\d\d-)|)(?P<minute>\d\d)"
+    r"(?:(?P=mark)(?P<second>\d\d(?:[.,]\d+)?)|m\b)?"
+    r"|(?![-\d]))"  # an hour alone
+    r" ?(?:(?P<am_pm>[ap])\.?m\b\.?)?"
 )
 _ZONE = (
-    r" ?(?P<name>[a-z]{1,5}\b(?!/))? ?(?:(?P<offset>[+-]\d\d?)(?::?(?P<minutes>\d\d))?"
-    r"(?: [a-z]{1,5}| [+-]\d+| \(.*\))?)? ?\[?(?P<region>[a-z]+(?:/[\w+-]+)+)?\]?"
+    r" ?(?P<name>[a-z]{1,5}\b(?!/))?"  # CET
+    r" ?(?:(?P<offset>[+-]\d\d?)(?::?(?P<minutes>\d\d))?"  # +01:00
+    r"(?: [a-z]{1,5}| [+-]\d+| \(.*\))?)?"  # the name that Go or JavaScript adds to an offset
+    r" ?\[?(?P<region>[a-z]+(?:/[\w+-]+)+)?\]?"  # Europe/Berlin
 )
+_SUFFIX = r"(?: (?P<year>\d{4})| m=\S+)?"  # a year that comes last, or Go's monotonic clock
 _FLAGS = re.IGNORECASE | re.ASCII
-_WHOLE = re.compile(rf"{_DATE}(?:{_CLOCK})?{_ZONE}(?: (?P<year>\d{{4}})| m=\S+)?", _FLAGS)
-_ROUGHLY = re.compile(rf"{_DATE}(?:[-T ,:_].{{0,80}})?", _FLAGS)
+_TIMESTAMP = re.compile(rf"{_DATE}(?:{_CLOCK})?{_ZONE}{_SUFFIX}", _FLAGS)
+_BEGINS_WITH_DATE = re.compile(rf"{_DATE}(?:[-T ,:_].{{0,80}})?", _FLAGS)
 _ISO = re.compile(r"\d{4}[-W\d]{4,6}([^\d+]\d\d:?\d\d(:?\d\d(\.\d+)?)?([+-]\d\d:\d\d|Z)?)?")
+# Seconds from 2001 to 2033, and then the digits of milli-, micro- or nanoseconds, or a fraction.
 _UNIX = re.compile(r"(1\d{9})(?:((?:\d{3}){0,3})|\.(\d+))", re.ASCII)
-# Hours ahead of UTC. Abbreviations with several meanings, such as IST and CST, are left out.
-_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1}
-_ZONES |= {"MESZ": 2, "EET": 2, "EEST": 3, "JST": 9, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6}
-_ZONES |= {"PST": -8, "PDT": -7}
-_DEFAULTS = datetime(2000, 1, 1), datetime(2004, 3, 3)  # a part that is missing comes out different
+
+# Abbreviations with several meanings, such as IST and CST, are left out.
+_HOURS_AHEAD_OF_UTC = {
+    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1},
+    **{"CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "JST": 9},
+    **{"EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+}
+_FIRST_SHORT_YEAR_OF_THE_1900S = 69  # as in POSIX
+# dateutil fills in what a text lacks from a default. With two, a missing part shows.
+_DATEUTIL_DEFAULTS = datetime(2000, 1, 1), datetime(2004, 3, 3)
 
 
 def is_timestamp(text: str) -> bool:
-    """Whether it begins with a date, readable or not."""
-    return bool(_ROUGHLY.fullmatch(text if text.isascii() else _plain(text)))
+    """Whether a text begins with a date. That does not promise that `parse` can read it."""
+    if not text.isascii():
+        text = _normalised(text)
+    return bool(_BEGINS_WITH_DATE.fullmatch(text))
 
 
 def has_foreign_month(text: str) -> bool:
-    """Whether a word stands between two numbers of the date, and is no English month."""
+    """Whether a word stands between the first two numbers of a date, and is no English month."""
     found = re.match(r"\d{1,4}\W+([^\W\d_]{3,})\W+\d", text)
-    return bool(found and not re.fullmatch(_MONTH, found[1], _FLAGS))
+    return found is not None and not re.fullmatch(_MONTH, found[1], _FLAGS)
 
 
 def parse(text: str, layout: str) -> datetime | None:
-    """`layout` is a format of `strptime`, or settles what the cell leaves open: dmy, mdy, ymd."""
-    readers: list[Callable[[str, str], datetime | None]] = [_unix, _iso]
-    readers = [_formatted, *readers] if "%" in layout else [*readers, _by_grammar, _by_dateutil]
+    """Read a timestamp, or return None if it is unreadable or could mean two moments.
+
+    Args:
+        text: The cell.
+        layout: A format of ``strptime``, or the order to assume: "dmy", "mdy" or "ymd".
+
+    Example:
+        >>> parse("2/3/26 9:00 PM", "dmy").isoformat()
+        '2026-03-02T21:00:00'
+    """
+    if "%" in layout:
+        readers = [_read_by_format, _read_unix, _read_iso]
+    else:
+        readers = [_read_unix, _read_iso, _read_by_grammar, _read_by_dateutil]
     for read in readers:
+        # A reader declines a text by returning None, or by raising one of these.
         with suppress(ValueError, KeyError, OSError, OverflowError, re.error):
-            if (moment := read(text, layout)) is not None:
-                # A region's clock shows some hours twice, and skips others.
-                return moment if moment.utcoffset() == moment.replace(fold=1).utcoffset() else None
+            moment = read(text, layout)
+            if moment is not None:
+                # As summer time ends and begins, a region's clock repeats or skips an hour.
+                is_unique = moment.utcoffset() == moment.replace(fold=1).utcoffset()
+                return moment if is_unique else None
     return None
 
 
-def _formatted(text: str, layout: str) -> datetime | None:
-    """`strptime` knows only this machine's zone names, and drops them."""
-    if "%Z" not in layout or "%z" in layout:
-        return datetime.strptime(text, layout.replace("%Z", _zone_name(text) or "%Z"))
-    name = _zone_name(text)
-    return datetime.strptime(text, layout.replace("%Z", name)).replace(tzinfo=_named_zone(name))
+def _normalised(text: str) -> str:
+    """The text with plain spaces and digits, no marks of writing direction, and am for a. m."""
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+    text = "".join(character for character in text if unicodedata.category(character) != "Cf")
+    text = " ".join(text.split())
+    return re.sub(r"(?i)(?<![a-z])([ap])\. ?m\b\.?", r"\1m", text)
 
 
-def _zone_name(text: str) -> str:
-    names = re.findall(r"[A-Za-z]+(?:/[A-Za-z][\w+-]*)*", text)
-    return next((name for name in names[::-1] if "/" in name or name.upper() in _ZONES), "")
+def _read_by_format(text: str, layout: str) -> datetime | None:
+    # strptime knows only this machine's zone names, and drops them. So we read %Z ourselves.
+    name = _zone_name_in(text)
+    if "%Z" in layout and "%z" not in layout:
+        moment = datetime.strptime(text, layout.replace("%Z", name))
+        return moment.replace(tzinfo=_named_zone(name))
+    if name:
+        layout = layout.replace("%Z", name)
+    return datetime.strptime(text, layout)
+
+
+def _zone_name_in(text: str) -> str:
+    """The last region or known abbreviation of a time zone in a text, or ""."""
+    for name in reversed(re.findall(r"[A-Za-z]+(?:/[A-Za-z][\w+-]*)*", text)):
+        if "/" in name or name.upper() in _HOURS_AHEAD_OF_UTC:
+            return name
+    return ""
 
 
 def _named_zone(name: str) -> tzinfo:
-    return ZoneInfo(name) if "/" in name else timezone(timedelta(hours=_ZONES[name.upper()]))
+    if "/" in name:
+        return ZoneInfo(name)
+    return timezone(timedelta(hours=_HOURS_AHEAD_OF_UTC[name.upper()]))
 
 
-def _unix(text: str, _: str) -> datetime | None:
-    if not (unix := _UNIX.fullmatch(text)):
+def _read_unix(text: str, layout: str) -> datetime | None:
+    unix = _UNIX.fullmatch(text)
+    if unix is None:
         return None
-    return datetime.fromtimestamp(float(f"{unix[1]}.{unix[2] or unix[3] or 0}"), timezone.utc)
+    fraction = unix[2] or unix[3] or "0"
+    return datetime.fromtimestamp(float(f"{unix[1]}.{fraction}"), timezone.utc)
 
 
-def _iso(text: str, _: str) -> datetime | None:
-    """`fromisoformat` alone would take 10.30 for a fraction."""
-    is_iso = _ISO.fullmatch(text) and not re.match(r"\d{9}", text)
-    return datetime.fromisoformat(text) if is_iso else None
-
-
-def _plain(text: str) -> str:
-    """With ordinary spaces and digits, no marks of writing direction, and `am` for `a. m.`."""
-    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
-    text = "".join(each for each in text if unicodedata.category(each) != "Cf")
-    return re.sub(r"(?i)(?<![a-z])([ap])\. ?m\b\.?", r"\1m", " ".join(text.split()))
-
-
-def _by_grammar(text: str, layout: str) -> datetime | None:
-    if not (found := _WHOLE.fullmatch(text) or _WHOLE.fullmatch(_plain(text))):
+def _read_iso(text: str, layout: str) -> datetime | None:
+    # The pattern comes first, since fromisoformat alone would take 10.30 for a fraction.
+    if not _ISO.fullmatch(text) or re.match(r"\d{9}", text):
         return None
-    return datetime(*_date(found, layout), *_clock(found), tzinfo=_zone(found))
+    return datetime.fromisoformat(text)
 
 
-def _by_dateutil(text: str, layout: str) -> datetime | None:
-    if not is_timestamp(text := _plain(text)):
+def _read_by_grammar(text: str, layout: str) -> datetime | None:
+    found = _TIMESTAMP.fullmatch(text) or _TIMESTAMP.fullmatch(_normalised(text))
+    if found is None:
+        return None
+    year, month, day = _matched_date(found, layout)
+    hour, minute, second, microsecond = _matched_clock(found)
+    return datetime(year, month, day, hour, minute, second, microsecond, _matched_zone(found))
+
+
+def _matched_date(found: re.Match[str], order: str) -> tuple[int, int, int]:
+    """The year, month and day. ``order`` counts only where the text does not show its own."""
+    date = re.sub(r"^(\d{4})(\d\d)", r"\1-\2-", found["date"])  # splits 20260302
+    parts = re.findall(r"(?i)\d+|[a-z]{3,}", date)
+    if found["year"]:
+        parts.append(found["year"])
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        order = "ymd"
+    elif parts[0].isalpha():
+        order = "mdy"
+    elif parts[1].isalpha() and (order == "mdy" or len(parts[2]) == 4):
+        order = "dmy"
+    part = dict(zip(order, parts, strict=True))
+
+    month = int(part["m"]) if part["m"].isdigit() else _MONTHS.index(part["m"][:3].lower()) + 1
+    year = int(part["y"])
+    if len(part["y"]) < 4:
+        year += 2000 if year < _FIRST_SHORT_YEAR_OF_THE_1900S else 1900
+    return year, month, int(part["d"])
+
+
+def _matched_clock(found: re.Match[str]) -> tuple[int, int, int, int]:
+    """The hour, minute, second and microsecond. A missing part is 0."""
+    hour = int(found["hour"] or 0)
+    if found["am_pm"] and hour <= 12:
+        hour %= 12
+        if found["am_pm"].lower() == "p":
+            hour += 12
+    seconds = float((found["second"] or "0").replace(",", "."))
+    microsecond = min(round(seconds % 1 * 1e6), 999_999)
+    return hour, int(found["minute"] or 0), int(seconds), microsecond
+
+
+def _matched_zone(found: re.Match[str]) -> tzinfo | None:
+    """The time zone, from the offset, or else the abbreviation, or else the region."""
+    name = (found["name"] or "").upper()
+    if found["offset"]:
+        sign = -1 if found["offset"].startswith("-") else 1
+        hours = int(found["offset"]) + sign * int(found["minutes"] or 0) / 60
+        name_disagrees = _HOURS_AHEAD_OF_UTC.get(name, 0) not in (0, hours)  # as in POSIX's CET-1
+        if not found["hour"] or name_disagrees:
+            raise ValueError("the offset contradicts the rest")
+        if len(name) == 2 and name != "UT":
+            raise ValueError("no zone has two letters, but AM and PM do in many languages")
+        return timezone(timedelta(hours=hours))
+    if name:
+        return _named_zone(name)
+    return ZoneInfo(found["region"]) if found["region"] else None
+
+
+def _read_by_dateutil(text: str, layout: str) -> datetime | None:
+    text = _normalised(text)
+    if not is_timestamp(text):
         return None
     from dateutil import parser
 
     # dateutil reads UTC+2 as POSIX does, with the opposite sign.
     text = re.sub(r"\b(UTC|GMT) ?(?=[+-])", "", text)
     region = re.search(r" ?\[?([A-Z][A-Za-z]{3,}(?:/[A-Z][\w+-]+)+)\]?$", text)
-    text = text[: region.start()] if region else text
-    triple = re.search(r"(?<![\d:.])(\d+)([-/.])(\d+)\2(\d+)", text)
-    order = "ymd" if triple and len(triple[1]) == 4 else layout
-    options = {"dayfirst": order == "dmy", "yearfirst": order == "ymd", "tzinfos": _offset_of}
-    moment, other = (parser.parse(text, default=each, **options) for each in _DEFAULTS)
-    if moment != other or not _has_every_number(moment, text):
+    if region:
+        text = text[: region.start()]
+    numeric_date = re.search(r"(?<![\d:.])(\d+)([-/.])(\d+)\2(\d+)", text)
+    order = "ymd" if numeric_date and len(numeric_date[1]) == 4 else layout
+    moment, with_other_default = (
+        parser.parse(
+            text,
+            default=default,
+            dayfirst=order == "dmy",
+            yearfirst=order == "ymd",
+            tzinfos=_offset_for_dateutil,
+        )
+        for default in _DATEUTIL_DEFAULTS
+    )
+    if moment != with_other_default or not _has_every_number(moment, text):
         return None
-    if triple:
-        parts = dict(zip(order, map(int, triple.group(1, 3, 4)), strict=True))
-        if (parts["d"], parts["m"]) != (moment.day, moment.month):
+    if numeric_date:  # dateutil takes the order as a hint only
+        part = dict(zip(order, map(int, numeric_date.group(1, 3, 4)), strict=True))
+        if (part["d"], part["m"]) != (moment.day, moment.month):
             return None
     elif str(moment.year) not in text:
         return None
-    return moment.replace(tzinfo=ZoneInfo(region[1])) if region and not moment.tzinfo else moment
+    if region and not moment.tzinfo:
+        return moment.replace(tzinfo=ZoneInfo(region[1]))
+    return moment
 
 
-def _offset_of(name: str | None, offset: int | None) -> int | None:
-    """In seconds. A name beside an offset may have flipped its sign."""
+def _offset_for_dateutil(name: str | None, offset: int | None) -> int | None:
+    """The seconds ahead of UTC, from the zone's name and offset that dateutil found."""
     if name is None:
         return offset
-    if offset:
+    if offset:  # beside a name, dateutil may have flipped the offset's sign
         raise ValueError("both a name and an offset")
-    return 3600 * _ZONES[name.upper()]
+    return 3600 * _HOURS_AHEAD_OF_UTC[name.upper()]
 
 
 def _has_every_number(moment: datetime, text: str) -> bool:
+    """Whether the text has the moment's clock time, and no other number but its date and offset."""
     clock = re.search(r"(?<![\d+])(\d\d?):(\d\d?)(?::(\d\d?)(?:[.,]\d+)?)?", text)
     if clock is None:
         return False
     hour, minute, second = (int(part or 0) for part in clock.groups())
     if (hour % 12, minute, second) != (moment.hour % 12, moment.minute, moment.second):
         return False
-    rest = text[clock.end() :]
+    before_clock = text[: clock.start()]
+    after_clock = text[clock.end() :]
     if moment.tzinfo:
-        rest = re.sub(r"[+-]\d\d?(:?\d\d)?(?!\d)", "", rest, count=1)
-    numbers = Counter(map(int, re.findall(r"\d+", f"{text[: clock.start()]} {rest}")))
+        after_clock = re.sub(r"[+-]\d\d?(:?\d\d)?(?!\d)", "", after_clock, count=1)
+    numbers = Counter(map(int, re.findall(r"\d+", f"{before_clock} {after_clock}")))
     return numbers <= Counter([moment.year, moment.year % 100, moment.month, moment.day])
-
-
-def _date(found: re.Match, layout: str) -> tuple[int, int, int]:
-    parts = re.findall(r"(?i)\d+|[a-z]{3,}", re.sub(r"^(\d{4})(\d\d)", r"\1-\2-", found["date"]))
-    parts += [found["year"]] if found["year"] else []
-    if len(parts[0]) == 4 and parts[0].isdigit():
-        layout = "ymd"
-    elif parts[0].isalpha():
-        layout = "mdy"
-    elif parts[1].isalpha() and (layout == "mdy" or len(parts[2]) == 4):
-        layout = "dmy"
-    year, month, day = (dict(zip(layout, parts, strict=True))[key] for key in "ymd")
-    number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
-    return int(year) + (len(year) < 4) * (2000 if int(year) < 69 else 1900), number, int(day)
-
-
-def _clock(found: re.Match) -> tuple[int, int, int, int]:
-    hour, seconds = int(found["hour"] or 0), float((found["second"] or "0").replace(",", "."))
-    if found["half"] and hour <= 12:
-        hour = hour % 12 + 12 * (found["half"].lower() == "p")
-    return hour, int(found["minute"] or 0), int(seconds), min(round(seconds % 1 * 1e6), 999_999)
-
-
-def _zone(found: re.Match) -> tzinfo | None:
-    name = (found["name"] or "").upper()
-    if found["offset"]:
-        sign = -1 if found["offset"][0] == "-" else 1
-        hours = int(found["offset"]) + sign * int(found["minutes"] or 0) / 60
-        if not found["hour"] or _ZONES.get(name, 0) not in (0, hours):  # as in POSIX's CET-1
-            raise ValueError("the offset contradicts the rest")
-        if len(name) == 2 and name != "UT":
-            raise ValueError("no zone has two letters, but AM and PM do in many languages")
-    elif not name:
-        return ZoneInfo(found["region"]) if found["region"] else None
-    return timezone(timedelta(hours=hours if found["offset"] else _ZONES[name]))

@@ -1,37 +1,47 @@
-"""Files appear whole or not at all."""
+"""Writing files so that each appears whole or not at all, and writing strict JSON."""
 
 import json
 import math
 import os
 from pathlib import Path
-from typing import Any
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
+    """Write to a temporary file beside ``path``, and then rename that file to ``path``.
+
+    An interrupted write leaves an older file as it was. Missing folders are created, and text is
+    encoded as UTF-8.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    temporary = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        with partial.open("wb") as file:
+        with temporary.open("wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(partial, path)
+        os.replace(temporary, path)
     finally:
-        partial.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def to_json(document: object) -> str:
+    """Write plain data as one line of strict JSON.
+
+    JSON has no infinity or NaN, so they become null. A zero optimum can give an infinite gap.
+    """
+    return json.dumps(_with_finite_numbers(document), allow_nan=False) + "\n"
 
 
-def to_json(document: Any) -> str:
-    """Strict JSON. An infinite gap, which a zero optimum can give, becomes null."""
-    return json.dumps(_finite(document), allow_nan=False) + "\n"
-
-
-def write_json(path: Path, document: Any) -> None:
+def write_json(path: Path, document: object) -> None:
+    """Write plain data to a file atomically, in the form that `to_json` gives."""
     write_atomically(path, to_json(document))
+
+
+def _with_finite_numbers(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _with_finite_numbers(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_finite_numbers(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value

@@ -1,100 +1,214 @@
-"""Rows that sum up a log, which must not pass for attacks.
+"""Finding rows that sum up a log, such as a total or a mean, which must not pass for attacks.
 
-Only a label refuses a row. An odd row, or a statistic of the others, draws a warning.
+Only a label such as "Total" makes a row an error. A row that is unlike the others, or whose time
+is a statistic of theirs, draws a warning.
+
+A *key column* is one that mostly holds dates, numbers or codes, as attacks have and summaries do
+not. Here ``k`` is an index into the rows that are in use.
 """
 
 import re
-from collections.abc import Collection, Iterator
-from typing import Any
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from mtd_gym.files.kinds import words
-from mtd_gym.files.log.columns import Columns
+from mtd_gym.files.log.columns import LogColumns
 from mtd_gym.files.timestamps import is_timestamp
 from mtd_gym.utils.errors import InputError
 from mtd_gym.utils.fields import fold
 
-_LABELS = (
-    "total totals subtotal sum mean average avg median std stdev stddev count minimum maximum "
-    "summe gesamt mittelwert durchschnitt zwischensumme moyenne somme totale promedio totaal "
-    "итого 合計 平均"
-)
+_SUMMARY_WORDS = {
+    *("total", "totals", "subtotal", "sum", "count", "minimum", "maximum"),
+    *("mean", "average", "avg", "median", "std", "stdev", "stddev"),
+    *("summe", "gesamt", "mittelwert", "durchschnitt", "zwischensumme"),
+    *("moyenne", "somme", "totale", "promedio", "totaal", "итого", "合計", "平均"),
+}
+_FILLER_WORDS = {"grand", "q", "of", "time"}  # as in "Grand total" and "Q1 total"
+_LONG_TEXT_CHARACTERS = 60
+_SAMPLE_ROWS = 100
+_LEAST_SHARE_OF_KEYS = 0.4
 _MOST_SUSPECTS = 50
+_ROWS_COMPARED_FOR_DECIMALS = 50
+_RELATIVE_TOLERANCE = 1e-9
+
+
+class _SummarySigns(NamedTuple):
+    """What the columns beside the times show. Each array is a mask over the rows in use.
+
+    Attributes:
+        labelled: The row has a label such as "Total".
+        surely_labelled: That label stands left of the times or in a key column, so is no note.
+        weakly_labelled: The row has "min" or "max", which may be a unit or a person, or has an
+            empty cell in a key column.
+        odd: The first of those columns is a key column, and the row has other text in it.
+        is_dated: Whether a key column holds dates.
+    """
+
+    labelled: np.ndarray
+    surely_labelled: np.ndarray
+    weakly_labelled: np.ndarray
+    odd: np.ndarray
+    is_dated: bool
 
 
 def check(
-    columns: Columns,
+    columns: LogColumns,
     others: Collection[int],
-    column: int,
+    time_column: int,
     values: np.ndarray,
     rows: np.ndarray,
-    is_bare: bool,
+    has_only_times: bool,
 ) -> None:
-    """`rows` are those in use. They are bare if no name or outcome vouches for each."""
-    records, names, times = columns.records, columns.names, values[rows]
-    sure, labelled, unlike, marked = (np.zeros(len(rows), bool) for _ in range(4))
-    beside, is_dated = [k for k in sorted(others) if fold(records.labels[k]) not in names], False
-    for k in beside:
-        cells, top = columns[k], columns[k].texts[:100]
-        is_keyed = sum(map(_is_key, top)) >= max(2, 0.4 * len(top))
-        is_dated |= is_keyed and any(map(is_timestamp, top))
-        labelled |= (here := cells.shaped(lambda shape: _is_label(shape, names))[rows])
-        sure |= here & (k < column or is_keyed)  # further right stand notes
-        marked |= cells.shaped({"min", "max", "" if is_keyed else "min"}.__contains__)[rows]
-        if is_keyed and k == beside[0]:
-            is_usual = is_timestamp if is_dated else _is_key
-            unlike = (cells.shaped(bool) & ~cells.shaped(is_usual))[rows]
-    suspects, texts = np.flatnonzero(labelled | unlike | marked), columns[column].texts[rows]
-    rest = np.delete(times, suspects)
-    computed = [k for k in suspects[:_MOST_SUSPECTS] if _is_statistic(times[k], texts[k], rest)]
-    if summaries := [*np.flatnonzero(sure)[:1], *(k for k in computed if labelled[k])]:
+    """Refuse the first row that is a summary, or warn of one row that may be.
+
+    Args:
+        columns: The log.
+        others: The columns that are neither used nor ignored.
+        time_column: The column of the times.
+        values: The time in every record, or NaN.
+        rows: The records in use.
+        has_only_times: Whether only the times are read from each row. A name, an outcome or a
+            start would vouch for its row, so that weak signs would not count.
+    """
+    records = columns.records
+    times = values[rows]
+    beside = [column for column in sorted(others) if not columns.is_headed_by_name(column)]
+    signs = _find_signs(columns, beside, time_column, rows)
+    suspects = np.flatnonzero(signs.labelled | signs.odd | signs.weakly_labelled)
+    texts = columns[time_column].texts[rows]
+    unsuspected = np.delete(times, suspects)
+    statistics = [
+        k for k in suspects[:_MOST_SUSPECTS] if _is_statistic(times[k], texts[k], unsuspected)
+    ]
+
+    summaries = [k for k in statistics if signs.labelled[k]]
+    if signs.surely_labelled.any():
+        summaries.append(signs.surely_labelled.argmax())
+    if summaries:
         row = records.body[rows[min(summaries)]]
-        line, label = records.table.line(row), records.table.filled(row)[0]
-        raise InputError(f"{line} is a summary ({label}), not a time; remove it")
-    doubts = [(k, "looks like a statistic of the other rows") for k in computed]
-    doubts += [(k, "is unlike the other rows") for k in np.flatnonzero(unlike & is_bare)[:1]]
-    if is_bare and not is_dated and len(times) > 3:
-        doubts += _by_arithmetic(times, texts, len(beside) < len(others))
-    for k, why in doubts[:1]:
+        label = records.table.filled(row)[0]
+        raise InputError(f"{records.table.line(row)} is a summary ({label}), not a time; remove it")
+
+    doubt: tuple[int, str] | None = None
+    if statistics:
+        doubt = statistics[0], "looks like a statistic of the other rows"
+    elif has_only_times and signs.odd.any():
+        doubt = int(signs.odd.argmax()), "is unlike the other rows"
+    elif has_only_times and not signs.is_dated and len(times) > 3:
+        has_several_configurations = len(beside) < len(others)
+        running_sums = np.cumsum(times)
+        doubt = _find_sum(times, running_sums)
+        if doubt is None:
+            doubt = _find_mean(times, running_sums, texts, has_several_configurations)
+    if doubt is not None:
+        k, reason = doubt
         line = records.table.line(records.body[rows[k]])
-        columns.warn(f"{line} {why}, and counts as an attack; remove it only if it is a summary")
+        columns.tables.warn(
+            f"{line} {reason}, and counts as an attack; remove it only if it is a summary"
+        )
+
+
+def _find_signs(
+    columns: LogColumns, beside: list[int], time_column: int, rows: np.ndarray
+) -> _SummarySigns:
+    labelled = np.zeros(len(rows), bool)
+    surely_labelled = np.zeros(len(rows), bool)
+    weakly_labelled = np.zeros(len(rows), bool)
+    odd = np.zeros(len(rows), bool)
+    is_dated = False
+    for column in beside:
+        cells = columns[column]
+        sample = cells.texts[:_SAMPLE_ROWS]
+        is_key_column = sum(map(_is_key, sample)) >= max(2, _LEAST_SHARE_OF_KEYS * len(sample))
+        if is_key_column and any(map(is_timestamp, sample)):
+            is_dated = True
+        has_label = cells.shaped(lambda shape: _is_summary_label(shape, columns.names))[rows]
+        labelled |= has_label
+        if column < time_column or is_key_column:  # further right stand notes
+            surely_labelled |= has_label
+        weak_labels = {"min", "max", ""} if is_key_column else {"min", "max"}
+        weakly_labelled |= cells.shaped(weak_labels.__contains__)[rows]
+        if is_key_column and column == beside[0]:
+            is_usual = is_timestamp if is_dated else _is_key
+            is_filled = cells.shaped(bool)
+            odd = (is_filled & ~cells.shaped(is_usual))[rows]
+    return _SummarySigns(labelled, surely_labelled, weakly_labelled, odd, is_dated)
 
 
 def _is_key(text: str) -> bool:
-    """A date, a number or a code such as RT-12."""
+    """Whether a text is a date, a number or a code such as RT-12. A percentage is not."""
     return is_timestamp(text) or bool(re.fullmatch(r"\S*\d\S*(?<!%)", text))
 
 
-def _is_label(text: str, names: Collection[str]) -> bool:
-    found = set(words(text)) - {"grand", "q", "of", "time"} if len(text) < 60 else set()
-    labels = set(_LABELS.split())
-    return bool(found & labels) and fold(text) not in names and found <= labels.union(names)
-
-
-def _rounding(text: str) -> float:
-    return 0.5 * 10.0 ** -len(re.findall(r"(?<=[.,])\d+$|$", text)[0])
-
-
-def _is_statistic(value: float, text: str, rest: np.ndarray) -> bool:
-    """As far as its text shows decimals."""
-    if len(rest := rest[~np.isnan(rest)]) < 2 or not np.ptp(rest):
+def _is_summary_label(text: str, names: Collection[str]) -> bool:
+    """Whether a text is like "Total" or "Mean of web", and is not a configuration's name."""
+    if len(text) >= _LONG_TEXT_CHARACTERS:
         return False
-    known = [each(rest) for each in (np.sum, np.mean, np.median, np.std, np.min, np.max, len)]
-    return bool(np.isclose(value, [*known, rest.std(ddof=1)], 1e-9, _rounding(text)).any())
+    found = set(words(text)) - _FILLER_WORDS
+    if not found & _SUMMARY_WORDS or fold(text) in names:
+        return False
+    return found <= _SUMMARY_WORDS.union(names)
 
 
-def _by_arithmetic(
-    times: np.ndarray, texts: np.ndarray, is_wide: bool
-) -> Iterator[tuple[Any, str]]:
-    """Only matches that chance would seldom make. A wide log has several configurations."""
-    totals, start = np.cumsum(times), 3 if len(times) <= 6 else 4
-    for k in np.flatnonzero(abs(times[start:] - totals[start - 1 : -1]) < 1e-9 * times[start:])[:1]:
-        yield start + k, "equals the sum of the rows above"
-    if abs(2 * times[0] - totals[-1]) < 1e-9 * times[0]:
-        yield 0, "equals the sum of the rows below"
+def _rounding_error(text: str) -> float:
+    """Half a unit in the last decimal place that a number's text shows."""
+    decimals = re.search(r"(?<=[.,])\d+$", text)
+    places = len(decimals[0]) if decimals else 0
+    return 0.5 * 10.0**-places
+
+
+def _is_statistic(value: float, text: str, times: np.ndarray) -> bool:
+    """Whether a value is a common statistic of the times, as far as its text shows decimals."""
+    times = times[~np.isnan(times)]
+    if len(times) < 2 or np.ptp(times) == 0:
+        return False
+    statistics = [
+        times.sum(),
+        times.mean(),
+        np.median(times),
+        times.std(),
+        times.std(ddof=1),
+        times.min(),
+        times.max(),
+        len(times),
+    ]
+    matches = np.isclose(value, statistics, rtol=_RELATIVE_TOLERANCE, atol=_rounding_error(text))
+    return bool(matches.any())
+
+
+# With no label to go by, the next two accept only matches that chance would seldom make. Each
+# returns a row k and the reason to doubt it, or None.
+
+
+def _find_sum(times: np.ndarray, running_sums: np.ndarray) -> tuple[int, str] | None:
+    """Look for a row that is the sum of all rows above it, or a first row that sums the rest."""
+    least_terms = 3 if len(times) <= 6 else 4
+    candidates = times[least_terms:]
+    sums_above = running_sums[least_terms - 1 : -1]
+    is_sum = abs(candidates - sums_above) < _RELATIVE_TOLERANCE * candidates
+    if is_sum.any():
+        return least_terms + int(is_sum.argmax()), "equals the sum of the rows above"
+    if abs(2 * times[0] - running_sums[-1]) < _RELATIVE_TOLERANCE * times[0]:
+        return 0, "equals the sum of the rows below"
+    return None
+
+
+def _find_mean(
+    times: np.ndarray, running_sums: np.ndarray, texts: np.ndarray, has_several_configurations: bool
+) -> tuple[int, str] | None:
+    """Look for the mean of at least three rows among the last three rows."""
     for k in range(max(3, len(times) - 3), len(times)):
-        miss, rounding = abs(totals[k - 1] / k - times[k]), _rounding(texts[k].rstrip("0"))
-        is_finer = miss <= rounding < min(0.05, *map(_rounding, texts[max(k - 50, 0) : k]))
-        if (is_finer or (miss < 1e-9 * times[k] and (k >= 10 or is_wide))) and np.ptp(times):
-            yield k, "equals the mean of the rows above"
+        miss = abs(running_sums[k - 1] / k - times[k])
+        rounding = _rounding_error(texts[k].rstrip("0"))
+        # A computed mean tends to show two or more decimals, and more than the rows above do.
+        texts_above = texts[max(k - _ROWS_COMPARED_FOR_DECIMALS, 0) : k]
+        has_more_decimals = rounding < min(0.05, *map(_rounding_error, texts_above))
+        is_rounded_mean = has_more_decimals and miss <= rounding
+        # In a short column on its own, an exact match may be chance.
+        exact_match_counts = k >= 10 or has_several_configurations
+        is_exact_mean = exact_match_counts and miss < _RELATIVE_TOLERANCE * times[k]
+        if (is_rounded_mean or is_exact_mean) and np.ptp(times) != 0:
+            return k, "equals the mean of the rows above"
+    return None

@@ -1,88 +1,138 @@
-"""Columns that no key names. One that could change what the times mean draws a warning."""
+"""Checking a log's columns that no key names, in case one changes what the times mean."""
 
 import json
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from mtd_gym.files import units
 from mtd_gym.files.cells import Cells
 from mtd_gym.files.durations import SECONDS
 from mtd_gym.files.log import outcomes
-from mtd_gym.files.log.columns import Columns
+from mtd_gym.files.log.columns import IRRELEVANT_WORDS, LogColumns
 from mtd_gym.files.numerals import is_number
 from mtd_gym.files.timestamps import is_timestamp
 from mtd_gym.utils.errors import InputError
 
-_CLOCK = re.compile(r"\d\d?[:.]\d\d")
+_TIME_OF_DAY = re.compile(r"\d\d?[:.]\d\d")
 _MOST_DIGITS = 3  # of a count or a code; longer numbers are identifiers and sizes
 
 
-def doubt_ignoring(
-    columns: Columns, unused: Collection[int], named: dict[str, int], unit: float | None
+class _ColumnDoubt(NamedTuple):
+    """A reason not to ignore a column."""
+
+    meaning: str  # what the column may do, to follow "column 'x' "
+    remedy: str  # the keys that would say so, to follow "add "
+    is_sure: bool = False
+
+
+def check(
+    columns: LogColumns, unused: Collection[int], column_of: Mapping[str, int], unit: float | None
 ) -> None:
-    """`named` has the column of each key, `column` included. Plain times are in `unit` seconds."""
-    for k in sorted(unused):
-        name = _quoted(columns.records.labels[k])
-        for doubt, remedy, is_sure in _doubts(columns, k, named, unit):
-            message = (
-                f"column {columns.records.title(k)} {doubt}; add {remedy}, or ignore_columns: "
-                f"[{name}] if it does not"
+    """Warn of each unused column that may matter, and refuse one that surely does.
+
+    Args:
+        columns: The log.
+        unused: The columns to check.
+        column_of: The first column of each key that is given. It always has "column".
+        unit: The seconds in the unit in which plain times are read, if that is known.
+    """
+    for column in sorted(unused):
+        doubt = _first_doubt(columns, column, column_of, unit)
+        if doubt is None:
+            continue
+        message = (
+            f"column {columns.records.title(column)} {doubt.meaning}; add {doubt.remedy}, or "
+            f"ignore_columns: [{_label_in_yaml(columns, column)}] if it does not"
+        )
+        if doubt.is_sure:
+            raise InputError(message)
+        columns.tables.warn(message)
+
+
+def _first_doubt(
+    columns: LogColumns, column: int, column_of: Mapping[str, int], unit: float | None
+) -> _ColumnDoubt | None:
+    cells = columns[column]
+    if cells.shapes <= {""}:
+        return None
+    label = _label_in_yaml(columns, column)
+
+    if "end_column" in column_of:
+        starts = columns[column_of["start_column"]]
+        ends = columns[column_of["end_column"]]
+        if _may_hold_time_of_day(cells, starts, ends):
+            return _ColumnDoubt(
+                "may hold the time of day, but only dates would count",
+                "it to start_column or end_column, as in start_column: [date, time]",
             )
-            if is_sure:
-                raise InputError(message)
-            columns.warn(message)
-            break
+    elif _may_complete_times(columns, column, column_of["column"], unit):
+        return _ColumnDoubt(
+            "may give a unit or a part of each time, which would not count",
+            f"column: [{_label_in_yaml(columns, column_of['column'])}, {label}]",
+        )
 
-
-def _doubts(
-    columns: Columns, k: int, named: dict[str, int], unit: float | None
-) -> Iterator[tuple[str, str, bool]]:
-    """What the column may do, the key that says so, and whether it surely does."""
-    cells, labels = columns[k], columns.records.labels
-    name, filled = _quoted(labels[k]), cells.shapes - {""}
-    if not filled:
-        return
-    if "end_column" in named:
-        dates = columns[named["start_column"]].shapes | columns[named["end_column"]].shapes
-        if all(map(_CLOCK.match, filled)) and not any(map(_has_clock, dates)):
-            keys = "it to start_column or end_column, as in start_column: [date, time]"
-            yield "may hold the time of day, but only dates would count", keys, False
-    else:
-        times = _quoted(labels[named["column"]])
-        is_smaller = any(SECONDS[word] != unit for word in units.named_in(labels[k]))
-        is_part = is_smaller and bool(units.named_in(labels[named["column"]]))
-        if units.listed(cells) - {unit} or (is_part and _is_whole(cells)):
-            doubt = "may give a unit or a part of each time, which would not count"
-            yield doubt, f"column: [{times}, {name}]", False
-
-    may_count = "count_column" not in named and _may_be_a_code(columns, k)
-    found = "finished_column" not in named and outcomes.suspected_values(columns, k, may_count)
-    if found:
-        values, is_sure = found
-        counts = f", count_column: {name} if it counts attacks" * may_count
-        doubt = "may record which attacks finished, but all would count as compromises"
-        yield doubt, f"finished_column: {name}{values}{counts}", is_sure
+    may_count = "count_column" not in column_of and _may_hold_counts_or_codes(columns, column)
+    if "finished_column" not in column_of:
+        suspected = outcomes.suspect(columns, column, may_be_codes=may_count)
+        if suspected is not None:
+            remedy = f"finished_column: {label}{suspected.values_advice}"
+            if may_count:
+                remedy += f", count_column: {label} if it counts attacks"
+            meaning = "may record which attacks finished, but all would count as compromises"
+            return _ColumnDoubt(meaning, remedy, suspected.is_sure)
     if may_count and "0" not in cells.distinct:
-        yield "may count attacks, but each row would count once", f"count_column: {name}", False
+        return _ColumnDoubt(
+            "may count attacks, but each row would count once", f"count_column: {label}"
+        )
+    return None
 
 
-def _quoted(label: str) -> str:
-    return label if re.fullmatch(r"\w[\w ]*", label) else json.dumps(label or "its header")
+def _label_in_yaml(columns: LogColumns, column: int) -> str:
+    """A column's label as it would be written in a scenario, with quotes if it needs them."""
+    label = columns.records.labels[column]
+    if re.fullmatch(r"\w[\w ]*", label):
+        return label
+    return json.dumps(label or "its header")
 
 
-def _has_clock(shape: str) -> bool:
-    """Unix times have one too."""
-    return is_number(shape) or not is_timestamp(shape) or len(re.findall(r"\d+", shape)) > 3
+def _may_hold_time_of_day(cells: Cells, starts: Cells, ends: Cells) -> bool:
+    """Whether the cells are like 09:30, while the starts and ends are only dates."""
+    if not all(map(_TIME_OF_DAY.match, cells.shapes - {""})):
+        return False
+    return all(map(_is_only_a_date, starts.shapes | ends.shapes))
 
 
-def _is_whole(cells: Cells) -> bool:
+def _is_only_a_date(shape: str) -> bool:
+    if is_number(shape):  # a Unix time has the time of day in it
+        return False
+    return is_timestamp(shape) and len(re.findall(r"\d+", shape)) <= 3
+
+
+def _may_complete_times(
+    columns: LogColumns, column: int, time_column: int, unit: float | None
+) -> bool:
+    """Whether a column lists other units than ``unit``, or is like "minutes" beside "hours"."""
+    cells = columns[column]
+    if units.listed(cells) - {unit}:
+        return True
+    labels = columns.records.labels
+    names_other_unit = any(SECONDS[word] != unit for word in units.named_in(labels[column]))
+    times_name_a_unit = bool(units.named_in(labels[time_column]))
+    return names_other_unit and times_name_a_unit and _holds_whole_numbers(cells)
+
+
+def _holds_whole_numbers(cells: Cells) -> bool:
+    """Whether every filled cell has the shape of a whole number."""
     return all(re.fullmatch(r"(-?\d+([.,]0)?)?", shape) for shape in cells.shapes)
 
 
-def _may_be_a_code(columns: Columns, k: int) -> bool:
-    """Whether it holds small whole numbers that differ, and do not number the rows."""
-    cells = columns[k]
+def _may_hold_counts_or_codes(columns: LogColumns, column: int) -> bool:
+    """Whether a column holds small whole numbers that differ, and is no ID, score or the like."""
+    cells = columns[column]
     is_small = all(len(re.split("[.,]", shape)[0]) <= _MOST_DIGITS for shape in cells.shapes)
-    if not (is_small and _is_whole(cells)):
+    if not is_small or not _holds_whole_numbers(cells) or len(cells.distinct) <= 1:
         return False
-    return len(cells.distinct) > 1 and not columns.is_identifier(k)
+    if IRRELEVANT_WORDS & columns.header_words(column):
+        return False
+    return not columns.numbers_the_rows(column)

@@ -1,4 +1,12 @@
-"""The migration matrix from a table: as a square, or with one row for each pair."""
+"""Reading the matrix of migration costs from a table.
+
+`read_matrix` first asks `pairs` whether the table is in long form, with one row for each pair of
+configurations. Otherwise `square` reads it as a square. Both use `sides` to tell which
+configuration a migration leaves, and which it goes to.
+
+Throughout, n is the number of configurations, and ``index_of`` gives each configuration's index by
+its folded name (see `fields.fold`).
+"""
 
 import numpy as np
 
@@ -8,10 +16,13 @@ from mtd_gym.utils.fields import fold
 
 
 def read_matrix(tables: Tables, source: Source) -> np.ndarray:
-    """Its rows are from, and its columns to, in the order of the configurations."""
-    index = {fold(name): j for j, name in enumerate(tables.names)}
-    with tables.opened(source, "migration costs", wide=len(index) > 1) as table:
-        layout = pairs.find_layout(table, index)
+    """Read the migration costs, with shape (n, n), in the order of ``tables.names``.
+
+    Entry [i, j] is the cost of moving from configuration i to configuration j.
+    """
+    index_of = {fold(name): index for index, name in enumerate(tables.names)}
+    with tables.opened(source, "migration costs", wide=len(index_of) > 1) as table:
+        layout = pairs.find_layout(table, index_of)
         if layout is None:
-            return square.read(tables, table, index)
-        return pairs.read(tables, layout, index)
+            return square.read(tables, table, index_of)
+        return pairs.read(tables, layout, index_of)
