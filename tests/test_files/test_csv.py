@@ -194,3 +194,8 @@ def test_directions_currencies_notes_and_the_long_form(matrix, content):
 def test_what_a_matrix_may_not_do(matrix, content, message):
     with pytest.raises(InputError, match=message):
         matrix(content)
+
+
+def test_one_column_that_resembles_row_names_from_r_names_its_faulty_cell(samples):
+    with pytest.raises(InputError, match="line 2, column 1 is '1x'"):
+        samples('"hours"\n"1"x\n"2"\n', column="hours")
