@@ -1,11 +1,19 @@
-"""Wrappers that make ``MTD-v0`` easier to learn, for single and for vector environments."""
+"""Wrappers that make ``MTD-v0`` easier to learn, for single and for vector environments.
+
+`AdvantageReward` and `RelativeCost` replace the reward with one that agrees with the objective,
+the long-run cost per unit time. Their arithmetic is in ``env/rewards.py``. `ExposureAction` changes
+what an action means. Each has a vector form, whose name begins with ``Vector``.
+"""
 
 import copy
 import math
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, cast, runtime_checkable
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.core import ActType, ObsType
+from numpy.typing import ArrayLike
 
 from mtd_gym.env.base import (
     LAST_DECISIONS_ATTRIBUTE,
@@ -15,10 +23,11 @@ from mtd_gym.env.base import (
     checked_state,
     last_decisions,
 )
-from mtd_gym.env.rewards import Advantage, EpisodeRate, RunningRate
+from mtd_gym.env.rewards import Advantage, EpisodeRate, PerEnv, RunningRate
 from mtd_gym.game import actions as codec
 from mtd_gym.game.step import uniformized_share
 from mtd_gym.interop.libraries import as_array_like
+from mtd_gym.scenario import Scenario
 from mtd_gym.utils import fields, legacy
 from mtd_gym.utils.errors import InputError
 
@@ -42,223 +51,383 @@ NO_ADVANTAGE_IN_A_FAMILY = (
     "episode for that, and waste would pay. Use RelativeCost, or reward: relative"
 )
 
+# What a vector's step returns: observations, rewards, terminations, truncations and infos.
+# The type of the observations depends on the wrappers below.
+_VectorStep = tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
 
-def unwrapped_envs(env: Any) -> list[EnvBase]:
-    """The MTD-v0 under a wrapper stack, or all of those in a sync or async vector."""
+
+@runtime_checkable
+class VectorOfSingleEnvs(Protocol):
+    """A vector that holds single environments, as Gymnasium's sync and async vectors do.
+
+    Our native vector environment is not one: it is a single `EnvBase` for all sub-environments.
+    """
+
+    def call(self, name: str, *args: object) -> tuple[Any, ...]:
+        """Call a method of each environment, or get an attribute of each."""
+
+
+def unwrapped_envs(env: gym.Env | gym.vector.VectorEnv) -> list[EnvBase]:
+    """Our environment under a stack of wrappers, or each of those in a sync or async vector.
+
+    Raises:
+        InputError: If an environment is not one of ours.
+    """
     inner = env.unwrapped
-    games = list(inner.call("unwrapped")) if hasattr(inner, "call") else [inner]
-    for game in games:
-        if not isinstance(game, EnvBase):
-            raise InputError(f"this wrapper needs an MTD-v0 environment, not {game}")
-    return games
+    found = inner.call("unwrapped") if isinstance(inner, VectorOfSingleEnvs) else [inner]
+    envs = []
+    for each in found:
+        if not isinstance(each, EnvBase):
+            raise InputError(f"this wrapper needs an MTD-v0 environment, not {each}")
+        envs.append(each)
+    return envs
 
 
-def _marked(env: Any, space: gym.Space) -> gym.Space:
-    for game in unwrapped_envs(env):
-        if batch_of(game).family is not None and batch_of(game).family.observe == "outcome":
+def _is_family(env: EnvBase) -> bool:
+    return batch_of(env).family is not None
+
+
+def _max_step_time(env: EnvBase) -> float:
+    """The most time that one step stands for. Only uniformized dynamics have such a limit."""
+    return env.scenario.min_period if batch_of(env).rules.uniformized else math.inf
+
+
+def _costs_and_periods(infos: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Each sub-environment's c and τ in a vector's step. Both are 0 where it only reset."""
+    cost = np.asarray(infos["cost"])
+    tau = np.asarray(infos["tau"])
+    if "final_info" in infos:
+        # With same-step autoreset, the reset's zeros hide the last period of an episode.
+        cost = cost + np.asarray(infos["final_info"]["cost"])
+        tau = tau + np.asarray(infos["final_info"]["tau"])
+    return cost, tau
+
+
+def _last_decisions_of(env: gym.vector.VectorEnv) -> tuple[np.ndarray, np.ndarray]:
+    """The states in which a vector's last step began, with shape (envs,), and its p, (envs, n)."""
+    inner = env.unwrapped
+    if isinstance(inner, EnvBase):
+        return last_decisions(inner)
+    decisions = cast(VectorOfSingleEnvs, inner).call(LAST_DECISIONS_ATTRIBUTE)
+    states, p = zip(*decisions, strict=True)
+    return np.concatenate(states), np.concatenate(p)
+
+
+def _begins_new_run(
+    seed: int | Sequence[int | None] | None, options: Mapping[str, object] | None
+) -> bool:
+    """Whether a vector's reset has a seed, and is for all sub-environments."""
+    if options and options.get("reset_mask") is not None:
+        return False
+    seeds = np.array(seed, dtype=object).ravel()
+    return any(each is not None for each in seeds)
+
+
+def _new_relative_reward(env: EnvBase, memory: int) -> RunningRate | EpisodeRate:
+    memory = fields.whole(memory, "memory", least=2)
+    return EpisodeRate() if _is_family(env) else RunningRate(keep=1 - 1 / memory)
+
+
+def _new_advantage_reward(envs: list[EnvBase], memory: int) -> Advantage:
+    if any(_is_family(env) for env in envs):
+        raise InputError(NO_ADVANTAGE_IN_A_FAMILY)
+    first, *others = envs
+    for env in others:
+        if env.scenario != first.scenario or _max_step_time(env) != _max_step_time(first):
+            raise InputError(
+                "VectorAdvantageReward learns the values of one game, but these environments "
+                "differ in their scenario or dynamics; wrap each one in AdvantageReward"
+            )
+    memory = fields.whole(memory, "memory", least=1)
+    n = first.scenario.n
+    return Advantage(memory, values=np.zeros(n), visits=np.zeros(n))
+
+
+# The names under which pickles store the kinds of reward, and `_max_step_time`.
+_STORED_REWARDS = {"advantage": Advantage, "running": RunningRate, "episode": EpisodeRate}
+_STORED_MAX_STEP_TIME = "_tick"
+_RunningRate = legacy.Stored  # pickles up to 0.3.0 name this class
+
+
+class _LearnedReward:
+    """The base of the reward wrappers, which pickles what they have learned as plain data."""
+
+    _reward: Advantage | RunningRate | EpisodeRate
+    _max_step_time: float
+
+    def _share_of_period(self, tau: PerEnv) -> PerEnv:
+        """The part of a period τ that one step stands for."""
+        if self._max_step_time == math.inf:
+            return 1.0
+        return uniformized_share(tau, self._max_step_time)
+
+    def __getstate__(self) -> dict[str, object]:
+        attributes = dict(vars(self))
+        reward = attributes.pop("_reward")
+        attributes[_STORED_MAX_STEP_TIME] = attributes.pop("_max_step_time")
+        name = next(name for name, kind in _STORED_REWARDS.items() if type(reward) is kind)
+        return {
+            "version": VERSION,
+            "reward": name,
+            "learned": vars(reward),
+            "attributes": attributes,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = checked_state(state, legacy.upgraded_relative_cost)
+        attributes = dict(state["attributes"])
+        self._max_step_time = attributes.pop(_STORED_MAX_STEP_TIME)
+        vars(self).update(attributes)
+        self._reward = _STORED_REWARDS[state["reward"]](**state["learned"])
+
+
+class AdvantageReward(
+    _LearnedReward,
+    gym.Wrapper[ObsType, ActType, ObsType, ActType],
+    gym.utils.RecordConstructorArgs,
+):
+    """A reward that says how much better a decision is than the agent's usual one in that state.
+
+    In state i, a decision with move probabilities p, period τ and cost c is paid
+    −(c − ρτ + p·h − h_i) / c̄. The cost rate ρ = Σc / Στ, the relative value h of each state and the
+    mean cost c̄ of a step are learned from the agent's own steps. These estimates carry over between
+    episodes, until a seeded reset.
+
+    The reward already allows for the future, so **train with a discount of 0**. Its best policy is
+    the optimum. Its mean is zero for every policy, so **episode return says nothing**.
+
+    Args:
+        env: An ``MTD-v0``, wrapped or not.
+        memory: About how many visits to each state the estimates look back.
+
+    Example:
+        After many steps with the shortest period, which is dear, the longest one is rewarded.
+
+        >>> import gymnasium as gym
+        >>> from mtd_gym.wrappers import AdvantageReward
+        >>> env = AdvantageReward(gym.make("MTD-v0", scenario="paper-5"))
+        >>> _ = env.reset(seed=0)
+        >>> for _ in range(100):
+        ...     _ = env.step([1, 1, 1, 1, 1, -1])
+        >>> _, reward, *_ = env.step([1, 1, 1, 1, 1, 1])
+        >>> reward > 0
+        True
+    """
+
+    _reward: Advantage
+
+    def __init__(self, env: gym.Env[ObsType, ActType], memory: int = 200) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
+        gym.Wrapper.__init__(self, env)
+        envs = unwrapped_envs(env)
+        self._reward = _new_advantage_reward(envs, memory)
+        self._max_step_time = _max_step_time(envs[0])
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, object] | None = None
+    ) -> tuple[ObsType, dict[str, Any]]:
+        """Reset the environment. A seed also clears the estimates."""
+        if seed is not None:
+            self._reward.clear()
+        return self.env.reset(seed=seed, options=options)
+
+    def step(self, action: ActType) -> tuple[ObsType, float, bool, bool, dict[str, Any]]:
+        """Step the environment, update the estimates, and pay the advantage reward."""
+        observation, _, terminated, truncated, info = self.env.step(action)
+        states, p = last_decisions(cast(EnvBase, self.unwrapped))
+        cost = np.array([info["cost"]])
+        tau = np.array([info["tau"]])
+        (reward,) = self._reward.pay(states, p, cost, tau, self._share_of_period(tau))
+        return observation, float(reward), terminated, truncated, info
+
+
+class VectorAdvantageReward(_LearnedReward, gym.vector.VectorWrapper):
+    """:class:`AdvantageReward` for a vector environment, whose sub-environments share estimates.
+
+    **Train with a discount of 0.** A sub-environment that only resets in a step is paid 0.
+
+    Args:
+        env: A vector environment of ``MTD-v0``, wrapped or not. All its sub-environments must have
+            the same scenario and dynamics.
+        memory: About how many visits to each state the estimates look back.
+
+    Example:
+        Two sub-environments in one state try the shortest and the longest period.
+
+        >>> import gymnasium as gym
+        >>> from mtd_gym.wrappers import VectorAdvantageReward
+        >>> envs = VectorAdvantageReward(gym.make_vec("MTD-v0", 2, scenario="paper-5"))
+        >>> _ = envs.reset(seed=0, options={"config": 0})
+        >>> _, rewards, *_ = envs.step([[1, 1, 1, 1, 1, -1], [1, 1, 1, 1, 1, 1]])
+        >>> (rewards > 0).tolist()
+        [False, True]
+    """
+
+    _reward: Advantage
+
+    def __init__(self, env: gym.vector.VectorEnv, memory: int = 200) -> None:
+        super().__init__(env)
+        envs = unwrapped_envs(env)
+        self._reward = _new_advantage_reward(envs, memory)
+        self._max_step_time = _max_step_time(envs[0])
+
+    def reset(
+        self,
+        *,
+        seed: int | list[int | None] | None = None,
+        options: dict[str, object] | None = None,
+    ) -> tuple[Any, dict[str, Any]]:
+        """Reset the environment. A seed with no ``reset_mask`` also clears the estimates."""
+        if _begins_new_run(seed, options):
+            self._reward.clear()
+        return self.env.reset(seed=seed, options=options)  # type: ignore[arg-type]
+
+    def step(self, actions: ArrayLike) -> _VectorStep:
+        """Step the environment, update the estimates, and pay the advantage reward."""
+        observations, inner_rewards, terminated, truncated, infos = self.env.step(actions)
+        states, p = _last_decisions_of(self)
+        cost, tau = _costs_and_periods(infos)
+        rewards = self._reward.pay(states, p, cost, tau, self._share_of_period(tau))
+        return observations, as_array_like(inner_rewards, rewards), terminated, truncated, infos
+
+
+class RelativeCost(
+    _LearnedReward,
+    gym.Wrapper[ObsType, ActType, ObsType, ActType],
+    gym.utils.RecordConstructorArgs,
+):
+    """A reward that compares the cost of a period with the usual cost of that much time.
+
+    A period of length τ and cost c is paid −(c − ρτ), where ρ is the running cost rate Σc / Στ.
+    With a discount near 1, the best policy for this reward also minimises Σc / Στ. That does not
+    hold for the default reward, −c / τ. ρ carries over between episodes, until a seeded reset.
+
+    In ``MTDFamily-v0`` each episode has a ρ of its own, which an agent could raise by wasting cost.
+    So there the rewards are paid in such a way that an episode's mean reward is minus its Σc / Στ.
+
+    Args:
+        env: An ``MTD-v0`` or an ``MTDFamily-v0``, wrapped or not.
+        memory: About how many steps ρ looks back. In a family it looks back over the episode.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from mtd_gym.wrappers import RelativeCost
+        >>> env = RelativeCost(gym.make("MTD-v0", scenario="paper-5"))
+        >>> _ = env.reset(seed=0)
+        >>> _ = env.step([1, 1, 1, 1, 1, -1])
+        >>> _, reward, _, _, info = env.step([1, 1, 1, 1, 1, 1])
+        >>> abs(reward + info["cost"] - env.cost_rate * info["tau"]) < 1e-9
+        True
+    """
+
+    _reward: RunningRate | EpisodeRate
+
+    def __init__(self, env: gym.Env[ObsType, ActType], memory: int = 1000) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
+        gym.Wrapper.__init__(self, env)
+        inner = unwrapped_envs(env)[0]
+        self._reward = _new_relative_reward(inner, memory)
+        self._max_step_time = _max_step_time(inner)
+
+    @property
+    def cost_rate(self) -> float:
+        """The current ρ, in cost per unit time. It is 0 before the first step."""
+        return float(self._reward.cost_rate)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, object] | None = None
+    ) -> tuple[ObsType, dict[str, Any]]:
+        """Reset the environment. A seed also clears ρ, and so does every reset in a family."""
+        if seed is not None or isinstance(self._reward, EpisodeRate):
+            self._reward.clear()
+        return self.env.reset(seed=seed, options=options)
+
+    def step(self, action: ActType) -> tuple[ObsType, float, bool, bool, dict[str, Any]]:
+        """Step the environment, update ρ, and pay the relative reward."""
+        observation, _, terminated, truncated, info = self.env.step(action)
+        tau = info["tau"]
+        if tau == 0 and isinstance(self._reward, EpisodeRate):
+            self._reward.clear()  # an Autoreset wrapper below this one has begun a new episode
+        reward = self._reward.pay(info["cost"], tau, self._share_of_period(tau))
+        return observation, float(reward), terminated, truncated, info
+
+
+class VectorRelativeCost(_LearnedReward, gym.vector.VectorWrapper):
+    """:class:`RelativeCost` for a vector environment.
+
+    All sub-environments share one cost rate ρ, except in a family, where each has its own.
+
+    Args:
+        env: A vector environment of ours, wrapped or not.
+        memory: About how many vector steps ρ looks back.
+
+    Example:
+        The shortest period costs more per unit time than ρ, and the longest costs less.
+
+        >>> import gymnasium as gym
+        >>> from mtd_gym.wrappers import VectorRelativeCost
+        >>> envs = VectorRelativeCost(gym.make_vec("MTD-v0", 2, scenario="paper-5"))
+        >>> _ = envs.reset(seed=0)
+        >>> _, rewards, *_ = envs.step([[1, 1, 1, 1, 1, -1], [1, 1, 1, 1, 1, 1]])
+        >>> (rewards > 0).tolist()
+        [False, True]
+    """
+
+    _reward: RunningRate | EpisodeRate
+
+    def __init__(self, env: gym.vector.VectorEnv, memory: int = 100) -> None:
+        super().__init__(env)
+        inner = unwrapped_envs(env)[0]
+        self._reward = _new_relative_reward(inner, memory)
+        self._max_step_time = _max_step_time(inner)
+
+    @property
+    def cost_rate(self) -> PerEnv:
+        """The current ρ, in cost per unit time. In a family, one for each sub-environment."""
+        return self._reward.cost_rate
+
+    def reset(
+        self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """Reset the environment. A seed with no ``reset_mask`` also clears ρ.
+
+        In a family, every reset clears the ρ of the sub-environments that it resets.
+        """
+        if isinstance(self._reward, EpisodeRate):
+            mask = options.get("reset_mask", True) if options else True
+            self._reward.clear(mask)
+        elif _begins_new_run(seed, options):
+            self._reward.clear()
+        return self.env.reset(seed=seed, options=options)  # type: ignore[arg-type]
+
+    def step(self, actions: ArrayLike) -> _VectorStep:
+        """Step the environment, update ρ, and pay the relative reward."""
+        observations, inner_rewards, terminated, truncated, infos = self.env.step(actions)
+        cost, tau = _costs_and_periods(infos)
+        rewards = np.asarray(self._reward.pay(cost, tau, self._share_of_period(tau)))
+        if isinstance(self._reward, EpisodeRate):
+            self._reward.clear(np.asarray(truncated))
+        return observations, as_array_like(inner_rewards, rewards), terminated, truncated, infos
+
+
+def _exposure_action_space(env: gym.Env | gym.vector.VectorEnv, space: gym.Space) -> gym.Space:
+    """A copy of ``space`` with the `EXPOSURE_MARK`, unless ``env`` hides its attack times."""
+    for inner in unwrapped_envs(env):
+        family = batch_of(inner).family
+        if family is not None and family.observe == "outcome":
             raise InputError(NO_EXPOSURE_WHEN_HIDDEN)
     marked = copy.copy(space)
     setattr(marked, EXPOSURE_MARK, True)
     return marked
 
 
-def _tick(game: EnvBase) -> float:
-    """The most time that a step stands for."""
-    return game.scenario.min_period if batch_of(game).rules.uniformized else math.inf
-
-
-def _share(tau: Any, tick: float) -> Any:
-    return 1.0 if tick == math.inf else uniformized_share(tau, tick)
-
-
-def _periods(infos: dict) -> tuple[np.ndarray, np.ndarray]:
-    """The cost and the length of each game's period, which are 0 where it only reset."""
-    # With same-step autoreset, the reset's zeros hide the last period.
-    parts = [infos, infos["final_info"]] if "final_info" in infos else [infos]
-    cost, tau = (sum(np.asarray(part[key]) for part in parts) for key in ("cost", "tau"))
-    return np.asarray(cost), np.asarray(tau)
-
-
-def _seeds_all(seed: Any, options: dict | None) -> bool:
-    """Whether a vector's reset begins a new run."""
-    seeds = seed if np.ndim(seed) else [seed]
-    return (options or {}).get("reset_mask") is None and any(each is not None for each in seeds)
-
-
-def _rate_for(game: EnvBase, memory: Any) -> RunningRate | EpisodeRate:
-    memory = fields.whole(memory, "memory", least=2)
-    return RunningRate(1 - 1 / memory) if batch_of(game).family is None else EpisodeRate()
-
-
-def _advantage_for(games: list[EnvBase], memory: Any) -> Advantage:
-    if any(batch_of(game).family is not None for game in games):
-        raise InputError(NO_ADVANTAGE_IN_A_FAMILY)
-    first = games[0]
-    if any(game.scenario != first.scenario or _tick(game) != _tick(first) for game in games[1:]):
-        raise InputError(
-            "VectorAdvantageReward learns the values of one game, but these environments differ in "
-            "their scenario or dynamics; wrap each one in AdvantageReward"
-        )
-    return Advantage(fields.whole(memory, "memory", least=1), *np.zeros((2, first.scenario.n)))
-
-
-_REWARDS = {"advantage": Advantage, "running": RunningRate, "episode": EpisodeRate}
-_RunningRate = legacy.Stored  # as pickles up to 0.3.0 name it
-
-
-class _LearnedReward:
-    """Pickles what its reward has learned as plain data."""
-
-    _reward: Any
-
-    def __getstate__(self) -> dict[str, Any]:
-        attributes = {key: value for key, value in vars(self).items() if key != "_reward"}
-        reward = next(name for name, kind in _REWARDS.items() if type(self._reward) is kind)
-        learned = {"reward": reward, "learned": vars(self._reward)}
-        return {"version": VERSION, **learned, "attributes": attributes}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = checked_state(state, legacy.upgraded_relative_cost)
-        vars(self).update(state["attributes"])
-        self._reward = _REWARDS[state["reward"]](**state["learned"])
-
-
-class AdvantageReward(_LearnedReward, gym.Wrapper, gym.utils.RecordConstructorArgs):
-    """Pay −(c − ρτ + p·h − h_i) / c̄: how much better a decision is than the agent's usual one.
-
-    The cost rate ρ, the relative value h of each state and the mean cost c̄ of a step are learned
-    from the agent's own steps. The reward already allows for the future, so **train with a discount
-    of 0**. Its best policy is the optimum. Its mean is zero for every policy, so **episode return
-    says nothing**. What it has learned carries over between episodes, until a seeded reset.
-
-    Args:
-        env: An ``MTD-v0``, wrapped or not.
-        memory: About how many visits to each state the estimates look back.
-    """
-
-    def __init__(self, env: gym.Env, memory: int = 200) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
-        gym.Wrapper.__init__(self, env)
-        games = unwrapped_envs(env)
-        self._reward, self._tick = _advantage_for(games, memory), _tick(games[0])
-
-    def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
-        if seed is not None:
-            self._reward.clear()
-        return self.env.reset(seed=seed, options=options)
-
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict]:
-        observation, _, terminated, truncated, info = self.env.step(action)
-        game: Any = self.unwrapped
-        cost, tau = np.array([info["cost"]]), np.array([info["tau"]])
-        (reward,) = self._reward.pay(*last_decisions(game), cost, tau, _share(tau, self._tick))
-        return observation, float(reward), terminated, truncated, info
-
-
-class VectorAdvantageReward(_LearnedReward, gym.vector.VectorWrapper):
-    """``AdvantageReward`` with one ρ and one h for all environments.
-
-    Args:
-        env: A vector environment of one ``MTD-v0``, wrapped or not.
-        memory: About how many visits to each state the estimates look back.
-    """
-
-    def __init__(self, env: gym.vector.VectorEnv, memory: int = 200) -> None:
-        super().__init__(env)
-        games = unwrapped_envs(env)
-        self._reward, self._tick = _advantage_for(games, memory), _tick(games[0])
-
-    def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[Any, dict]:
-        if _seeds_all(seed, options):
-            self._reward.clear()
-        return self.env.reset(seed=seed, options=options)
-
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
-        observations, own, terminated, truncated, infos = self.env.step(actions)
-        inner: Any = self.unwrapped
-        decided = (
-            [last_decisions(inner)]
-            if isinstance(inner, EnvBase)
-            else inner.call(LAST_DECISIONS_ATTRIBUTE)
-        )
-        states, p = map(np.concatenate, zip(*decided, strict=True))
-        cost, tau = _periods(infos)
-        rewards = self._reward.pay(states, p, cost, tau, _share(tau, self._tick))
-        return observations, as_array_like(own, rewards), terminated, truncated, infos
-
-
-class RelativeCost(_LearnedReward, gym.Wrapper, gym.utils.RecordConstructorArgs):
-    """Pay −(c − ρτ), where ρ is the running cost rate.
-
-    With a discount near 1, this reward has the same best policy as Σc / Στ, which −c / τ has not.
-    ρ carries over between episodes, and a seeded reset clears it.
-
-    In ``MTDFamily-v0`` each episode has a ρ of its own, which waste could raise. So there it pays
-    in such a way that an episode's mean reward is minus its Σc / Στ.
-
-    Args:
-        env: An ``MTD-v0`` or an ``MTDFamily-v0``, wrapped or not.
-        memory: About how many steps ρ looks back. In a family it looks back over the episode.
-    """
-
-    def __init__(self, env: gym.Env, memory: int = 1000) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, memory=memory)
-        gym.Wrapper.__init__(self, env)
-        game, *_ = unwrapped_envs(env)
-        self._reward, self._tick = _rate_for(game, memory), _tick(game)
-
-    @property
-    def cost_rate(self) -> float:
-        return float(self._reward.cost_rate)
-
-    def reset(self, *, seed: int | None = None, options: dict | None = None) -> tuple[Any, dict]:
-        if seed is not None or isinstance(self._reward, EpisodeRate):
-            self._reward.clear()
-        return self.env.reset(seed=seed, options=options)
-
-    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict]:
-        observation, _, terminated, truncated, info = self.env.step(action)
-        if info["tau"] == 0 and isinstance(self._reward, EpisodeRate):  # Autoreset lies below
-            self._reward.clear()
-        reward = self._reward.pay(info["cost"], info["tau"], _share(info["tau"], self._tick))
-        return observation, float(reward), terminated, truncated, info
-
-
-class VectorRelativeCost(_LearnedReward, gym.vector.VectorWrapper):
-    """``RelativeCost`` with one ρ for all environments, or in a family one for each.
-
-    Args:
-        env: A vector environment of ours, wrapped or not.
-        memory: About how many vector steps ρ looks back.
-    """
-
-    def __init__(self, env: gym.vector.VectorEnv, memory: int = 100) -> None:
-        super().__init__(env)
-        game, *_ = unwrapped_envs(env)
-        self._reward, self._tick = _rate_for(game, memory), _tick(game)
-
-    @property
-    def cost_rate(self) -> Any:
-        return self._reward.cost_rate
-
-    def reset(self, *, seed: Any = None, options: dict | None = None) -> tuple[Any, dict]:
-        if isinstance(self._reward, EpisodeRate):
-            self._reward.clear((options or {}).get("reset_mask", True))
-        elif _seeds_all(seed, options):
-            self._reward.clear()
-        return self.env.reset(seed=seed, options=options)
-
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
-        observations, own, terminated, truncated, infos = self.env.step(actions)
-        cost, tau = _periods(infos)
-        rewards = self._reward.pay(cost, tau, _share(tau, self._tick))
-        if isinstance(self._reward, EpisodeRate):
-            self._reward.clear(np.asarray(truncated))
-        return observations, as_array_like(own, rewards), terminated, truncated, infos
-
-
 class ExposureAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
-    """Read weight u_j as j's share of the common level: p_j = max(α, z u_j / w_j(τ)).
+    """An action encoding in which equal weights make all targets equally attractive to attack.
+
+    The move probabilities are p_j = max(α, z u_j / w_j(τ)). Here u_j is the action's entry j,
+    rescaled to run from 0 to 1, and w_j(τ) is the exposure: the expected loss in a period τ if
+    configuration j runs and is attacked. α is the scenario's ``min_probability``, and z makes p sum
+    to 1. The action's last entry sets τ, as it does without this wrapper.
 
     The best p then lies at or near a corner of the action box. This uses the attack-time
     distributions, so say so when you publish. Scoring detects it in an SB3 model; for any other
@@ -266,44 +435,74 @@ class ExposureAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
 
     Args:
         env: An ``MTD-v0``, or an ``MTDFamily-v0`` that shows its scenario; wrapped or not.
+
+    Example:
+        With equal weights, the attacker's expected gain p_j w_j(τ) is the same for every j.
+
+        >>> import gymnasium as gym
+        >>> from mtd_gym.wrappers import ExposureAction
+        >>> env = ExposureAction(gym.make("MTD-v0", scenario="paper-5"))
+        >>> p, tau = env.unwrapped.decode_action(env.action([1, 1, 1, 1, 1, 1]))
+        >>> (p * env.unwrapped.scenario.exposure(tau)).round(2).tolist()
+        [0.67, 0.67, 0.67, 0.67, 0.67]
     """
 
     def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ActionWrapper.__init__(self, env)
-        self.action_space = _marked(env, env.action_space)
+        self.action_space = _exposure_action_space(env, env.action_space)
 
-    def action(self, action: Any) -> np.ndarray:
-        game: Any = self.unwrapped
-        batch = codec.as_batch(action, batch_of(game).action_shape)
-        return batch_of(game).plain_actions(batch)[0].astype(np.float32)
+    def action(self, action: ArrayLike) -> np.ndarray:
+        """Turn an action in the exposure encoding into a plain one. Both have shape (n + 1,)."""
+        batch = batch_of(cast(EnvBase, self.unwrapped))
+        encoded = codec.as_batch(action, batch.action_shape)
+        return batch.plain_actions(encoded)[0].astype(np.float32)
 
 
 class VectorExposureAction(gym.vector.VectorActionWrapper):
-    """``ExposureAction`` for a vector environment, whose scenarios may differ.
+    """:class:`ExposureAction` for a vector environment, whose scenarios may differ.
 
     Args:
         env: A vector environment of ours, wrapped or not.
+
+    Example:
+        With equal weights, the attacker gains the same in both sub-environments.
+
+        >>> import gymnasium as gym
+        >>> import numpy as np
+        >>> from mtd_gym.wrappers import VectorExposureAction
+        >>> envs = VectorExposureAction(gym.make_vec("MTD-v0", 2, scenario="paper-5"))
+        >>> _ = envs.reset(seed=0)
+        >>> *_, infos = envs.step(np.ones((2, 6)))
+        >>> infos["attack_loss"].round(2).tolist()
+        [0.67, 0.67]
     """
 
-    _groups: Any = None  # in a sync or async vector of MTD-v0, the rows of each scenario
+    _cached_env_indices: dict[Scenario, list[int]] | None = None
 
     def __init__(self, env: gym.vector.VectorEnv) -> None:
         super().__init__(env)
-        self.single_action_space = _marked(env, env.single_action_space)
+        self.single_action_space = _exposure_action_space(env, env.single_action_space)
 
-    def actions(self, actions: Any) -> np.ndarray:
-        inner: Any = self.unwrapped
-        batch = codec.as_batch(actions, self.action_space.shape or ())
+    def actions(self, actions: ArrayLike) -> np.ndarray:
+        """Turn actions in the exposure encoding into plain ones. Both have shape (envs, n + 1)."""
+        inner = self.unwrapped
+        encoded = codec.as_batch(actions, self.action_space.shape or ())
         if isinstance(inner, EnvBase):
-            return batch_of(inner).plain_actions(batch).astype(np.float32)
-        groups, plain = self._groups, np.empty(batch.shape, np.float32)
-        if groups is None:
-            groups = {}
-            for row, scenario in enumerate(inner.call("scenario")):
-                groups.setdefault(scenario, []).append(row)
-            if batch_of(unwrapped_envs(self)[0]).family is None:  # then they never change
-                self._groups = groups
-        for scenario, rows in groups.items():
-            plain[rows] = codec.from_exposure(scenario, batch[rows])
+            return batch_of(inner).plain_actions(encoded).astype(np.float32)
+        plain = np.empty(encoded.shape, np.float32)
+        for scenario, env_indices in self._env_indices_by_scenario().items():
+            plain[env_indices] = codec.from_exposure(scenario, encoded[env_indices])
         return plain
+
+    def _env_indices_by_scenario(self) -> dict[Scenario, list[int]]:
+        """The sub-environments of a sync or async vector, grouped by their current scenario."""
+        if self._cached_env_indices is not None:
+            return self._cached_env_indices
+        scenarios = cast(VectorOfSingleEnvs, self.unwrapped).call("scenario")
+        env_indices: dict[Scenario, list[int]] = {}
+        for env_index, scenario in enumerate(scenarios):
+            env_indices.setdefault(scenario, []).append(env_index)
+        if not _is_family(unwrapped_envs(self)[0]):  # only a family changes its scenarios
+            self._cached_env_indices = env_indices
+        return env_indices

@@ -1,3 +1,5 @@
+"""The reward and action wrappers, against sums by hand and linear solves."""
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -114,7 +116,7 @@ def exact_advantages(scenario, policy, p, tau):
 @pytest.mark.parametrize("dynamics", ["semi-markov", "uniformized"])
 @pytest.mark.parametrize("name", ["paper-5", "webapp-cve"])
 def test_the_advantage_reward_settles_on_the_exact_advantage(name, dynamics, outcomes):
-    """One game in forty tries other decisions, which leaves ρ and h nearly the policy's."""
+    """One sub-environment in forty tries other decisions, so ρ and h stay nearly the policy's."""
     scenario, rng = Scenario.load(name), np.random.default_rng(0)
     p, tau = random_policy(scenario, rng)
     policy, other = (
@@ -134,6 +136,27 @@ def test_the_advantage_reward_settles_on_the_exact_advantage(name, dynamics, out
     exact *= 0.1 / other.periods if dynamics == "uniformized" else 1
     scale = (means @ exact) / (exact @ exact)
     assert scale > 0 and abs(means - scale * exact).max() < 0.08 * abs(means).max()
+
+
+def test_the_advantage_reward_forgets_an_earlier_policy():
+    """Once h has followed the new policy, each of its own decisions has an advantage of zero."""
+    scenario = Scenario.load("paper-5")
+    uniform = np.full((5, 5), 0.2)
+    earlier = Policy(uniform, [0.1, 0.1, 5.0, 5.0, 5.0], scenario)
+    later = Policy(uniform, [5.0, 5.0, 5.0, 0.1, 0.1], scenario)
+    inner = gym.make_vec("MTD-v0", 50, scenario=scenario, max_episode_steps=None)
+    env = VectorAdvantageReward(inner, memory=20)
+    observations, _ = env.reset(seed=0)
+
+    def largest_last_reward(policy, steps):
+        nonlocal observations
+        for _ in range(steps):
+            observations, rewards, *_ = env.step(policy.predict(observations)[0])
+        return abs(rewards).max()
+
+    assert largest_last_reward(earlier, steps=200) < 0.01
+    assert largest_last_reward(later, steps=1) > 0.1
+    assert largest_last_reward(later, steps=50) < 0.01
 
 
 def test_the_advantage_reward_is_the_same_under_and_over_exposure_actions_and_in_any_vector():

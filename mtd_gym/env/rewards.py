@@ -1,103 +1,162 @@
-"""Rewards that agree with the objective Σc / Στ, from what an agent sees and does.
+"""The arithmetic of the reward wrappers: rewards that agree with the objective Σc / Στ.
 
-Each takes the periods of one step, as arrays with an entry for each game. `share` is the part of a
-period that the step stands for: 1, less under uniformized dynamics, and 0 if the game only reset.
+Here c is the cost of a period and τ is its length. Each class learns only from what an agent sees
+and does. Its ``pay`` takes one step, updates the estimates, and returns the rewards. These
+arguments of ``pay`` have one entry for each sub-environment:
+
+- ``cost`` and ``tau`` are c and τ. Both are 0 for a sub-environment that only reset in this step.
+- ``share`` is the part of its period that the step stands for. It is 1, except under uniformized
+  dynamics, and may be one number for all.
+
+The wrappers' pickles store the fields of these classes by name, so the names must not change.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+
+PerEnv = float | np.ndarray  # a number for a single environment, or an array of shape (envs,)
 
 
 @dataclass
 class RunningRate:
-    """Pays −(c − ρτ). ρ = Σc / Στ over all games, and each step keeps this share of the sums."""
+    """The relative reward −(c − ρτ), where ρ is a running cost rate of all sub-environments.
+
+    Attributes:
+        keep: The factor by which the two sums fade in each step.
+        cost: The fading sum of costs.
+        time: The fading sum of periods.
+    """
 
     keep: float
     cost: float = 0.0
     time: float = 0.0
 
     def clear(self) -> None:
+        """Forget all steps so far."""
         self.cost = self.time = 0.0
 
     @property
     def cost_rate(self) -> float:
+        """The cost rate ρ = Σc / Στ, which is 0 before the first step."""
         return self.cost / self.time if self.time else 0.0
 
-    def pay(self, cost: Any, tau: Any, share: Any) -> Any:
-        cost, tau = cost * share, tau * share
-        self.cost = self.keep * self.cost + float(np.sum(cost))
-        self.time = self.keep * self.time + float(np.sum(tau))
-        return self.cost_rate * tau - cost
+    def pay(self, cost: PerEnv, tau: PerEnv, share: PerEnv) -> PerEnv:
+        """Add one step to ρ, and return that step's rewards."""
+        step_cost = cost * share
+        step_time = tau * share
+        self.cost = self.keep * self.cost + float(np.sum(step_cost))
+        self.time = self.keep * self.time + float(np.sum(step_time))
+        return self.cost_rate * step_time - step_cost
 
 
 @dataclass
 class EpisodeRate:
-    """Pays so that a game's first t rewards add up to −t ρ_t, where ρ_t is their Σc / Στ.
+    """The relative reward in a family, where each episode has a cost rate of its own.
 
+    The first t rewards of an episode add up to −t ρ_t, where ρ_t is Σc / Στ over those t steps.
     A return is then a sum of the −ρ_t with weights that are never negative, whatever the discount.
-    So waste cannot pay, as it would by raising the ρ in −(c − ρτ) for the rest of an episode.
+    So wasting cost cannot pay. Under −(c − ρτ) it could, by raising ρ for the rest of the episode.
+
+    Attributes:
+        cost: The sum of costs in each sub-environment's episode so far.
+        time: The sum of periods in each.
+        steps: The number of steps t in each.
     """
 
-    cost: Any = 0.0
-    time: Any = 0.0
-    steps: Any = 0
+    cost: PerEnv = 0.0
+    time: PerEnv = 0.0
+    steps: PerEnv = 0
 
-    def clear(self, games: Any = True) -> None:
-        """`games` is a mask."""
-        sums = self.cost, self.time, self.steps
-        self.cost, self.time, self.steps = (np.where(games, 0, each) for each in sums)
+    def clear(self, mask: bool | np.ndarray = True) -> None:
+        """Begin a new episode in the sub-environments where ``mask`` is true: by default, all."""
+        self.cost = np.where(mask, 0, self.cost)
+        self.time = np.where(mask, 0, self.time)
+        self.steps = np.where(mask, 0, self.steps)
 
     @property
-    def cost_rate(self) -> Any:
+    def cost_rate(self) -> PerEnv:
+        """The cost rate ρ_t of each sub-environment's episode, which is 0 before its first step."""
         return self.cost / np.where(self.time > 0, self.time, 1.0)
 
-    def pay(self, cost: Any, tau: Any, share: Any) -> Any:
-        before = self.steps * self.cost_rate
-        self.cost, self.time = self.cost + cost * share, self.time + tau * share
+    def pay(self, cost: PerEnv, tau: PerEnv, share: PerEnv) -> PerEnv:
+        """Add one step to each episode, and return that step's rewards."""
+        total_before = self.steps * self.cost_rate
+        self.cost = self.cost + cost * share
+        self.time = self.time + tau * share
         self.steps = self.steps + (tau > 0)
-        return before - self.steps * self.cost_rate
+        return total_before - self.steps * self.cost_rate
 
 
 @dataclass
 class Advantage:
-    """Pays −(c − ρτ + p·h − h_i) / c̄, and moves ρ and h towards making that zero on average.
+    """The advantage reward −(c − ρτ + p·h − h_i) / c̄ of a decision (p, τ) in state i.
 
-    c̄ is the mean cost of a step, which removes the units. h_i looks back about `memory` visits to
-    state i, and ρ and c̄ as far as n states take for those.
+    Here ρ is the cost rate, h holds the relative value of each state, and c̄ is the mean cost of a
+    step, which removes the units. Each step moves ρ and h towards making the reward zero on
+    average. All sub-environments share the estimates.
+
+    Attributes:
+        memory: About how many visits to state i the estimate of h_i looks back. Those of ρ and c̄
+            look back n times as many steps, for n states.
+        values: The relative values h, with shape (n,). The least is 0.
+        visits: The fading count of visits to each state, with shape (n,).
+        cost: The fading sum of costs.
+        time: The fading sum of periods.
+        steps: The fading count of steps.
+        cost_rate: The estimate of ρ.
     """
 
     memory: int
-    values: np.ndarray  # h
-    visits: np.ndarray  # to each state; this and the three sums below fade
+    values: np.ndarray
+    visits: np.ndarray
     cost: float = 0.0
     time: float = 0.0
     steps: float = 0.0
-    cost_rate: float = 0.0  # ρ
+    cost_rate: float = 0.0
 
     def clear(self) -> None:
-        self.values, self.visits = np.zeros((2, len(self.values)))
+        """Forget all steps so far."""
+        n = len(self.values)
+        self.values = np.zeros(n)
+        self.visits = np.zeros(n)
         self.cost = self.time = self.steps = self.cost_rate = 0.0
 
     def pay(
-        self, states: np.ndarray, p: np.ndarray, cost: np.ndarray, tau: np.ndarray, share: Any
+        self, states: np.ndarray, p: np.ndarray, cost: np.ndarray, tau: np.ndarray, share: PerEnv
     ) -> np.ndarray:
-        n, playing = len(self.values), tau > 0
-        share = share * playing
-        if not (count := int(np.count_nonzero(playing))):
+        """Learn from one step, and return that step's rewards, with shape (envs,).
+
+        Args:
+            states: The state i in which each decision was made, with shape (envs,).
+            p: The move probabilities, with shape (envs, n).
+            cost: The cost c of each period.
+            tau: The length τ of each period.
+            share: The part of each period that the step stands for.
+        """
+        n = len(self.values)
+        playing = tau > 0  # the others only reset
+        weights = share * playing
+        count = int(np.count_nonzero(playing))
+        if count == 0:
             return np.zeros(len(tau))
+
         keep = n * self.memory / (n * self.memory + count)
-        self.cost = keep * self.cost + float(share @ cost)
-        self.time = keep * self.time + float(share @ tau)
+        self.cost = keep * self.cost + float(weights @ cost)
+        self.time = keep * self.time + float(weights @ tau)
         self.steps = keep * self.steps + count
 
-        owed = cost + p @ self.values - self.values[states]
-        self.cost_rate += float(share @ (owed - self.cost_rate * tau)) / self.time
-        excess = share * (owed - self.cost_rate * tau)
+        # First ρ takes up the error that all states have in common.
+        cost_with_future = cost + p @ self.values - self.values[states]
+        self.cost_rate += float(weights @ (cost_with_future - self.cost_rate * tau)) / self.time
+        excess = weights * (cost_with_future - self.cost_rate * tau)
 
+        # Then each h_i takes up its own state's, with a step size of 1 / visits. The counts fade,
+        # so that this step size stays large enough for h to follow a policy that changes.
         self.visits *= self.memory / (self.memory + np.bincount(states, playing, n))
-        self.visits += np.bincount(states, share, n)
+        self.visits += np.bincount(states, weights, n)
         self.values += np.bincount(states, excess, n) / np.where(self.visits, self.visits, 1.0)
         self.values -= self.values.min()
-        return -excess / (self.cost / self.steps or 1.0)
+
+        mean_cost = self.cost / self.steps
+        return -excess / (mean_cost if mean_cost else 1.0)
