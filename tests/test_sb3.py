@@ -1,6 +1,11 @@
+"""`SB3VecEnv`, against SB3's own vector environments."""
+
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from release_pickles import FOLDER, stored
 from stable_baselines3 import A2C
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
@@ -49,6 +54,19 @@ def test_indices_choose_environments(mode):
         env.set_attr("label", "last", indices=-1)
         answers.append((observation.argmax(), rest, env.get_attr("label", [2, 0])))
     assert answers == [(4, [], ["last", "all"])] * 2
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.4.0"])
+def test_an_old_pickle_sets_and_resets_one_sub_environment_alone(release):
+    data, _ = stored(FOLDER / f"{release}.pickle.gz")["SB3VecEnv"]
+    env, untouched = pickle.loads(data), pickle.loads(data)
+    env.set_attr("label", "first", indices=0)
+    assert env.get_attr("label", indices=0) == ["first"]
+
+    env.env_method("reset", indices=0)
+    for _ in range(10):
+        actions = np.zeros((2, 6), np.float32)
+        np.testing.assert_equal(env.step(actions)[0][1], untouched.step(actions)[0][1])
 
 
 def test_sb3_logs_the_episode_reward():
