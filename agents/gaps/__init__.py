@@ -1,1 +1,20 @@
-"""What needs the optimum: how far an agent is from it, and why."""
+"""Scores that need the optimum: how far an agent is from it, and why.
+
+``mtd_gym.scoring`` turns an agent into a `Policy` and gives its cost, the long-run cost per unit
+time. ``agents.solver`` gives the optimum. This package compares the two, by the *gap*,
+cost / optimum − 1.
+
+- ``split.py`` computes a policy's gap, and splits it into its moves and its periods.
+- ``explain.py`` starts from that gap, and finds its causes. It asks ``objective.py`` where a
+  perfect learner would end under the agent's reward and discount, and draws with
+  ``period_figure.py``.
+- ``regret.py`` scores the decisions that were played, so the agent may change as it learns.
+- ``held_out.py`` gives gaps or regrets on scenarios that an agent never trained on.
+- ``attacker_gap.py`` scores an attacker, by what the defender's best reply to it saves.
+- ``values.py`` gives a policy's true V and Q, to check a critic against.
+- ``signatures.py`` keeps the private fields of the result classes out of their signatures.
+
+The symbols are those of docs/model.md. In state i, a decision is the move probabilities p and the
+period τ, and its expected cost is c. A policy has a cost rate ρ = Σc / Στ and a relative value h_i
+for each of the n states. A star marks those of the optimal policy: ρ* and h*.
+"""

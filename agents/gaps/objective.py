@@ -1,9 +1,12 @@
-"""Where a perfect learner would end: the best policy for a reward and a discount.
+"""Where a perfect learner would end: the gap of the best policy for a reward and a discount.
 
-This is policy iteration with the solver's inner problem. The periods are searched on a fine grid
-and then refined, so the result has no certificate.
+That policy is found by policy iteration. For a given period, the best move probabilities come from
+the solver's inner problem: minimise the attack loss plus p·θ, where θ_j is the price of a move to
+configuration j. The periods are searched on a fine grid and then refined, so the result has no
+certificate.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,117 +18,177 @@ from mtd_gym.agents.solver.problem import Problem
 from mtd_gym.game.costs import policy_outcomes
 from mtd_gym.game.markov import relative_values
 
-_GRID, _ZOOM, _ZOOMS = 129, 9, 5  # each zoom divides the spacing by four
-_TRIED_RATES = 32
+# The search for a state's best period.
+_GRID_POINTS = 129
+_REFINEMENTS = 5
+_REFINED_POINTS = 9  # across two spacings, so each refinement divides the spacing by four
+_VALUE_TOLERANCE = 1e-7  # policy iteration stops at this change, as a share of the largest penalty
+
+# The search for the relative reward's fixed points, in terms of gaps.
+_SCANNED_GAPS = 32
+_LEAST_SCANNED_GAP = 0.002
+_BISECTION_TOLERANCE = CERTIFIED_TOLERANCE / 10
+_LEAST_JUMP = 10 * CERTIFIED_TOLERANCE
 
 
 class Objective(NamedTuple):
+    """The gap at which a perfect learner would end.
+
+    Attributes:
+        gap: That gap, as cost / optimum − 1.
+        remark: A caveat for the user, if the reward has no best policy or several.
+    """
+
     gap: float
-    remark: str | None = None  # if the best policy is not one policy
+    remark: str | None = None
 
 
 def objective_gap(scenario: Scenario, optimum: float, reward: str, discount: float) -> Objective:
-    # Under the advantage reward a policy is best only if no decision improves on it.
+    """The gap of the best policy for a reward and a discount.
+
+    Args:
+        scenario: The scenario that the learner trains on.
+        optimum: Its least cost per unit time.
+        reward: ``"rate"``, ``"cost"``, ``"relative"`` or ``"advantage"``.
+        discount: The discount for each step, from 0 to 1.
+    """
+    # Under the advantage reward a policy is best only if no decision improves on it, which makes
+    # it the optimum. The same holds for the relative reward without discounting.
     if reward == "advantage" or (reward == "relative" and discount == 1):
         return Objective(0.0)
     learner = _PerfectLearner(scenario, discount, per_time=reward == "rate")
     if reward == "relative" and optimum > 0:
-        return _fixed_points(learner, optimum)
-    return Objective(max(relative_excess(learner.cost() - optimum, optimum), 0.0))
+        return _relative_reward_gap(learner, optimum)
+    excess = learner.best_policy_cost() - optimum
+    return Objective(max(relative_excess(excess, optimum), 0.0))
 
 
 class _PerfectLearner:
-    """Minimises the discounted sum of c − ρτ, or of c / τ."""
+    """Finds the policy with the least discounted sum of penalties, which are minus the rewards.
+
+    The penalty of a period τ with cost c is c / τ if ``per_time`` is true, and else c − ρτ, for a
+    given cost rate ρ. With ρ = 0, that is the cost reward.
+    """
 
     def __init__(self, scenario: Scenario, discount: float, per_time: bool) -> None:
-        self._scenario, self._problem = scenario, Problem(scenario)
-        self._discount, self._per_time = discount, per_time
-        self._states, self._values = np.arange(scenario.n), np.zeros(scenario.n)
-        self._grid = scenario.log_periods(_GRID)
+        self._scenario = scenario
+        self._problem = Problem(scenario)
+        self._discount = discount
+        self._per_time = per_time
+        self._grid = scenario.log_periods(_GRID_POINTS)
+        self._values = np.zeros(scenario.n)  # each state's sum of penalties, less the least sum
 
-    def cost(self, rho: float = 0.0) -> float:
-        """The Σc / Στ of its best policy. It starts from the values of the last call."""
+    def best_policy_cost(self, rho: float = 0.0) -> float:
+        """The true cost Σc / Στ of the best policy for this ρ.
+
+        Policy iteration starts from the values at which the last call ended.
+        """
         for _ in range(MAX_ROUNDS):
             tau = self._best_periods(rho)
-            p = self._problem.inner(self._theta(tau)).minimisers(self._problem.exposure(tau))
-            paid = self._charge(policy_outcomes(self._scenario, p, tau)["cost"], tau, rho)
-            before, self._values = self._values, self._values_of(p, paid)
-            if self._discount * abs(self._values - before).max() <= 1e-7 * abs(paid).max():
+            inner = self._problem.inner(self._move_prices(tau))
+            p = inner.minimisers(self._problem.exposure(tau))
+            costs = policy_outcomes(self._scenario, p, tau)["cost"]
+            penalties = self._penalties(costs, tau, rho)
+            previous_values = self._values
+            self._values = self._policy_values(p, penalties)
+            change = self._discount * abs(self._values - previous_values).max()
+            if change <= _VALUE_TOLERANCE * abs(penalties).max():
                 break
         return evaluate(self._scenario, Policy(p, tau, self._scenario)).cost
 
-    def dearest_myopic_rate(self) -> float:
-        """Every state has a decision whose c / τ is at most this."""
+    def largest_myopic_rate(self) -> float:
+        """The least c / τ of a decision on the grid, in the state where that is largest."""
         inner = self._problem.inner(self._scenario.migration_cost.copy())
         rates = inner.table(self._problem.exposure(self._grid), self._grid) / self._grid
         return float(rates.min(axis=1).max())
 
-    def _charge(self, cost: np.ndarray, tau: np.ndarray, rho: float) -> np.ndarray:
-        return cost / tau if self._per_time else cost - rho * tau
+    def _penalties(self, costs: np.ndarray, tau: np.ndarray, rho: float) -> np.ndarray:
+        return costs / tau if self._per_time else costs - rho * tau
 
-    def _theta(self, tau: np.ndarray) -> np.ndarray:
-        """The price of each move. It is divided by τ later, which the future must not be."""
+    def _move_prices(self, tau: np.ndarray) -> np.ndarray:
+        """θ, with shape (n, n): each move's migration cost plus the discounted value after it."""
         future = self._discount * self._values
-        return self._scenario.migration_cost + (tau[:, None] * future if self._per_time else future)
+        if self._per_time:
+            # `_penalties` will divide the whole price by τ, but the future must stay undivided.
+            future = tau[:, None] * future
+        return self._scenario.migration_cost + future
 
-    def _values_of(self, p: np.ndarray, paid: np.ndarray) -> np.ndarray:
+    def _policy_values(self, p: np.ndarray, penalties: np.ndarray) -> np.ndarray:
+        """Each state's discounted sum of penalties under the moves p, less the least such sum."""
+        n = len(p)
         if self._discount == 1:
-            return relative_values(p, paid, np.ones(len(p)))[1]
-        values = np.linalg.solve(np.eye(len(p)) - self._discount * p, paid)
+            _, values = relative_values(p, penalties, np.ones(n))
+            return values
+        values = np.linalg.solve(np.eye(n) - self._discount * p, penalties)
         return values - values.min()
 
     def _best_periods(self, rho: float) -> np.ndarray:
-        states, options = self._states, np.tile(self._grid, (len(self._states), 1))
-        for _ in range(1 + _ZOOMS):
-            best = self._charge(self._inner_optima(options), options, rho).argmin(axis=1)
-            periods, last = options[states, best], options.shape[1] - 1
-            low, high = (options[states, np.clip(best + side, 0, last)] for side in (-1, 1))
-            options = np.linspace(low, high, _ZOOM, axis=1)
+        """Each state's best period under the current values, with shape (n,)."""
+        states = np.arange(self._scenario.n)
+        candidates = np.tile(self._grid, (len(states), 1))
+        for _ in range(1 + _REFINEMENTS):
+            best = self._penalties(self._inner_optima(candidates), candidates, rho).argmin(axis=1)
+            periods = candidates[states, best]
+            below = candidates[states, np.maximum(best - 1, 0)]
+            above = candidates[states, np.minimum(best + 1, candidates.shape[1] - 1)]
+            candidates = np.linspace(below, above, _REFINED_POINTS, axis=1)
         return periods
 
-    def _inner_optima(self, options: np.ndarray) -> np.ndarray:
-        """For each state and each of its periods. Only under c / τ does θ depend on the period."""
-        parts = []
-        for columns in np.hsplit(options, options.shape[1] if self._per_time else 1):
-            inner = self._problem.inner(self._theta(columns[:, 0]))
-            parts.append(self._problem.optima(inner, columns))
-        return np.hstack(parts)
+    def _inner_optima(self, candidates: np.ndarray) -> np.ndarray:
+        """The inner problem's optimum for each state and each period in its row of candidates."""
+        # Under c / τ the prices depend on the period, so each column is a problem of its own.
+        block_count = candidates.shape[1] if self._per_time else 1
+        optima = []
+        for block in np.hsplit(candidates, block_count):
+            inner = self._problem.inner(self._move_prices(block[:, 0]))
+            optima.append(self._problem.optima(inner, block))
+        return np.hstack(optima)
 
 
-def _fixed_points(learner: _PerfectLearner, optimum: float) -> Objective:
-    """The relative reward's ρ is the policy's own cost, so look for where the two meet.
+def _relative_reward_gap(learner: _PerfectLearner, optimum: float) -> Objective:
+    """The gap at which a perfect learner settles under the relative reward −(c − ρτ).
 
-    The best policy for a ρ costs more than ρ at the optimum's, and less beyond the dearest myopic
-    rate. In between it may cross smoothly, jump across, or do either more than once.
+    That reward's ρ is the policy's own cost, so we look for a fixed point: a ρ whose best policy
+    costs ρ. The best policy costs more than ρ if ρ is below the optimum, and less if ρ is above the
+    largest myopic rate. In between, its cost may cross ρ smoothly or jump across, and may do either
+    more than once. All rates are written as gaps here.
     """
 
-    def gap_at(assumed: float) -> float:
-        return learner.cost(optimum * (1 + assumed)) / optimum - 1
+    def resulting_gap(assumed_gap: float) -> float:
+        return learner.best_policy_cost(rho=optimum * (1 + assumed_gap)) / optimum - 1
 
-    highest = 1.01 * learner.dearest_myopic_rate() / optimum - 1
-    assumed = np.r_[-2 * CERTIFIED_TOLERANCE, np.geomspace(0.002, highest, _TRIED_RATES)]
-    is_dearer = np.array([gap_at(each) > each for each in assumed])
-    found = []
-    for k in np.flatnonzero(is_dearer[:-1] & ~is_dearer[1:]):
-        low, high = assumed[k : k + 2]
-        while high - low > CERTIFIED_TOLERANCE / 10 * (1 + high):
-            middle = (low + high) / 2
-            low, high = (middle, high) if gap_at(middle) > middle else (low, middle)
-        before, after = gap_at(low), gap_at(high)
-        if before - after > 10 * CERTIFIED_TOLERANCE * (1 + high):
-            remark = (
-                "no policy is the best for the relative reward at its own cost, so a perfect "
-                f"learner would switch between gaps of {after:.2%} and {before:.2%}; the "
-                "objective's gap is that of the mixture in which it would settle"
-            )
-            found.append(Objective(float(high), remark))
-        else:
-            found.append(Objective(max(after, 0.0)))
-    if len(found) == 1:
-        return found[0]
-    listed = ", ".join(f"{each.gap:.2%}" for each in found)
+    # The scan begins just below the optimum, and ends just above the largest myopic rate.
+    lowest = -2 * CERTIFIED_TOLERANCE
+    highest = 1.01 * learner.largest_myopic_rate() / optimum - 1
+    scanned = np.r_[lowest, np.geomspace(_LEAST_SCANNED_GAP, highest, _SCANNED_GAPS)]
+    costs_more = np.array([resulting_gap(gap) > gap for gap in scanned])
+    crossings = np.flatnonzero(costs_more[:-1] & ~costs_more[1:])
+    fixed_points = [_fixed_point(resulting_gap, scanned[k], scanned[k + 1]) for k in crossings]
+    if len(fixed_points) == 1:
+        return fixed_points[0]
+    listed = ", ".join(f"{each.gap:.2%}" for each in fixed_points)
     return Objective(
-        found[0].gap,
+        fixed_points[0].gap,
         "the relative reward's best policy depends on its own cost, and a perfect learner could "
         f"settle at several gaps ({listed}); the objective's gap is the least of them",
     )
+
+
+def _fixed_point(resulting_gap: Callable[[float], float], low: float, high: float) -> Objective:
+    """Bisect for the assumed gap at which the resulting gap falls from above it to below it."""
+    while high - low > _BISECTION_TOLERANCE * (1 + high):
+        middle = (low + high) / 2
+        if resulting_gap(middle) > middle:
+            low = middle
+        else:
+            high = middle
+    before = resulting_gap(low)
+    after = resulting_gap(high)
+    if before - after > _LEAST_JUMP * (1 + high):
+        return Objective(
+            float(high),
+            "no policy is the best for the relative reward at its own cost, so a perfect "
+            f"learner would switch between gaps of {after:.2%} and {before:.2%}; the "
+            "objective's gap is that of the mixture in which it would settle",
+        )
+    return Objective(max(after, 0.0))

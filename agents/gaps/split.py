@@ -1,8 +1,7 @@
-"""Why a policy is not optimal."""
+"""A policy's gap to the optimum, split into where the policy moves and when."""
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from mtd_gym import Policy, Scenario, evaluate
 from mtd_gym.agents.solver import solve
@@ -16,11 +15,11 @@ class Gap:
     """How far a policy is from the optimum over continuous periods.
 
     Attributes:
-        cost: Its exact cost per unit time.
+        cost: The policy's exact cost per unit time.
         optimum: The least cost of any policy.
         gap: ``cost / optimum − 1``, which equals ``where + when``.
-        where: What the best moves for the policy's own periods would save.
-        when: The rest, which only other periods can save.
+        where: The part of the gap that the best moves for the policy's own periods would save.
+        when: The rest of the gap, which only other periods can save.
     """
 
     cost: float
@@ -31,12 +30,13 @@ class Gap:
 
 
 def relative_excess(excess: float, optimum: float) -> float:
+    """An extra cost as a share of the optimum. Over an optimum of 0, any extra cost is infinite."""
     if optimum > 0:
         return excess / optimum
     return math.inf if excess > 0 else 0.0
 
 
-def split_gap(scenario: ScenarioLike, policy: Any, *, encoding: str | None = None) -> Gap:
+def split_gap(scenario: ScenarioLike, policy: object, *, encoding: str | None = None) -> Gap:
     """Score a policy exactly, and say whether it loses on its moves or on its timing.
 
     Args:
@@ -46,6 +46,12 @@ def split_gap(scenario: ScenarioLike, policy: Any, *, encoding: str | None = Non
 
     Returns:
         The gap and its two parts.
+
+    Example:
+        >>> from mtd_gym.agents import random_sampling, split_gap
+        >>> result = split_gap("paper-5", random_sampling("paper-5"))
+        >>> print(f"{result.gap:.1%} = {result.where:.1%} + {result.when:.1%}")
+        7.8% = 5.0% + 2.8%
     """
     scenario = Scenario.load(scenario)
     table = Policy.from_agent(scenario, policy, encoding=encoding)
@@ -53,12 +59,12 @@ def split_gap(scenario: ScenarioLike, policy: Any, *, encoding: str | None = Non
 
 
 def split_against(optimum: float, scenario: Scenario, policy: Policy) -> Gap:
+    """The result of `split_gap`, for a caller that already has the optimum's cost."""
     cost = evaluate(scenario, policy).cost
     problem = Problem(scenario)
-    retargeted = certify(scenario, iterate(problem, fixed(problem, policy.periods))).cost
-    retargeted = min(retargeted, cost)
-    where, when = (
-        relative_excess(cost - retargeted, optimum),
-        relative_excess(retargeted - optimum, optimum),
-    )
-    return Gap(cost, optimum, where + when, where, when)
+    best_moves = iterate(problem, fixed(problem, policy.periods))
+    # The policy's own moves are among the candidates, so only rounding could make the best dearer.
+    best_moves_cost = min(certify(scenario, best_moves).cost, cost)
+    where = relative_excess(cost - best_moves_cost, optimum)
+    when = relative_excess(best_moves_cost - optimum, optimum)
+    return Gap(cost=cost, optimum=optimum, gap=where + when, where=where, when=when)

@@ -1,5 +1,7 @@
 """`explain` and `values`, against LPs and rollouts."""
 
+import dataclasses
+import inspect
 import json
 
 import gymnasium as gym
@@ -19,7 +21,8 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from mtd_gym import InputError, Policy, Scenario, evaluate, random_scenario
-from mtd_gym.agents import explain, solve, split_gap, values
+from mtd_gym.agents import Explanation, Values, explain, solve, split_gap, values
+from mtd_gym.agents.gaps.explain import Causes
 from mtd_gym.agents.gaps.period_figure import PeriodCosts
 from mtd_gym.wrappers import VectorAdvantageReward, VectorRelativeCost
 
@@ -122,6 +125,24 @@ def test_the_three_causes_are_told_apart():
     assert explain("timing-8", solve("timing-8"), "relative", 0.3).cause == "none"
 
 
+@pytest.mark.parametrize(
+    ("objective", "nearby", "unfinished", "main"),
+    [
+        (0.2, 0.15, 0.3, "unfinished learning"),
+        (0.3, 0.1, 0.2, "wrong objective"),
+        (0.1, 0.3, 0.2, "local optimum"),
+        (0.9, 0.1, 0.0, "wrong objective"),
+        (None, 0.1, 0.4, "unfinished learning"),
+    ],
+)
+def test_only_the_larger_of_two_overlapping_causes_is_taken_off_the_gap(
+    objective, nearby, unfinished, main
+):
+    causes = Causes.of(gap=0.5, objective=objective, nearby=nearby)
+    assert causes.unfinished == pytest.approx(unfinished)
+    assert causes.main == main
+
+
 def solve_for(name, periods):
     """The best moves for these periods."""
     scenario, h = Scenario.load(name), 0.0
@@ -198,6 +219,43 @@ def test_values_are_the_means_of_rollouts(reward):
     assert exact.action(2, action) == exact.action([2], [action])[0]
 
 
+def test_the_advantage_is_in_units_of_the_long_run_mean_cost_of_a_step():
+    """No attack finishes, so only moves cost: 1 from the first state, and 11 from the second."""
+    slow_attack = {"distribution": "deterministic", "value": 100}
+    scenario = Scenario.load(document([slow_attack] * 2, np.array([[1.0, 1.0], [11.0, 11.0]])))
+    policy = Policy([[0.9, 0.1], [0.9, 0.1]], [1.0, 1.0], scenario)
+    mean_cost = 0.9 * 1 + 0.1 * 11
+    cost_rate = mean_cost / 1.0
+
+    # The same moves with a period of 2 gain one unit of time at no cost.
+    longer = gym.make("MTD-v0", scenario=scenario).unwrapped.encode_action([0.9, 0.1], 2.0)
+    advantage = values(scenario, policy, "advantage", discount=0).action(0, longer)
+    assert advantage == pytest.approx(cost_rate * 1.0 / mean_cost, rel=1e-5)
+
+
+def test_results_hide_their_private_fields_and_keep_them_when_replaced(tmp_path):
+    scenario = random_scenario("timing", n=2, seed=0)
+    policy = constant(scenario, 1.0)
+    for result_type in (Explanation, Values):
+        assert not [name for name in inspect.signature(result_type).parameters if name[0] == "_"]
+
+    true = values(scenario, policy)
+    replaced = dataclasses.replace(true, simulated=True)
+    assert replaced.action(0, np.ones(3)) == true.action(0, np.ones(3))
+
+    dataclasses.replace(explain(scenario, policy), gap=0.125).plot(tmp_path / "why.svg")
+    assert "gap 12.50%" in (tmp_path / "why.svg").read_text("utf-8")
+
+
+def test_results_made_from_public_fields_alone_say_what_they_lack(tmp_path):
+    why = Explanation(1.1, 1.0, 0.1, 0.1, 0.0, None, 0.0, 0.1, "unfinished learning")
+    assert str(why).startswith("The gap is 10.00%.")
+    with pytest.raises(InputError, match="has no policy"):
+        why.plot(tmp_path / "why.svg")
+    with pytest.raises(InputError, match="have no scenario"):
+        Values(np.zeros(2), False, np.zeros(2)).action(0, np.ones(3))
+
+
 class Noisy:
     def __init__(self):
         self.rng = np.random.default_rng(0)
@@ -236,7 +294,7 @@ def test_bad_arguments(call, message):
         call("paper-5", constant("paper-5", 1.0))
 
 
-def test_a_game_that_can_be_played_for_nothing(tmp_path):
+def test_a_scenario_that_can_be_played_for_nothing(tmp_path):
     free = document([{"distribution": "deterministic", "value": 1}] * 2, np.zeros((2, 2)))
     why = explain(free, constant(free, 3.0), "relative", 0.5)
     assert (why.gap, why.objective, why.nearby) == (np.inf, 0, 0)

@@ -1,3 +1,5 @@
+"""`RecordRegret`, against the exact gaps of fixed policies."""
+
 import copy
 import pickle
 
@@ -20,7 +22,7 @@ def play(env, policy, steps):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_optimal_policy_has_none(seed):
+def test_the_optimal_policy_has_no_regret(seed):
     scenario = mixed_scenario(seed)
     env = RecordRegret(gym.make("MTD-v0", scenario=scenario, outcomes="sampled"))
     assert env.regret == 0
@@ -29,7 +31,7 @@ def test_the_optimal_policy_has_none(seed):
 
 @pytest.mark.parametrize("dynamics", ["semi-markov", "uniformized"])
 @pytest.mark.parametrize("limit", [{"max_episode_steps": -1}, {"autoreset_mode": "SameStep"}])
-def test_a_fixed_policys_tends_to_its_gap(dynamics, limit):
+def test_a_fixed_policys_regret_tends_to_its_gap(dynamics, limit):
     scenario = Scenario.load("timing-8")
     transitions, periods = random_policy(scenario, np.random.default_rng(0))
     policy = Policy(transitions, periods / 8 + 0.1, scenario)
@@ -49,7 +51,7 @@ def test_vectors_of_every_kind_agree():
     assert regrets == pytest.approx([regrets[0]] * 3) and regrets[0] > 0
 
 
-def test_games_with_different_scenarios_are_each_held_to_their_own():
+def test_sub_environments_with_different_scenarios_are_each_held_to_their_own():
     scenarios = [random_scenario(seed=seed, n=3) for seed in (0, 1)]
     makers = [lambda each=each: gym.make("MTD-v0", scenario=each) for each in scenarios]
     env = RecordRegret(gym.vector.SyncVectorEnv(makers))
@@ -60,7 +62,7 @@ def test_games_with_different_scenarios_are_each_held_to_their_own():
     assert env.regret == pytest.approx(0, abs=1e-5)
 
 
-def test_it_sees_through_wrappers_and_adds_nothing():
+def test_the_record_sees_through_wrappers_and_adds_nothing():
     bare, inside = ExposureAction(gym.make("MTD-v0")), RecordRegret(gym.make("MTD-v0"))
     envs = [bare, ExposureAction(inside), RecordRegret(copy.deepcopy(bare))]
     first, *others = ((env.reset(seed=0), env.step(np.ones(11))) for env in envs)
