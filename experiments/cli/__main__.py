@@ -1,3 +1,5 @@
+"""Runs the ``mtd-gym`` command as ``python -m mtd_gym.experiments.cli``."""
+
 import sys
 
 from mtd_gym.experiments.cli import script

@@ -1,14 +1,20 @@
-"""`mtd-gym evaluate`: the score of a saved policy or model, in words or as JSON."""
+"""``mtd-gym evaluate``: scores a saved policy or model, in words or as JSON.
 
+A policy within the scenario's rules gets a gap and its causes. The policy that a defender runs
+today may break those rules, as a fixed rotation breaks the floor on the move probabilities. Such a
+policy still gets its exact cost, and a list of the rules that it breaks.
+"""
+
+import dataclasses
 import sys
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from mtd_gym import InputError, Policy, Scenario, evaluate, evaluate_sampling
-from mtd_gym.agents import ModelBased, explain, solve
+from mtd_gym import Evaluation, InputError, Policy, Scenario, evaluate, evaluate_sampling
+from mtd_gym.agents import Explanation, ModelBased, explain, solve
 from mtd_gym.agents.advice import habits
 from mtd_gym.agents.advice.hedging import summary
 from mtd_gym.agents.advice.plausible_times import is_uncertain
@@ -16,7 +22,7 @@ from mtd_gym.agents.gaps.split import relative_excess
 from mtd_gym.agents.online.storage import AGENT as DEFENDER
 from mtd_gym.agents.registry.table import find
 from mtd_gym.experiments.cli import uncertainty
-from mtd_gym.experiments.cli.units import TimeUnit
+from mtd_gym.experiments.cli.wording import TimeUnit
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
 from mtd_gym.files.archives import opened
 from mtd_gym.files.tables import Account
@@ -27,141 +33,221 @@ from mtd_gym.scoring.policy import stored_arrays
 from mtd_gym.utils import fields
 from mtd_gym.utils.errors import located, warn
 
-Scores = dict[str, Any]
+if TYPE_CHECKING:
+    from mtd_gym.agents.rl import Learner
+
+_JSON_VERSION = 1
+
+
+class _Assessment(NamedTuple):
+    """What was found out about a policy, for the attack times as given.
+
+    Attributes:
+        evaluation: The policy's exact cost rate, and its two parts.
+        optimum: The least cost rate of any policy within the scenario's rules.
+        visits: The share of all periods that follow each configuration, with shape (n,).
+        scores: The keys and values of the JSON output.
+        details: The lines of text that follow the cost and the optimum.
+        closing: The lines that end the text.
+    """
+
+    evaluation: Evaluation
+    optimum: float
+    visits: np.ndarray
+    scores: dict[str, object]
+    details: list[str]
+    closing: list[str]
+
+    @property
+    def excess_cost(self) -> float:
+        """The cost rate above the optimum. It may be negative for a policy outside the rules."""
+        return self.evaluation.cost - self.optimum
+
+    @property
+    def saving(self) -> float:
+        """The share of the policy's cost that the optimum would save."""
+        return relative_excess(self.excess_cost, self.evaluation.cost)
 
 
 def run_evaluate(args: Namespace) -> int:
-    account, seed = Account(), fields.whole(args.seed, "--seed")
-    scenario, unit = Scenario(**read_file(args.scenario, account)), TimeUnit(account.unit)
+    """Print the scores of the policy or model in a file, and return the exit code."""
+    seed = fields.whole(args.seed, "--seed")
+    account = Account()
+    scenario = Scenario(**read_file(args.scenario, account))
+    unit = TimeUnit(account.unit)
     policy, learner = _load_policy(args.policy, scenario)
-    if policy.scenario is None:
-        scores, lines, visits = _outside_the_rules(scenario, policy, unit)
-        ending: list[str] = []
+
+    keeps_the_rules = policy.scenario is not None
+    if keeps_the_rules:
+        assessment = _assess_within_the_rules(scenario, policy, learner, args.plot)
+    else:
+        assessment = _assess_outside_the_rules(scenario, policy)
         if args.plot is not None:
             warn("--plot needs a policy within the scenario's rules, so there is no picture")
-    else:
-        scores, lines, ending = _within_the_rules(scenario, policy, learner, unit, args.plot)
-        visits = stationary(policy.transitions)
-    scores["saving"] = relative_excess(scores["cost"] - scores["optimum"], scores["cost"])
-    lines[0] += " for the attack times as given" * is_uncertain(scenario)
-    lines.append(_saving(scores, unit))
+    scores = {"version": _JSON_VERSION, **assessment.scores, "saving": assessment.saving}
+    lines = [
+        *_cost_lines(scenario, assessment, unit),
+        *assessment.details,
+        _saving_line(assessment, unit, keeps_the_rules),
+    ]
 
-    # The plausible attack times reach no further than the longest period.
-    is_wanted = not args.no_likely_cost and policy.periods.max() <= scenario.max_period
-    if plausible := is_wanted and uncertainty.plausible_times_of(scenario, seed):
-        likely = summary(plausible.costs(policy.transitions, policy.periods, visits))
-        scores["likely_cost"] = vars(likely)
-        lines.append(uncertainty.describe_likely(scenario, likely))
-    text = "\n".join([*lines, *ending, ""])
-    sys.stdout.write(to_json({"version": 1, **scores}) if args.json else text)
+    # The plausible attack times reach no further than the scenario's longest period.
+    if not args.no_likely_cost and policy.periods.max() <= scenario.max_period:
+        plausible = uncertainty.plausible_times_of(scenario, seed)
+        if plausible is not None:
+            likely = summary(plausible.costs(policy.transitions, policy.periods, assessment.visits))
+            scores["likely_cost"] = dataclasses.asdict(likely)
+            lines.append(uncertainty.describe_likely_cost(scenario, likely))
+
+    if args.json:
+        sys.stdout.write(to_json(scores))
+    else:
+        print("\n".join(lines + assessment.closing))
     return 0
 
 
-def _cost_lines(scenario: Scenario, scores: Scores, unit: TimeUnit) -> list[str]:
+def _cost_lines(scenario: Scenario, assessment: _Assessment, unit: TimeUnit) -> list[str]:
+    heading = f"{scenario.name}, deterministic policy, scored exactly"
+    if is_uncertain(scenario):
+        heading += " for the attack times as given"
+    evaluation = assessment.evaluation
     return [
-        f"{scenario.name}, deterministic policy, scored exactly",
-        f"  cost     {scores['cost']:.6g} = attack loss {scores['attack_loss']:.6g}"
-        f" + migration cost {scores['migration_cost']:.6g}, {unit.per}",
-        f"  optimum  {scores['optimum']:.6g}",
+        heading,
+        f"  cost     {evaluation.cost:.6g} = attack loss {evaluation.attack_loss:.6g}"
+        f" + migration cost {evaluation.migration_cost:.6g}, {unit.per}",
+        f"  optimum  {assessment.optimum:.6g}",
     ]
 
 
-def _saving(scores: Scores, unit: TimeUnit) -> str:
-    saved = scores["cost"] - scores["optimum"]
-    if saved < 0 and "outside_rules" in scores:
+def _saving_line(assessment: _Assessment, unit: TimeUnit, keeps_the_rules: bool) -> str:
+    if assessment.excess_cost < 0 and not keeps_the_rules:
         return "It costs less than the advised policy, which has to keep to those rules."
+    # Within the rules, a policy can beat the optimum only by the solver's tolerance.
     return (
-        f"The advised policy would save {max(saved, 0):.4g} {unit.per}, "
-        f"which is {percent(max(scores['saving'], 0))} of this cost."
+        f"The advised policy would save {max(assessment.excess_cost, 0):.4g} {unit.per}, "
+        f"which is {percent(max(assessment.saving, 0))} of this cost."
     )
 
 
-def _within_the_rules(
-    scenario: Scenario, policy: Policy, learner: Any, unit: TimeUnit, plot: Path | None
-) -> tuple[Scores, list[str], list[str]]:
-    """The scores, the lines that begin the text, and those that end it."""
-    aim = None
-    if learner is not None and learner.scenario == scenario:
-        aim = find(learner.agent).objective(learner.settings.to_dict())
-    gap = explain(scenario, policy, *aim or ())
+def _assess_within_the_rules(
+    scenario: Scenario, policy: Policy, learner: "Learner | None", plot: Path | None
+) -> _Assessment:
+    """Find the gap and its causes, and for a learner also the gap of its sampling policy."""
+    explanation = _explain(scenario, policy, learner)
     if plot is not None:
-        gap.plot(plot)
-    explained = {key: value for key, value in vars(gap).items() if not key.startswith("_")}
-    scores, ending = vars(evaluate(scenario, policy)) | explained, []
-    lines = [
-        *_cost_lines(scenario, scores, unit),
-        f"  gap      {percent(gap.gap)} = where {percent(gap.where)} + when {percent(gap.when)}",
-    ]
+        explanation.plot(plot)
+    evaluation = evaluate(scenario, policy)
+    optimum = explanation.optimum
+
+    scores: dict[str, object] = dataclasses.asdict(evaluation)
+    for field in dataclasses.fields(explanation):
+        if not field.name.startswith("_"):
+            scores[field.name] = getattr(explanation, field.name)
+    gap_line = (
+        f"  gap      {percent(explanation.gap)}"
+        f" = where {percent(explanation.where)} + when {percent(explanation.when)}"
+    )
+
+    closing = []
     if learner is not None:
-        scores["sampling"] = estimate = vars(evaluate_sampling(scenario, learner))
-        middle, low, high = (
-            percent(relative_excess(cost - gap.optimum, gap.optimum)) for cost in estimate.values()
+        sampling = evaluate_sampling(scenario, learner)
+        scores["sampling"] = dataclasses.asdict(sampling)
+        gap, low, high = (
+            percent(relative_excess(cost - optimum, optimum))
+            for cost in (sampling.cost, sampling.low, sampling.high)
         )
-        ending += ["sampling policy, simulated", f"  gap      {middle} (95%: {low} to {high})"]
-        ending += [EXPOSURE_NOTE] * (learner.settings.encoding == "exposure")
-    return scores, lines, [*ending, "", str(gap)]
+        closing += ["sampling policy, simulated", f"  gap      {gap} (95%: {low} to {high})"]
+        if learner.settings.encoding == "exposure":
+            closing.append(EXPOSURE_NOTE)
+    closing += ["", str(explanation)]
+    visits = stationary(policy.transitions)
+    return _Assessment(evaluation, optimum, visits, scores, details=[gap_line], closing=closing)
 
 
-def _outside_the_rules(
-    scenario: Scenario, policy: Policy, unit: TimeUnit
-) -> tuple[Scores, list[str], np.ndarray]:
-    """The scores, their lines, and the share of the periods that follow each configuration."""
-    ends, optimum = habits.long_runs(scenario, policy), solve(scenario).cost
-    broken, dearest = habits.broken_rules(scenario, policy), ends[0].evaluation
-    scores = vars(dearest) | {
-        "optimum": optimum,
-        "gap": relative_excess(dearest.cost - optimum, optimum),
-    }
-    scores["outside_rules"] = broken
-    lines = _cost_lines(scenario, scores, unit)
-    if len(ends) > 1:
-        costs: list[Scores] = [
-            {
-                "configurations": [scenario.names[j] for j in np.flatnonzero(end.visits)],
-                "cost": end.evaluation.cost,
-            }
-            for end in ends
-        ]
-        scores["long_runs"] = costs
-        lines.append("Its cost depends on where it starts, and the one above is the highest:")
-        lines += [f"  {each['cost']:.6g} on {', '.join(each['configurations'])}" for each in costs]
-    lines.append(f"It lies outside the scenario's rules: {', and '.join(broken)}.")
-    return scores, lines, ends[0].visits
+def _explain(scenario: Scenario, policy: Policy, learner: "Learner | None") -> Explanation:
+    """Explain the gap, with the learner's reward and discount if it trained on this scenario."""
+    if learner is not None and learner.scenario == scenario:
+        trained_for = find(learner.agent).objective(learner.settings.to_dict())
+        if trained_for is not None:
+            reward, discount = trained_for
+            return explain(scenario, policy, reward, discount)
+    return explain(scenario, policy)
 
 
-def _load_policy(path: Path, scenario: Scenario) -> tuple[Policy, Any]:
-    """The policy in a file, and its learner if the file is a model.
+def _assess_outside_the_rules(scenario: Scenario, policy: Policy) -> _Assessment:
+    """Find the cost of a policy that breaks the scenario's rules.
 
-    A policy outside the scenario's rules comes without its scenario.
+    With probabilities of zero, a policy can have several sets of configurations that it never
+    leaves. Each set has a long-run cost of its own, and the highest counts as the policy's.
     """
-    if path.suffix.lower() == ".zip":
+    long_runs = habits.long_runs(scenario, policy)
+    dearest = long_runs[0]
+    optimum = solve(scenario).cost
+    broken_rules = habits.broken_rules(scenario, policy)
+    scores: dict[str, object] = {
+        **dataclasses.asdict(dearest.evaluation),
+        "optimum": optimum,
+        "gap": relative_excess(dearest.evaluation.cost - optimum, optimum),
+        "outside_rules": broken_rules,
+    }
+
+    details = []
+    if len(long_runs) > 1:
+        details.append("Its cost depends on where it starts, and the one above is the highest:")
+        entries = []
+        for long_run in long_runs:
+            names = [scenario.names[j] for j in np.flatnonzero(long_run.visits)]
+            cost = long_run.evaluation.cost
+            entries.append({"configurations": names, "cost": cost})
+            details.append(f"  {cost:.6g} on {', '.join(names)}")
+        scores["long_runs"] = entries
+    details.append(f"It lies outside the scenario's rules: {', and '.join(broken_rules)}.")
+    return _Assessment(dearest.evaluation, optimum, dearest.visits, scores, details, closing=[])
+
+
+def _load_policy(path: Path, scenario: Scenario) -> tuple[Policy, "Learner | None"]:
+    """Read a policy file, or a model that mtd-gym saved.
+
+    Returns:
+        The policy, whose ``scenario`` is None if it breaks the scenario's rules. Then the learner,
+        if the file has one that was trained on a single scenario, and otherwise None.
+    """
+    suffix = path.suffix.lower()
+    if suffix == ".zip":
         raise InputError(
             f"{path}: loading an SB3 zip unpickles it, which can run code. If you trust the file, "
             "load it in Python and call Policy.from_agent(scenario, model).save('policy.json')"
         )
-    if path.suffix.lower() != ".npz":
+    if suffix != ".npz":
         with located(path):
-            return habits.as_run(scenario, *stored_arrays(path, scenario)), None
+            transitions, periods = stored_arrays(path, scenario)
+            return habits.as_run(scenario, transitions, periods), None
+
     with opened(path, "a model") as (header, _):
-        is_defender = header["agent"] == DEFENDER
-    if is_defender:
-        guess = ModelBased.load(path).policy
+        is_model_based = header["agent"] == DEFENDER
+    if is_model_based:
+        planned = ModelBased.load(path).policy
         with located(path):
-            return Policy(guess.transitions, guess.periods, scenario), None
-    from mtd_gym.agents.rl import Learner
+            return Policy(planned.transitions, planned.periods, scenario), None
+
+    from mtd_gym.agents.rl import Learner  # slow, since it loads PyTorch
 
     learner = Learner.load(path)
-    trained = learner.scenario
     if learner.plans_any_scenario:
         return Policy.from_agent(scenario, learner), None
     with located(path):
-        if not isinstance(trained, Scenario):
-            raise InputError(f"the model plays the family {trained.name}; score it with held_out")
-        # An action means another decision under other bounds.
-        for key in ("names", "min_period", "max_period", "min_probability"):
-            if getattr(trained, key) != getattr(scenario, key):
-                raise InputError(
-                    f"the model was trained on {trained.name}, which differs in {key}; "
-                    "evaluate its JSON policy instead"
-                )
+        _require_same_actions(learner, scenario)
     return Policy.from_agent(scenario, learner), learner
+
+
+def _require_same_actions(learner: "Learner", scenario: Scenario) -> None:
+    """Refuse a learner whose actions would stand for other decisions in this scenario."""
+    trained_on = learner.scenario
+    if not isinstance(trained_on, Scenario):
+        raise InputError(f"the model plays the family {trained_on.name}; score it with held_out")
+    for key in ("names", "min_period", "max_period", "min_probability"):
+        if getattr(trained_on, key) != getattr(scenario, key):
+            raise InputError(
+                f"the model was trained on {trained_on.name}, which differs in {key}; "
+                "evaluate its JSON policy instead"
+            )

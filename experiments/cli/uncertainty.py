@@ -1,4 +1,8 @@
-"""What a policy really costs when the attack times are uncertain, in plain words."""
+"""Words what a policy probably costs when the attack times are uncertain, and what hedging saves.
+
+Attack times are uncertain if they come from a log, or if the scenario sets ``within_factor``. The
+*likely cost* is then the median of a policy's cost rate over plausible draws of those times.
+"""
 
 import math
 
@@ -9,60 +13,99 @@ from mtd_gym.agents.advice.hedging import costs_in, hedged, judging
 from mtd_gym.agents.advice.plausible_times import PlausibleTimes, TooLargeError, is_uncertain
 from mtd_gym.utils.errors import warn
 
-_QUICK_HEDGE = 40  # attacks; with more, a hedge is computed only when it is asked for
+_MOST_ATTACKS_TO_HEDGE_UNASKED = 40  # with more, a hedge is slow, and needs --hedge
+_FEWEST_DIGITS = 2
+_MOST_DIGITS = 6
+_NEGLIGIBLE_SAVING = 0.01  # as a share of the cost
+_HIGHEST_CHANCE = 0.9  # "10 cases of 10" would read as a guarantee
 
 
 def plausible_times_of(scenario: Scenario, seed: int) -> PlausibleTimes | None:
-    """None if the attack times are certain, or if the scenario is too large to tell."""
+    """The draws of attack times on which policies are judged.
+
+    Returns:
+        None if the attack times are certain. Also None, with a warning, if the scenario is too
+        large to draw many times over.
+    """
+    if not is_uncertain(scenario):
+        return None
     try:
-        return judging(scenario, seed) if is_uncertain(scenario) else None
+        return judging(scenario, seed)
     except TooLargeError as error:
         warn(f"{error}. The cost takes the attack times at their word, and may be far too low")
         return None
 
 
-def rounded(value: float, estimate: Estimate) -> str:
-    """With two digits, or as many more as tell the ends of a narrow range apart."""
+def round_to_range(value: float, estimate: Estimate) -> str:
+    """A cost with two significant digits, or up to six if that tells the estimate's ends apart."""
     if value <= 0:
         return "0"
-    width = (estimate.high - estimate.low) / value
-    digits = min(max(2, 1 - math.floor(math.log10(width))), 6) if width > 0 else 6
+    relative_width = (estimate.high - estimate.low) / value
+    digits = _MOST_DIGITS
+    if relative_width > 0:
+        needed = 1 - math.floor(math.log10(relative_width))
+        digits = min(max(_FEWEST_DIGITS, needed), _MOST_DIGITS)
     return np.format_float_positional(value, digits, unique=False, fractional=False).rstrip(".")
 
 
-def describe_likely(scenario: Scenario, estimate: Estimate) -> str:
-    cost, low, high = (rounded(value, estimate) for value in vars(estimate).values())
-    logged = [time.measured is not None for time in scenario.attacks.times]
-    causes = ["how little the logs say"] * any(logged)
-    if not all(logged) and scenario.within_factor > 1:
-        causes.append(f"typed times that are off by up to a factor of {scenario.within_factor:g}")
-    exact = " Typed times count as exact." * (not all(logged) and scenario.within_factor == 1)
-    return (
+def describe_likely_cost(scenario: Scenario, likely: Estimate) -> str:
+    """Two lines: the likely cost with its 90% range, and the uncertainty that it allows for."""
+    cost = round_to_range(likely.cost, likely)
+    low = round_to_range(likely.low, likely)
+    high = round_to_range(likely.high, likely)
+
+    is_logged = [time.measured is not None for time in scenario.attacks.times]
+    has_typed_times = not all(is_logged)
+    sources = []
+    if any(is_logged):
+        sources.append("how little the logs say")
+    if has_typed_times and scenario.within_factor > 1:
+        sources.append(f"typed times that are off by up to a factor of {scenario.within_factor:g}")
+    allowed_for = " and ".join(sources) if sources else "nothing"
+
+    text = (
         f"On the real system it probably costs about {cost}; the 90% range is {low} to {high}.\n"
-        f"  That allows for {' and '.join(causes) or 'nothing'}.{exact}"
+        f"  That allows for {allowed_for}."
     )
+    if has_typed_times and scenario.within_factor == 1:
+        text += " Typed times count as exact."
+    return text
 
 
 def describe_hedging(
     scenario: Scenario,
     plausible: PlausibleTimes,
-    plain: Policy,
-    hedge: Policy | None,
+    unhedged_policy: Policy,
+    hedged_policy: Policy | None,
     seed: int,
     grid: bool,
 ) -> str:
-    """What hedging saves. `hedge` is the hedged policy, if that is the one being described."""
-    if hedge is None and len(scenario.attacks) > _QUICK_HEDGE:
-        return "  --hedge finds the policy that allows for this; at this size it takes a while."
-    policy = hedge or hedged(scenario, seed, grid).best.policy
-    before, after = costs_in(plausible, plain), costs_in(plausible, policy)
+    """Say what hedging saves, or what it would save if the user asked for it.
+
+    Args:
+        scenario: The scenario as the user gave it.
+        plausible: The draws of attack times on which the two policies are compared.
+        unhedged_policy: The optimum for the attack times as given.
+        hedged_policy: The hedged policy, if that is the one being advised. With None it is found
+            here, unless the scenario is too large to do that quickly.
+        seed: Seeds the draws for that hedge.
+        grid: Whether that hedge may use only the periods on the scenario's grid.
+    """
+    opening = "  Hedging probably saves"
+    if hedged_policy is None:
+        if len(scenario.attacks) > _MOST_ATTACKS_TO_HEDGE_UNASKED:
+            return "  --hedge finds the policy that allows for this; at this size it takes a while."
+        opening = "  Hedging (--hedge) would probably save"
+        hedged_policy = hedged(scenario, seed, grid).best.policy
+
+    # Each policy's cost rate in each draw.
+    before = costs_in(plausible, unhedged_policy)
+    after = costs_in(plausible, hedged_policy)
     saving = 1 - after.mean() / before.mean() if before.mean() else 0.0
-    subject = "Hedging" if hedge else "Hedging (--hedge)"
-    verb = "probably saves" if hedge else "would probably save"
-    if saving < 0.01:
-        return f"  {subject} {verb} little or nothing."
-    chance = min(round((after < before).mean(), 1), 0.9)
+    if saving < _NEGLIGIBLE_SAVING:
+        return f"{opening} little or nothing."
+    chance = min(round((after < before).mean(), 1), _HIGHEST_CHANCE)
     return (
-        f"  {subject} {verb} about {saving:.0%} on average, a mean of {after.mean():.3g} against "
+        f"{opening} about {saving:.0%} on average, a mean of {after.mean():.3g} against "
         f"{before.mean():.3g}.\n  It comes out cheaper in about {10 * chance:.0f} cases of 10."
     )

@@ -1,54 +1,99 @@
-"""From results to tables, figures and one HTML page."""
+"""Turns the results of a suite into tables, figures and one HTML page.
+
+`write_report` takes a `Results`, with a record for each run, and passes it through these files:
+
+- ``statistics.py`` reduces the seeds of each agent on each scenario to a `Summary`.
+- ``tables.py`` lays out the summaries and the single runs as rows, for readers and for CSV.
+- ``notes.py`` words the notes below the summary table.
+- ``causes.py`` works out why each learner is off the optimum, and lays that out as a table.
+- ``figures.py`` lists the figures and draws most of them. ``curves.py`` draws those with a
+  logarithmic axis of gaps, and ``panels.py`` has what the two files share.
+- ``page.py`` fills the template ``page.html`` with the tables, notes and figures.
+"""
 
 from pathlib import Path
 
 from mtd_gym.experiments import formatting
 from mtd_gym.experiments.report import causes, figures, page, tables
-from mtd_gym.experiments.report.notes import all_notes
-from mtd_gym.experiments.report.statistics import summarise
+from mtd_gym.experiments.report.figures import FigureName
+from mtd_gym.experiments.report.notes import summary_notes
+from mtd_gym.experiments.report.statistics import Summary, summarise
+from mtd_gym.experiments.report.tables import TableWithNotes
 from mtd_gym.experiments.results import Results
 from mtd_gym.files.writing import write_atomically
 from mtd_gym.utils import pictures
 
 
 def write_report(results: Results, folder: Path) -> str:
-    """Returns the summary for the terminal."""
+    """Write the tables, the figures and report.html into a folder.
+
+    Returns:
+        The tables and their notes, as text for the terminal.
+    """
     summaries = summarise(results)
-    rows, notes = tables.summary_rows(summaries), all_notes(results)
+    summary_table = TableWithNotes(
+        tables.summary_rows(summaries), tables.NUMERIC, summary_notes(results)
+    )
     explained = causes.explain_all(results)
-    why_rows, why_notes = causes.rows(explained), causes.notes(explained)
-    texts = {
+    cause_table = TableWithNotes(causes.rows(explained), causes.NUMERIC, causes.notes(explained))
+
+    files = {
         "table.csv": formatting.csv_table(tables.summary_values(summaries)),
         "runs.csv": formatting.csv_table(tables.run_values(results.runs)),
-        "table.md": _markdown(rows, tables.NUMERIC, notes),
-        "table.tex": "".join(f"% {' '.join(note.split())}\n" for note in notes)
-        + formatting.latex_table(rows, tables.NUMERIC),
+        "table.md": _markdown(summary_table),
+        "table.tex": _latex(summary_table),
     }
     if explained:
-        texts["table.md"] += "\n" + _markdown(why_rows, causes.NUMERIC, why_notes)
-        texts["table.causes.csv"] = formatting.csv_table([causes.Explained._fields, *explained])
-    images = {}
-    with pictures.style():
-        for name, figure in figures.all_figures(results, summaries):
-            stem = name[0] + "".join(f"_{formatting.file_stem(part)}" for part in name[1:])
-            pictures.save(figure, folder / "figures" / f"{stem}.pdf")
-            images[name] = pictures.to_bytes(figure, "svg")
-            if name == ("curves",):
-                pictures.save(figure, folder / "gap.png")
-    texts["report.html"] = page.render(results, (rows, notes), (why_rows, why_notes), images)
-    for filename, text in texts.items():
+        files["table.md"] += "\n" + _markdown(cause_table)
+        files["table.causes.csv"] = formatting.csv_table(causes.values(explained))
+    images = _save_figures(results, summaries, folder)
+    files["report.html"] = page.render(results, summary_table, cause_table, images)
+    for filename, text in files.items():
         write_atomically(folder / filename, text)
 
-    optima = [
-        f"{'Mean optimum' if s.is_family else 'Optimum'} of {name}: {s.optimum:.6g}"
-        for name, s in results.scenarios.items()
-    ]
-    lines = [formatting.plain_table(rows, tables.NUMERIC), "", *optima, *notes]
+    lines = [_plain(summary_table), "", *_optima(results), *summary_table.notes]
     if explained:
-        lines += ["", formatting.plain_table(why_rows, causes.NUMERIC), "", *why_notes]
+        lines += ["", _plain(cause_table), "", *cause_table.notes]
     return "\n".join(lines)
 
 
-def _markdown(rows: formatting.Rows, numeric: range, notes: list[str]) -> str:
-    below = "".join(f"\n{formatting.markdown_text(note)}\n" for note in notes)
-    return formatting.markdown_table(rows, numeric) + below
+def _save_figures(
+    results: Results, summaries: list[Summary], folder: Path
+) -> dict[FigureName, bytes]:
+    """Save each figure as a PDF, and the learning curves also as gap.png. Returns each as SVG."""
+    images = {}
+    with pictures.style():
+        for name, figure in figures.all_figures(results, summaries):
+            kind, *scenario_names = name
+            stem = "_".join([kind, *map(formatting.file_stem, scenario_names)])
+            pictures.save(figure, folder / "figures" / f"{stem}.pdf")
+            images[name] = pictures.to_bytes(figure, "svg")
+            if kind == "curves":
+                pictures.save(figure, folder / "gap.png")
+    return images
+
+
+def _optima(results: Results) -> list[str]:
+    """A line with the optimal cost rate of each scenario."""
+    lines = []
+    for name, reference in results.scenarios.items():
+        label = "Mean optimum" if reference.is_family else "Optimum"
+        lines.append(f"{label} of {name}: {reference.optimum:.6g}")
+    return lines
+
+
+def _plain(table: TableWithNotes) -> str:
+    """The table for the terminal, without its notes."""
+    return formatting.plain_table(table.rows, table.numeric)
+
+
+def _markdown(table: TableWithNotes) -> str:
+    """The table in Markdown, with each note as a paragraph below it."""
+    paragraphs = "".join(f"\n{formatting.markdown_text(note)}\n" for note in table.notes)
+    return formatting.markdown_table(table.rows, table.numeric) + paragraphs
+
+
+def _latex(table: TableWithNotes) -> str:
+    """The table in LaTeX, with each note as a one-line comment above it."""
+    comments = "".join(f"% {' '.join(note.split())}\n" for note in table.notes)
+    return comments + formatting.latex_table(table.rows, table.numeric)

@@ -1,29 +1,59 @@
-"""Why each learner is off, from the policies that its runs have stored."""
+"""The report's table of causes: why each learner ends away from the optimum.
+
+The causes are those of `mtd_gym.agents.explain`. Here they come from the periods and the settings
+in each run's record, so no model has to be loaded.
+"""
 
 import functools
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mtd_gym import Scenario
 from mtd_gym.agents.gaps.explain import Causes, nearby_gap
-from mtd_gym.agents.gaps.objective import objective_gap
+from mtd_gym.agents.gaps.objective import Objective, objective_gap
 from mtd_gym.agents.registry.table import find
 from mtd_gym.experiments.formatting import percent
 from mtd_gym.experiments.report.statistics import grouped, middle_half
+from mtd_gym.experiments.report.tables import optional_percent
 from mtd_gym.experiments.results import Results, RunRecord
 
-NUMERIC = range(2, 6)
-NOTES = [
+NUMERIC = range(2, 6)  # the columns of `rows` that hold numbers
+_HEADER = (
+    "scenario",
+    "learner",
+    "gap",
+    "wrong objective",
+    "local optimum",
+    "unfinished learning",
+    "main cause",
+)
+_DEFINITIONS = (
     "Wrong objective: the gap of the best policy for the learner's reward and discount, where "
     "those are known and it trained against the best response.",
     "Local optimum: the gap that remains after all small changes that help.",
     "Unfinished learning: the part of the gap beyond the larger of those two.",
-]
+)
 
 
-class Explained(NamedTuple):
-    """Means over the same runs as the summary's gap."""
+class LearnerCauses(NamedTuple):
+    """The gap of one learner on one scenario, and its causes. The fields are the CSV's columns.
+
+    All numbers are shares of the optimal cost. The means are over the middle half of the seeds, as
+    is the gap in the summary table.
+
+    Attributes:
+        scenario: The name of the scenario.
+        agent: The name of the learner.
+        gap: The mean gap.
+        objective: The gap of the best policy for the learner's reward and discount, or None if
+            those are unknown.
+        nearby: The mean gap of the local optimum that small changes lead to from each policy.
+        unfinished: The part of the gap beyond the larger of `objective` and `nearby`.
+        cause: The largest of the three, in words.
+        remark: A caveat on `objective`, if the reward has no single best policy.
+    """
 
     scenario: str
     agent: str
@@ -35,47 +65,96 @@ class Explained(NamedTuple):
     remark: str | None
 
 
-def explain_all(results: Results) -> list[Explained]:
+def explain_all(results: Results) -> list[LearnerCauses]:
+    """The causes of the gap, for each scenario and each learner that has stored its policies."""
     explained = []
     for name, runs in grouped(results.runs, "scenario").items():
-        reference, learners = results.scenarios[name], tabulated_learners(runs)
+        reference = results.scenarios[name]
+        learners = learners_with_policies(runs)
         if not learners:
             continue
         scenario = Scenario(reference.definition)
+        # Learners often share a reward and a discount, whose best policy is slow to find.
         objective_of = functools.cache(
             functools.partial(objective_gap, scenario, reference.optimum)
         )
-        for agent, own in learners.items():
-            middle, aim = middle_half(own), find(own[0].algorithm).objective(own[0].settings)
-            objective, remark = objective_of(*aim) if aim else (None, None)
-            ends = [nearby_gap(scenario, run.optimum, np.array(run.periods)) for run in middle]
-            gap, nearby = float(np.mean([run.gap for run in middle])), float(np.mean(ends))
-            causes = Causes.of(gap, objective, nearby)
-            cause = causes.main
-            if objective is None and cause == "unfinished learning":
-                cause += " or objective"
-            explained.append(
-                Explained(name, agent, gap, objective, nearby, causes.unfinished, cause, remark)
-            )
+        for learner_runs in learners.values():
+            explained.append(_explain_learner(scenario, learner_runs, objective_of))
     return explained
 
 
-def tabulated_learners(runs: list[RunRecord]) -> dict[str, list[RunRecord]]:
-    """The runs of each learner that has stored a policy in all of them."""
-    by_agent = grouped(runs, "agent").items()
-    return {agent: own for agent, own in by_agent if all(run.curve and run.periods for run in own)}
+def _explain_learner(
+    scenario: Scenario, runs: list[RunRecord], objective_of: Callable[[str, float], Objective]
+) -> LearnerCauses:
+    """The causes for one learner's runs. `objective_of` takes a reward's name and a discount."""
+    first = runs[0]
+    objective, remark = None, None
+    trained_for = find(first.algorithm).objective(first.settings)
+    if trained_for is not None:
+        reward, discount = trained_for
+        objective, remark = objective_of(reward, discount)
+
+    middle = middle_half(runs)
+    gap = float(np.mean([run.gap for run in middle]))
+    nearby_gaps = [nearby_gap(scenario, run.optimum, np.array(run.periods)) for run in middle]
+    nearby = float(np.mean(nearby_gaps))
+
+    causes = Causes.of(gap, objective, nearby)
+    main_cause = causes.main
+    if objective is None and main_cause == "unfinished learning":
+        main_cause += " or objective"
+    return LearnerCauses(
+        scenario=first.scenario,
+        agent=first.agent,
+        gap=gap,
+        objective=objective,
+        nearby=nearby,
+        unfinished=causes.unfinished,
+        cause=main_cause,
+        remark=remark,
+    )
 
 
-def rows(explained: list[Explained]) -> list[list[str]]:
-    causes = ["wrong objective", "local optimum", "unfinished learning"]
-    table = [["scenario", "learner", "gap", *causes, "main cause"]]
-    for each in explained:
-        shares = each.gap, each.objective, each.nearby, each.unfinished
-        shown = ("" if share is None else percent(share) for share in shares)
-        table.append([each.scenario, each.agent, *shown, each.cause])
+def learners_with_policies(runs: list[RunRecord]) -> dict[str, list[RunRecord]]:
+    """The runs of each learner that has stored a policy in all of them, by the learner's name.
+
+    That leaves out planners, which have no learning curve, and agents that had to be simulated.
+    """
+    return {
+        agent: agent_runs
+        for agent, agent_runs in grouped(runs, "agent").items()
+        if all(run.curve and run.periods for run in agent_runs)
+    }
+
+
+def rows(explained: list[LearnerCauses]) -> list[list[str]]:
+    """The table of causes for readers, with the header first."""
+    table = [list(_HEADER)]
+    for learner in explained:
+        table.append(
+            [
+                learner.scenario,
+                learner.agent,
+                percent(learner.gap),
+                optional_percent(learner.objective),
+                percent(learner.nearby),
+                percent(learner.unfinished),
+                learner.cause,
+            ]
+        )
     return table
 
 
-def notes(explained: list[Explained]) -> list[str]:
-    remarked = [each for each in explained if each.remark]
-    return [*NOTES, *(f"{each.agent} on {each.scenario}: {each.remark}." for each in remarked)]
+def values(explained: list[LearnerCauses]) -> list[Sequence[object]]:
+    """The table of causes for table.causes.csv, with the header first and unrounded numbers."""
+    return [LearnerCauses._fields, *explained]
+
+
+def notes(explained: list[LearnerCauses]) -> list[str]:
+    """The notes below the table: what each cause means, and then any caveats on single rows."""
+    remarks = [
+        f"{learner.agent} on {learner.scenario}: {learner.remark}."
+        for learner in explained
+        if learner.remark
+    ]
+    return [*_DEFINITIONS, *remarks]

@@ -1,4 +1,4 @@
-"""What a reader must know to trust the tables."""
+"""The notes below the summary table: what its columns mean, and what limits a comparison."""
 
 from collections.abc import Callable, Iterator
 
@@ -11,42 +11,22 @@ CHOICES_NOTE = "needs to see each target, and learns from it only while the atta
 
 
 def agents_told(results: Results, knowledge: str) -> list[str]:
-    return list(grouped([run for run in results.runs if knowledge in run.told], "agent"))
+    """The names of the agents that were given this knowledge, such as ATTACK_TIMES or CHOICES."""
+    informed_runs = [run for run in results.runs if knowledge in run.told]
+    return list(grouped(informed_runs, "agent"))
 
 
-def all_notes(results: Results) -> list[str]:
+def summary_notes(results: Results) -> list[str]:
+    """All notes that apply to these results, each as a line of text."""
     runs = results.runs
     lines = [
-        "Gap: cost / optimum - 1, as the interquartile mean over seeds, with a bootstrap interval.",
-        "The deterministic policy is scored exactly; the sampling policy is simulated.",
-        "Where: what the best moves for the policy's own periods would save. When: the rest.",
+        *_definitions(runs),
+        *_scores_elsewhere(runs),
+        *_other_attackers(runs),
+        *_what_agents_knew(results),
     ]
-    if any(run.regret is not None for run in runs):
-        lines.append("Regret: the exact gap of all that was played in training, exploration too.")
-    if any(run.family for run in runs):
-        lines.append(
-            "On a family, the gap is the mean over held-out scenarios, and its interval allows for "
-            "their draw. Where it says regret, each scenario was scored by one episode's play."
-        )
-    for scenario, in_scenario in grouped(runs, "scenario").items():
-        for agent, own in grouped(in_scenario, "agent").items():
-            if found := gaps_elsewhere(own):
-                listed = ", ".join(f"{place}: {percent(gap)}" for place, gap in found.items())
-                lines.append(f"{agent} of {scenario}, scored elsewhere: {listed}.")
-    if against := [run.against for run in runs if run.against]:
-        simulated = dict.fromkeys(each.attacker for each in against if each.low is not None)
-        lines.append(
-            "Cost, gap and regret are against the best response, which no attacker can exceed."
-            + f" The cost against {', '.join(simulated)} is simulated." * bool(simulated)
-        )
-    if outcomes := _by_answer(runs, lambda run: run.settings.get("outcomes")):
-        lines.append(f"Outcomes in training: {outcomes}.")
-    if told := _by_answer(runs, lambda run: ", ".join(run.told)):
-        lines.append(f"Told of the scenario: {told}.")
-    if exposed := agents_told(results, ATTACK_TIMES):
-        lines.append(f"{EXPOSURE_NOTE} Agents with it: {', '.join(exposed)}.")
-    for agent, own in grouped(runs, "agent").items():
-        lines += [f"{agent}: {remark}." for remark in _remarks(own)]
+    for agent, agent_runs in grouped(runs, "agent").items():
+        lines += [f"{agent}: {remark}." for remark in _remarks_on_agent(agent_runs)]
     if results.failures:
         lines.append(f"Failed runs, which are left out: {len(results.failures)}.")
     if results.unfinished:
@@ -54,29 +34,98 @@ def all_notes(results: Results) -> list[str]:
     return lines
 
 
-def _by_answer(runs: list[RunRecord], question: Callable[[RunRecord], str | None]) -> str:
-    agents: dict[str, dict[str, None]] = {}
+def _definitions(runs: list[RunRecord]) -> Iterator[str]:
+    """What the table's columns mean."""
+    yield (
+        "Gap: cost / optimum - 1, as the interquartile mean over seeds, with a bootstrap interval."
+    )
+    yield "The deterministic policy is scored exactly; the sampling policy is simulated."
+    yield "Where: what the best moves for the policy's own periods would save. When: the rest."
+    if any(run.regret is not None for run in runs):
+        yield "Regret: the exact gap of all that was played in training, exploration too."
+    if any(run.family for run in runs):
+        yield (
+            "On a family, the gap is the mean over held-out scenarios, and its interval allows for "
+            "their draw. Where it says regret, each scenario was scored by one episode's play."
+        )
+
+
+def _scores_elsewhere(runs: list[RunRecord]) -> Iterator[str]:
+    """The gaps of agents that trained on a family, at other sizes and on other scenarios."""
+    for scenario, scenario_runs in grouped(runs, "scenario").items():
+        for agent, agent_runs in grouped(scenario_runs, "agent").items():
+            gaps = gaps_elsewhere(agent_runs)
+            if gaps:
+                listed = ", ".join(f"{place}: {percent(gap)}" for place, gap in gaps.items())
+                yield f"{agent} of {scenario}, scored elsewhere: {listed}."
+
+
+def _other_attackers(runs: list[RunRecord]) -> Iterator[str]:
+    """How to read the table if some runs did not train against the best response."""
+    scores = [run.against for run in runs if run.against]
+    if not scores:
+        return
+    note = "Cost, gap and regret are against the best response, which no attacker can exceed."
+    # Only a simulated cost has an interval.
+    simulated = dict.fromkeys(score.attacker for score in scores if score.low is not None)
+    if simulated:
+        note += f" The cost against {', '.join(simulated)} is simulated."
+    yield note
+
+
+def _what_agents_knew(results: Results) -> Iterator[str]:
+    """Which outcomes each agent saw in training, and what it was told of the scenario."""
+    outcomes = _agents_by_value(results.runs, lambda run: run.settings.get("outcomes"))
+    if outcomes:
+        yield f"Outcomes in training: {outcomes}."
+    told = _agents_by_value(results.runs, lambda run: ", ".join(run.told))
+    if told:
+        yield f"Told of the scenario: {told}."
+    knew_attack_times = agents_told(results, ATTACK_TIMES)
+    if knew_attack_times:
+        yield f"{EXPOSURE_NOTE} Agents with it: {', '.join(knew_attack_times)}."
+
+
+def _agents_by_value(runs: list[RunRecord], value_of: Callable[[RunRecord], str | None]) -> str:
+    """Each value with the agents that have it, such as "expected (ppo, sac); sampled (mine)"."""
+    agents: dict[str, list[str]] = {}
     for run in runs:
-        if answer := question(run):
-            agents.setdefault(answer, {})[run.agent] = None
-    return "; ".join(f"{answer} ({', '.join(names)})" for answer, names in agents.items())
+        value = value_of(run)
+        if not value:
+            continue
+        names = agents.setdefault(value, [])
+        if run.agent not in names:
+            names.append(run.agent)
+    return "; ".join(f"{value} ({', '.join(names)})" for value, names in agents.items())
 
 
-def _remarks(runs: list[RunRecord]) -> Iterator[str]:
-    """About one agent."""
+def _remarks_on_agent(runs: list[RunRecord]) -> Iterator[str]:
+    """The caveats on one agent, from all of its runs."""
     if any(run.simulated for run in runs):
         yield "it samples, or has memory or wrappers, so its gap is simulated and not exact"
     if CHOICES in runs[0].told:
         yield f"it {CHOICES_NOTE}"
-    if ":" in runs[0].algorithm:
-        budget, most = runs[0].settings["steps"], max(run.steps for run in runs)
-        if most > budget:
-            yield f"it went over its budget of {budget:,} steps, and took up to {most:,}"
-        if any(run.steps == 0 for run in runs):
-            yield (
-                "it did not use the environment that it was given, "
-                "so its steps, outcomes and regret are unknown"
-            )
-        elif any(run.curve[-1].steps > 1.01 * run.steps + 1 for run in runs):
-            yield "it reported steps beyond those that it took in the environment that it was given"
-    yield from dict.fromkeys(note for run in runs for note in run.notes)
+    is_users_own = ":" in runs[0].algorithm  # named as module:callable
+    if is_users_own:
+        yield from _remarks_on_steps(runs)
+    yield from dict.fromkeys(note for run in runs for note in run.notes)  # each note once
+
+
+def _remarks_on_steps(runs: list[RunRecord]) -> Iterator[str]:
+    """Caveats if the steps that we counted for a user's agent do not fit its budget or curve."""
+    budget = runs[0].settings["steps"]
+    most_steps = max(run.steps for run in runs)
+    if most_steps > budget:
+        yield f"it went over its budget of {budget:,} steps, and took up to {most_steps:,}"
+    if any(run.steps == 0 for run in runs):
+        yield (
+            "it did not use the environment that it was given, "
+            "so its steps, outcomes and regret are unknown"
+        )
+    elif any(_reported_extra_steps(run) for run in runs):
+        yield "it reported steps beyond those that it took in the environment that it was given"
+
+
+def _reported_extra_steps(run: RunRecord) -> bool:
+    """Whether the learning curve ends beyond the steps that we counted, by over 1% and one step."""
+    return run.curve[-1].steps > 1.01 * run.steps + 1

@@ -1,16 +1,53 @@
-"""Interquartile means over seeds, with bootstrap intervals."""
+"""Reduces the seeds of each agent to interquartile means, with bootstrap intervals.
+
+The interquartile mean drops the best and the worst quarter of the runs, and averages the rest. So
+one failed seed does not decide a comparison, and yet it uses more of the runs than a median does.
+"""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from mtd_gym.experiments.results import Results, RunRecord
 
+_RESAMPLES = 10_000
+_FAMILY_RESAMPLES = 2_000  # fewer, since each one also resamples all held-out scenarios
+
+Interval = tuple[float, float] | tuple[None, None]  # its two ends, or None if it is undefined
+
 
 class Summary(NamedTuple):
-    scenario: str | None  # None stands for all scenarios together
+    """One agent's scores on one scenario, over all seeds. The fields are table.csv's columns.
+
+    `cost`, `where`, `when` and `cost_against_it` are means over the runs that make up `gap`, so
+    `where` and `when` add up to it. A field is None where it does not apply.
+
+    Attributes:
+        scenario: The name of the scenario, or None for all scenarios together.
+        agent: The name of the agent.
+        runs: The number of runs.
+        steps: The most environment steps that any of the runs took.
+        cost: The cost rate against the best response.
+        gap: The interquartile mean of cost / optimum − 1.
+        gap_low: The lower end of a 95% interval for `gap`.
+        gap_high: The upper end.
+        median_gap: The median of the runs' gaps.
+        where: The part of the gap that better move probabilities would save.
+        when: The part that only other periods can save.
+        sampling_gap: The interquartile mean of the gap of the policy that samples its actions.
+        regret: The interquartile mean of the gap of all decisions made in training.
+        score: How the gap was measured. It is "exact", or "simulated" if any run's gap is, or
+            "regret" for a family on which the agent was scored by playing episodes.
+        outcomes: The costs that the agent saw in training, "expected" or "sampled".
+        attacker: The attacker that it trained against, unless that is the best response.
+        cost_against_it: The cost rate against that attacker.
+        training_gap: The interquartile mean of the gap on a family's fixed training scenarios.
+    """
+
+    scenario: str | None
     agent: str
     runs: int
     steps: int
@@ -23,111 +60,195 @@ class Summary(NamedTuple):
     when: float | None
     sampling_gap: float | None
     regret: float | None
-    score: str  # "exact"; "simulated" if any run's is; "regret" for a family scored by episodes
+    score: str
     outcomes: str | None
-    attacker: str | None  # whom it trained against, unless that is the best response
+    attacker: str | None
     cost_against_it: float | None
-    training_gap: float | None  # on a family's fixed set of training scenarios
+    training_gap: float | None
 
 
-def grouped(runs: Sequence[RunRecord], key: str) -> dict[str, list[RunRecord]]:
+def grouped(
+    runs: Sequence[RunRecord], key: Literal["scenario", "agent"]
+) -> dict[str, list[RunRecord]]:
+    """The runs by the name of their scenario or of their agent, in order of first appearance."""
     groups: dict[str, list[RunRecord]] = {}
     for run in runs:
         groups.setdefault(getattr(run, key), []).append(run)
     return groups
 
 
-def interquartile_mean(values: Any, axis: int = 0) -> Any:
+def interquartile_mean(values: ArrayLike, axis: int = 0) -> np.ndarray:
+    """The mean along an axis, without the lowest and the highest quarter, each rounded down."""
     return stats.trim_mean(values, 0.25, axis=axis)
 
 
 def middle_half(runs: Sequence[RunRecord]) -> list[RunRecord]:
-    """Those in the interquartile mean of the gap. Means over the same runs keep its parts' sum."""
+    """The runs that make up the interquartile mean of the gap, from the best to the worst.
+
+    The parts of a gap still add up to it if each is averaged over these same runs.
+    """
     ranked = sorted(runs, key=lambda run: run.gap)
-    return ranked[len(ranked) // 4 : len(ranked) - len(ranked) // 4]
+    quarter = len(ranked) // 4
+    return ranked[quarter : len(ranked) - quarter]
 
 
-def interval(strata: Sequence[Sequence[float]]) -> tuple[float, float] | tuple[None, None]:
-    """The 95% percentile bootstrap interval, resampling seeds within each scenario."""
+def interval(strata: Sequence[Sequence[float]]) -> Interval:
+    """The 95% percentile bootstrap interval of the interquartile mean of gaps.
+
+    Args:
+        strata: For each scenario, the gap of each seed. Seeds are resampled within their scenario.
+
+    Returns:
+        The two ends. They are None if a scenario has a single seed, or a gap is not finite.
+    """
     if min(map(len, strata)) < 2 or not np.isfinite(np.concatenate(strata)).all():
         return None, None
     rng = np.random.default_rng(0)
-    resamples = np.hstack([rng.choice(stratum, (10_000, len(stratum))) for stratum in strata])
-    low, high = np.quantile(interquartile_mean(resamples, axis=1), [0.025, 0.975])
-    return float(low), float(high)
+    resamples = np.hstack([rng.choice(stratum, (_RESAMPLES, len(stratum))) for stratum in strata])
+    return _central_95_percent(interquartile_mean(resamples, axis=1))
 
 
-def family_interval(each: Sequence[Sequence[float]]) -> tuple[float, float] | tuple[None, None]:
-    """The same for a mean over held-out scenarios, which are resampled as well as the seeds."""
-    gaps, rng = np.array(each), np.random.default_rng(0)
-    if gaps.shape[1] < 2 or not np.isfinite(gaps).all():
+def family_interval(held_out_gaps: Sequence[Sequence[float]]) -> Interval:
+    """The 95% bootstrap interval of a gap on a family, resampling both scenarios and seeds.
+
+    Args:
+        held_out_gaps: The gaps, with shape (seeds, held-out scenarios).
+
+    Returns:
+        The two ends. They are None if there is a single scenario, or a gap is not finite.
+    """
+    gaps = np.array(held_out_gaps)
+    seeds, scenarios = gaps.shape
+    if scenarios < 2 or not np.isfinite(gaps).all():
         return None, None
-    means = gaps[:, rng.integers(gaps.shape[1], size=(2000, gaps.shape[1]))].mean(axis=2)
-    resamples = np.take_along_axis(means, rng.integers(len(gaps), size=means.shape), 0)
-    low, high = np.quantile(interquartile_mean(resamples), [0.025, 0.975])
+    rng = np.random.default_rng(0)
+    drawn_scenarios = rng.integers(scenarios, size=(_FAMILY_RESAMPLES, scenarios))
+    means = gaps[:, drawn_scenarios].mean(axis=2)  # with shape (seeds, resamples)
+    drawn_seeds = rng.integers(seeds, size=means.shape)
+    resamples = np.take_along_axis(means, drawn_seeds, axis=0)
+    return _central_95_percent(interquartile_mean(resamples))
+
+
+def _central_95_percent(estimates: np.ndarray) -> tuple[float, float]:
+    low, high = np.quantile(estimates, [0.025, 0.975])
     return float(low), float(high)
 
 
 def summarise(results: Results) -> list[Summary]:
+    """A summary of each agent on each scenario, and then of each agent on all scenarios together.
+
+    The second kind is left out if there is only one scenario, or if any is a family.
+    """
     summaries = [
-        _summary(scenario, agent, runs, 1)
-        for scenario, in_scenario in grouped(results.runs, "scenario").items()
-        for agent, runs in grouped(in_scenario, "agent").items()
+        _summary(scenario, agent, agent_runs)
+        for scenario, scenario_runs in grouped(results.runs, "scenario").items()
+        for agent, agent_runs in grouped(scenario_runs, "agent").items()
     ]
-    if len(results.scenarios) > 1 and not any(s.is_family for s in results.scenarios.values()):
-        # An agent that lacks runs somewhere would be averaged over an easier set.
-        incomplete = {each.agent for each in results.failures}
-        incomplete |= {each.agent for each in results.unfinished}
-        for agent, runs in grouped(results.runs, "agent").items():
-            if agent not in incomplete and len(grouped(runs, "scenario")) == len(results.scenarios):
-                # A planner's one run stands for every seed, so that all agents are trimmed alike.
-                repeats = 1 if runs[0].curve else len(results.seeds)
-                summaries.append(_summary(None, agent, runs, repeats))
+    references = results.scenarios.values()
+    if len(references) > 1 and not any(reference.is_family for reference in references):
+        summaries += _summaries_of_all_scenarios(results)
     return summaries
 
 
-def _summary(scenario: str | None, agent: str, runs: list[RunRecord], repeats: int) -> Summary:
+def _summaries_of_all_scenarios(results: Results) -> list[Summary]:
+    # An agent that lacks runs somewhere would be averaged over an easier set, so it gets no row.
+    incomplete = {failure.agent for failure in results.failures}
+    incomplete |= {slot.agent for slot in results.unfinished}
+    summaries = []
+    for agent, runs in grouped(results.runs, "agent").items():
+        ran_everywhere = len(grouped(runs, "scenario")) == len(results.scenarios)
+        if agent in incomplete or not ran_everywhere:
+            continue
+        # A planner's one run stands for every seed, so that all agents are trimmed alike.
+        is_planner = not runs[0].curve
+        repeats = len(results.seeds) if is_planner else 1
+        summaries.append(_summary(None, agent, runs, repeats))
+    return summaries
+
+
+def _summary(scenario: str | None, agent: str, runs: list[RunRecord], repeats: int = 1) -> Summary:
+    """Summarise one agent's runs. Each counts `repeats` times when the middle half is chosen."""
+    first = runs[0]
     middle = middle_half(runs * repeats)
-    simulated = any(run.simulated for run in runs)
+    gap_low, gap_high = _gap_interval(runs)
 
-    def mean(key: str) -> float:
-        return float(np.mean([getattr(run, key) for run in middle]))
+    where = when = None
+    if all(run.where is not None for run in runs):
+        where = _mean([run.where for run in middle])
+        when = _mean([run.when for run in middle])
 
-    strata = [[run.gap for run in group] for group in grouped(runs, "scenario").values()]
-    low, high = interval(strata)
-    if len(runs) == 1 and runs[0].simulated:
-        low, high = runs[0].simulated.gap_low, runs[0].simulated.gap_high
-    if runs[0].family:
-        low, high = family_interval([run.family.each for run in runs if run.family])
-    unsplit = any(run.where is None for run in runs)
-    trained = [gap for run in runs if run.family and (gap := run.family.training_gap) is not None]
-    regrets = [run.regret for run in runs]
-    sampling = [run.sampling.gap for run in runs if run.sampling]
-    against = [run.against.cost for run in middle if run.against]
+    cost = cost_against_it = None
+    if scenario is not None:  # the costs of different scenarios are not on one scale
+        cost = _mean([run.cost for run in middle])
+        cost_against_it = _mean([run.against.cost for run in middle if run.against])
+
+    regret = None
+    if all(run.regret is not None for run in runs):
+        regret = _trimmed_mean([run.regret for run in runs])
+
     return Summary(
         scenario=scenario,
         agent=agent,
         runs=len(runs),
         steps=max(run.steps for run in runs),
-        cost=None if scenario is None else mean("cost"),
-        gap=mean("gap"),
-        gap_low=low,
-        gap_high=high,
+        cost=cost,
+        gap=float(np.mean([run.gap for run in middle])),
+        gap_low=gap_low,
+        gap_high=gap_high,
         median_gap=float(np.median([run.gap for run in runs])),
-        where=None if unsplit else mean("where"),
-        when=None if unsplit else mean("when"),
-        sampling_gap=float(interquartile_mean(sampling)) if sampling else None,
-        regret=None if None in regrets else float(interquartile_mean(regrets)),
-        score="simulated" if simulated else "regret" if unsplit else "exact",
-        training_gap=float(interquartile_mean(trained)) if trained else None,
-        outcomes=runs[0].settings.get("outcomes"),
-        attacker=runs[0].against.attacker if runs[0].against else None,
-        cost_against_it=float(np.mean(against)) if against and scenario is not None else None,
+        where=where,
+        when=when,
+        sampling_gap=_trimmed_mean([run.sampling.gap for run in runs if run.sampling]),
+        regret=regret,
+        score=kind_of_score(runs),
+        outcomes=first.settings.get("outcomes"),
+        attacker=first.against.attacker if first.against else None,
+        cost_against_it=cost_against_it,
+        training_gap=_trimmed_mean([run.family.training_gap for run in runs if run.family]),
     )
 
 
+def _mean(values: Sequence[float | None]) -> float | None:
+    """The mean of the values that are not None, or None if there are none."""
+    known = [value for value in values if value is not None]
+    return float(np.mean(known)) if known else None
+
+
+def _trimmed_mean(values: Sequence[float | None]) -> float | None:
+    """The interquartile mean of the values that are not None, or None if there are none."""
+    known = [value for value in values if value is not None]
+    return float(interquartile_mean(known)) if known else None
+
+
+def _gap_interval(runs: list[RunRecord]) -> Interval:
+    """The 95% interval of one agent's gap, by the method that suits its runs."""
+    first = runs[0]
+    if first.family:
+        return family_interval([run.family.each for run in runs if run.family])
+    if len(runs) == 1 and first.simulated:  # no seeds to resample, but the simulation has an error
+        return first.simulated.gap_low, first.simulated.gap_high
+    by_scenario = grouped(runs, "scenario").values()
+    return interval([[run.gap for run in scenario_runs] for scenario_runs in by_scenario])
+
+
+def kind_of_score(runs: Sequence[RunRecord]) -> str:
+    """How the gaps of these runs were measured: "simulated", "regret" or "exact"."""
+    if any(run.simulated for run in runs):
+        return "simulated"
+    if any(run.where is None for run in runs):  # scored by episodes, with no policy to split
+        return "regret"
+    return "exact"
+
+
 def gaps_elsewhere(runs: Sequence[RunRecord]) -> dict[str, float]:
-    """One agent's gaps at the other sizes and scenarios that its family's entry names."""
-    found = [run.family.elsewhere for run in runs if run.family]
-    places = found[0] if found else ()
-    return {place: float(interquartile_mean([each[place] for each in found])) for place in places}
+    """One agent's gaps at the other sizes and scenarios that a suite lists for its family.
+
+    Each is an interquartile mean over the runs. The result is empty for runs on a single scenario.
+    """
+    gaps_by_run = [run.family.elsewhere for run in runs if run.family]
+    if not gaps_by_run:
+        return {}
+    return {
+        place: float(interquartile_mean([gaps[place] for gaps in gaps_by_run]))
+        for place in gaps_by_run[0]
+    }

@@ -1,106 +1,146 @@
-"""The rows of the report's tables."""
+"""Lays out the summary table and the table of single runs.
 
-from typing import Any
+Each has two forms, both with the header first. The ``_rows`` functions give rounded text for
+readers, and the ``_values`` functions give unrounded numbers for CSV files. A table is defined as a
+list of columns, in which each title stands beside the function that fills its cells.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from mtd_gym.experiments.formatting import percent
-from mtd_gym.experiments.report.statistics import Summary
-from mtd_gym.experiments.results import RunRecord
+from mtd_gym.experiments.report.statistics import Summary, kind_of_score
+from mtd_gym.experiments.results import RunRecord, Simulated
 
-NUMERIC = range(2, 14)
-_ALWAYS = 10  # later columns of the summary are left out when they are empty
-ALL = "all scenarios"
-
-
-def _share(value: float | None) -> str:
-    return "" if value is None else percent(value)
+ALL_SCENARIOS = "all scenarios"  # stands in place of a scenario's name
+NUMERIC = range(2, 14)  # the columns of `summary_rows` that are aligned to the right
 
 
-def _span(low: float | None, high: float | None) -> str:
-    return "" if low is None or high is None else f"{percent(low)} to {percent(high)}"
+class TableWithNotes(NamedTuple):
+    """A table for readers, before it is written as text, Markdown, LaTeX or HTML.
+
+    Attributes:
+        rows: The cells, with the header first.
+        numeric: The indices of the columns that are aligned to the right.
+        notes: The sentences that go with the table.
+    """
+
+    rows: list[list[str]]
+    numeric: range
+    notes: list[str]
+
+
+def optional_percent(share: float | None) -> str:
+    """A share as a percentage, or an empty cell for None."""
+    return "" if share is None else percent(share)
+
+
+def _optional_cost(cost: float | None, digits: int) -> str:
+    return "" if cost is None else f"{cost:#.{digits}g}"
+
+
+def _interval(low: float | None, high: float | None) -> str:
+    if low is None or high is None:
+        return ""
+    return f"{percent(low)} to {percent(high)}"
+
+
+def _summary_gap(summary: Summary) -> str:
+    """The gap, with a word before it if it is not exact."""
+    if summary.score == "exact":
+        return percent(summary.gap)
+    return f"{summary.score} {percent(summary.gap)}"
 
 
 def summary_rows(summaries: list[Summary]) -> list[list[str]]:
-    gap = "exact gap" if all(s.score == "exact" for s in summaries) else "gap"
-    header = ["scenario", "agent", "runs", "steps", "cost", gap, "95% interval"]
-    rows = [
-        [
-            *header,
-            "where",
-            "when",
-            "sampling gap",
-            "regret",
-            "trained against",
-            "cost against it",
-            "gap on training set",
-        ]
-    ] + [
-        [
-            s.scenario or ALL,
-            s.agent,
-            str(s.runs),
-            f"{s.steps:,}" if s.steps else "",
-            "" if s.cost is None else f"{s.cost:#.5g}",
-            ("" if s.score == "exact" else f"{s.score} ") + percent(s.gap),
-            _span(s.gap_low, s.gap_high),
-            *map(_share, (s.where, s.when, s.sampling_gap, s.regret)),
-            s.attacker or "",
-            "" if s.cost_against_it is None else f"{s.cost_against_it:#.4g}",
-            _share(s.training_gap),
-        ]
-        for s in summaries
-    ]
-    kept = [k for k in range(len(rows[0])) if k < _ALWAYS or any(row[k] for row in rows[1:])]
-    return [[row[k] for k in kept] for row in rows]
+    """The summary table for readers, with a row for each summary."""
+    all_exact = all(summary.score == "exact" for summary in summaries)
+    gap_title = "exact gap" if all_exact else "gap"
+    columns: dict[str, Callable[[Summary], str]] = {
+        "scenario": lambda summary: summary.scenario or ALL_SCENARIOS,
+        "agent": lambda summary: summary.agent,
+        "runs": lambda summary: str(summary.runs),
+        "steps": lambda summary: f"{summary.steps:,}" if summary.steps else "",
+        "cost": lambda summary: _optional_cost(summary.cost, digits=5),
+        gap_title: _summary_gap,
+        "95% interval": lambda summary: _interval(summary.gap_low, summary.gap_high),
+        "where": lambda summary: optional_percent(summary.where),
+        "when": lambda summary: optional_percent(summary.when),
+        "sampling gap": lambda summary: optional_percent(summary.sampling_gap),
+    }
+    columns_unless_empty: dict[str, Callable[[Summary], str]] = {
+        "regret": lambda summary: optional_percent(summary.regret),
+        "trained against": lambda summary: summary.attacker or "",
+        "cost against it": lambda summary: _optional_cost(summary.cost_against_it, digits=4),
+        "gap on training set": lambda summary: optional_percent(summary.training_gap),
+    }
+    for title, cell in columns_unless_empty.items():
+        if any(cell(summary) for summary in summaries):
+            columns[title] = cell
+    body = [[cell(summary) for cell in columns.values()] for summary in summaries]
+    return [list(columns), *body]
 
 
-def summary_values(summaries: list[Summary]) -> list[Any]:
-    return [Summary._fields, *(s._replace(scenario=s.scenario or ALL) for s in summaries)]
+def summary_values(summaries: list[Summary]) -> list[Sequence[object]]:
+    """The summary table for table.csv, with a column for each field of `Summary`."""
+    body = [summary._replace(scenario=summary.scenario or ALL_SCENARIOS) for summary in summaries]
+    return [Summary._fields, *body]
+
+
+def _simulated_interval(score: Simulated | None) -> str:
+    return _interval(score.gap_low, score.gap_high) if score else ""
+
+
+def _run_gap(run: RunRecord) -> str:
+    """The gap, with its interval if it is simulated."""
+    if run.simulated:
+        return f"simulated {percent(run.gap)} ({_simulated_interval(run.simulated)})"
+    return percent(run.gap)
 
 
 def run_rows(runs: list[RunRecord]) -> list[list[str]]:
-    header = ["scenario", "agent", "seed", "steps", "seconds", "gap", "where", "when"]
-    rows = [[*header, "sampling gap", "its 95% interval", "regret"]]
-    for run in runs:
-        sampling, gap = run.sampling, percent(run.gap)
-        if run.simulated:
-            gap = f"simulated {gap} ({_span(run.simulated.gap_low, run.simulated.gap_high)})"
-        rows.append(
-            [
-                *(run.scenario, run.agent, str(run.seed), f"{run.steps:,}", f"{run.seconds:.0f}"),
-                *(gap, _share(run.where), _share(run.when)),
-                percent(sampling.gap) if sampling else "",
-                _span(sampling.gap_low, sampling.gap_high) if sampling else "",
-                _share(run.regret),
-            ]
-        )
-    return rows
+    """The table of single runs for readers."""
+    columns: dict[str, Callable[[RunRecord], str]] = {
+        "scenario": lambda run: run.scenario,
+        "agent": lambda run: run.agent,
+        "seed": lambda run: str(run.seed),
+        "steps": lambda run: f"{run.steps:,}",
+        "seconds": lambda run: f"{run.seconds:.0f}",
+        "gap": _run_gap,
+        "where": lambda run: optional_percent(run.where),
+        "when": lambda run: optional_percent(run.when),
+        "sampling gap": lambda run: percent(run.sampling.gap) if run.sampling else "",
+        "its 95% interval": lambda run: _simulated_interval(run.sampling),
+        "regret": lambda run: optional_percent(run.regret),
+    }
+    body = [[cell(run) for cell in columns.values()] for run in runs]
+    return [list(columns), *body]
 
 
-def _score(run: RunRecord) -> str:
-    return "simulated" if run.simulated else "regret" if run.where is None else "exact"
-
-
-def run_values(runs: list[RunRecord]) -> list[list[Any]]:
-    keys = ["scenario", "agent", "seed", "steps", "cost", "optimum", "gap", "where", "when"]
-    settings, sampled = ["reward", "encoding"], ["gap", "gap_low", "gap_high"]
-    header = [*keys, *settings, *(f"sampling_{key}" for key in sampled)]
-    return [
-        [
-            *header,
-            "regret",
-            "outcomes",
-            "score",
-            "gap_low",
-            "gap_high",
-            "attacker",
-            "cost_against_it",
-        ]
-    ] + [
-        [getattr(run, key) for key in keys]
-        + [run.settings.get(key) for key in settings]
-        + [getattr(run.sampling, key, None) for key in sampled]
-        + [run.regret, run.settings.get("outcomes"), _score(run)]
-        + [getattr(run.simulated, key, None) for key in sampled[1:]]
-        + [getattr(run.against, key, None) for key in ("attacker", "cost")]
-        for run in runs
-    ]
+def run_values(runs: list[RunRecord]) -> list[Sequence[object]]:
+    """The table of single runs for runs.csv. Users' scripts read its titles, so those are fixed."""
+    columns: dict[str, Callable[[RunRecord], object]] = {
+        "scenario": lambda run: run.scenario,
+        "agent": lambda run: run.agent,
+        "seed": lambda run: run.seed,
+        "steps": lambda run: run.steps,
+        "cost": lambda run: run.cost,
+        "optimum": lambda run: run.optimum,
+        "gap": lambda run: run.gap,
+        "where": lambda run: run.where,
+        "when": lambda run: run.when,
+        "reward": lambda run: run.settings.get("reward"),
+        "encoding": lambda run: run.settings.get("encoding"),
+        "sampling_gap": lambda run: run.sampling.gap if run.sampling else None,
+        "sampling_gap_low": lambda run: run.sampling.gap_low if run.sampling else None,
+        "sampling_gap_high": lambda run: run.sampling.gap_high if run.sampling else None,
+        "regret": lambda run: run.regret,
+        "outcomes": lambda run: run.settings.get("outcomes"),
+        "score": lambda run: kind_of_score([run]),
+        "gap_low": lambda run: run.simulated.gap_low if run.simulated else None,
+        "gap_high": lambda run: run.simulated.gap_high if run.simulated else None,
+        "attacker": lambda run: run.against.attacker if run.against else None,
+        "cost_against_it": lambda run: run.against.cost if run.against else None,
+    }
+    body = [[cell(run) for cell in columns.values()] for run in runs]
+    return [list(columns), *body]

@@ -1,24 +1,30 @@
-"""Finds agents/ and experiments/ where a checkout lacks the symbolic links to them.
+"""Makes ``mtd_gym.agents`` and ``mtd_gym.experiments`` importable without symbolic links.
 
-They lie beside this package, and a wheel has them inside it. The source distribution has no links,
-and neither has a clone on Windows by default.
+In the repository, agents/ and experiments/ lie beside mtd_gym/, which has a symbolic link to each.
+A wheel has both folders inside the package. The source distribution has no links, and neither has a
+clone on Windows by default, so there Python must be told where to look.
 """
 
 import sys
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parent.parent
+_PACKAGE_FOLDER = Path(__file__).parent.parent
+_SIBLING_PACKAGES = ("mtd_gym.agents", "mtd_gym.experiments")
 
 
-class _Siblings:
+class _SiblingFinder:
+    """An import hook that looks for the two subpackages in the folder above mtd_gym/."""
+
     @staticmethod
     def find_spec(name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        if name in ("mtd_gym.agents", "mtd_gym.experiments"):
-            return PathFinder.find_spec(name, [str(_PACKAGE.parent)])
+        """Locate one of the two subpackages. None leaves any other module to the usual finders."""
+        if name in _SIBLING_PACKAGES:
+            return PathFinder.find_spec(name, [str(_PACKAGE_FOLDER.parent)])
         return None
 
 
 def find_siblings() -> None:
-    if not (_PACKAGE / "agents").is_dir():
-        sys.meta_path.insert(0, _Siblings())
+    """Install the import hook, unless mtd_gym/ already has agents/ as a folder or a link."""
+    if not (_PACKAGE_FOLDER / "agents").is_dir():
+        sys.meta_path.insert(0, _SiblingFinder())

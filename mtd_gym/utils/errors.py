@@ -1,4 +1,7 @@
-"""The errors that users are meant to read."""
+"""The exceptions and warnings that users are meant to read, and helpers that word them.
+
+A message names the file or field, says what is wrong with it, and ends with a remedy.
+"""
 
 import difflib
 import importlib.util
@@ -8,8 +11,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-# The way to score that is always right.
+# The last remedy in the errors about wrapped agents: a way to score that is always right.
 OWN_LOOP = "or play it in your own loop, with mtd_gym.agents.RecordRegret around the bare game"
+
+_LONGEST_QUOTE = 60  # characters of a value that a message repeats
+_LONGEST_COMPARED = 200  # characters of an unknown word that are compared with the known ones
+_MOST_CHOICES = 12  # known words that a message lists
 
 
 class InputError(ValueError):
@@ -25,12 +32,19 @@ class MissingExtraError(ImportError):
 
 
 class DoubtWarning(UserWarning):
-    """A number may be wrong. The message says why, and what to do."""
+    """A warning that a result may be wrong. The message says why, and what to do."""
 
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Prefix any InputError raised inside with the file or field that it concerns."""
+    """Prefix the message of any InputError in the block with the file or field that it concerns.
+
+    Blocks nest, so a message can read ``my.yaml: attackers[0]: share is empty; ...``. The error is
+    raised again as a plain InputError, even if it was of a subclass.
+
+    Args:
+        place: A path or a field's name. It is turned into text only if there is an error.
+    """
     try:
         yield
     except InputError as error:
@@ -38,33 +52,49 @@ def located(place: object) -> Iterator[None]:
 
 
 def warn(message: str) -> None:
-    """Warn at the line of the user's code that called us, however deep we are."""
+    """Issue a DoubtWarning that points at the user's line of code, however deep the call is."""
     frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("mtd_gym."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, DoubtWarning, stacklevel=level)
 
 
 def brief(value: object) -> str:
-    """A value as an error message quotes it."""
-    if isinstance(value, list | tuple | dict):
-        return "a mapping" if isinstance(value, dict) else f"a list of {len(value)}"
+    """A short description of a value for an error message: its repr, or its kind of container."""
+    if isinstance(value, dict):
+        return "a mapping"
+    if isinstance(value, list | tuple):
+        return f"a list of {len(value)}"
     text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    if len(text) <= _LONGEST_QUOTE:
+        return text
+    return text[: _LONGEST_QUOTE - len("...")] + "..."
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
-    """The remedy for an unknown word: the near one if there is one, else the choices."""
+    """The remedy for an unknown word: the most similar known word, or else a list of choices."""
     choices = list(known)
-    spelling = {choice.lower(): choice for choice in choices}
-    near = difflib.get_close_matches(str(word)[:200].lower(), spelling, n=1)
-    if near:
-        return f"did you mean {spelling[near[0]]!r}?"
-    return "use one of: " + ", ".join(choices[:12]) + (", ..." if len(choices) > 12 else "")
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    typed = str(word)[:_LONGEST_COMPARED].lower()
+    similar = difflib.get_close_matches(typed, by_lower_case, n=1)
+    if similar:
+        return f"did you mean {by_lower_case[similar[0]]!r}?"
+    listed = choices[:_MOST_CHOICES]
+    if len(choices) > _MOST_CHOICES:
+        listed.append("...")
+    return "use one of: " + ", ".join(listed)
 
 
 def require_extra(module: str, extra: str, purpose: str) -> None:
+    """Raise a MissingExtraError with the install command, unless an optional module is installed.
+
+    Args:
+        module: The top-level module to look for. It is not imported.
+        extra: The extra of mtd-gym that installs the module, such as ``"rl"``.
+        purpose: The feature that needs the module, with which the message begins.
+    """
     if importlib.util.find_spec(module) is None:
         raise MissingExtraError(
             f"{purpose} needs the {extra!r} extra. In your clone of mtd-gym, install it with: "

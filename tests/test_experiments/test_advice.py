@@ -18,19 +18,21 @@ TYPED = {"distribution": "exponential", "mean": 5}
 
 
 def write(moves=((1, 2), (2, 3)), **keys):
+    """Write s.json, a scenario with two configurations. `keys` replace those of the file."""
     configurations = [{"name": name, "attack_time": TYPED} for name in ("apache", "nginx")]
     plain = {"time_unit": "hours", "period": {"min": 1, "max": 72}, "migration_cost": moves}
     Path("s.json").write_text(json.dumps(plain | {"configurations": configurations} | keys))
 
 
 def today(transitions, periods):
+    """Write the policy that a defender runs today, and return the command that scores it."""
     plain = {"version": 1, "transitions": transitions, "periods": periods}
     Path("today.json").write_text(json.dumps(plain))
     return "evaluate", "s.json", "today.json"
 
 
 def known_cost(tau, migration):
-    """If the attacker knows which configuration runs."""
+    """The cost rate if the attacker knows which configuration runs, in closed form."""
     return (tau - 5 * (1 - math.exp(-tau / 5)) + migration) / tau
 
 
@@ -103,7 +105,9 @@ def test_the_manuals_recipe_draws_by_the_policy(cli, repository):
     policy = cli("solve", "own/scenario.yaml", "--json", "--no-likely-cost").out
     Path("policy.json").write_text(policy)
     page = (repository / "docs/own-scenario.md").read_text("utf-8")
-    exec(re.search(r"(?s)```py\n(.*?)```", page)[1], found := {})
+    recipe = re.search(r"(?s)```py\n(.*?)```", page)[1]
+    found = {}
+    exec(recipe, found)
     stored = json.loads(policy)
     names, periods = zip(*(found["next_move"]("apache") for _ in range(20_000)), strict=True)
     shares = [names.count(name) / len(names) for name in stored["configurations"]]

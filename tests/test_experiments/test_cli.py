@@ -1,3 +1,5 @@
+"""The commands of mtd-gym, run as a user would run them."""
+
 import csv
 import importlib.util
 import json
@@ -126,14 +128,13 @@ def test_what_if_equals_solving_without_the_attacks(cli):
     for name, patch in patches.items():
         plain = Scenario.load("webapp-cve").to_dict()
         for attack in (attack for attacker in plain["attackers"] for attack in attacker["attacks"]):
-            attack["loss_rate"] *= name not in (attack["name"], *attack["affects"])
+            if name == attack["name"] or name in attack["affects"]:
+                attack["loss_rate"] = 0
         assert patch["saving"] == pytest.approx(solved["cost"] - solve(plain).cost, abs=1e-4)
     savings = [patch["saving"] for patch in solved["what_if"]]
     assert savings == sorted(savings, reverse=True)
-    assert (
-        patches["CVE-2015-6944"] | {"saving": 0, "next_attack": "CVE-2015-3144"}
-        == patches["CVE-2015-6944"]
-    )
+    assert patches["CVE-2015-6944"]["saving"] == 0
+    assert patches["CVE-2015-6944"]["next_attack"] == "CVE-2015-3144"
     assert "saves nothing" in cli("solve", "webapp-cve", "--what-if").out
 
 
@@ -161,7 +162,8 @@ def test_what_if_hardens_the_configurations_of_the_papers_game(cli):
     first = json.loads(cli("solve", "paper-5", "--what-if", "--json").out)["what_if"][0]
     plain = Scenario.load("paper-5").to_dict()
     for entry in plain["configurations"]:
-        entry["loss_rate"] *= entry["name"] != first["name"]
+        if entry["name"] == first["name"]:
+            entry["loss_rate"] = 0
     assert (first["kind"], first["cost"]) == ("configuration", pytest.approx(solve(plain).cost))
 
 

@@ -1,6 +1,10 @@
+"""The report's tables, statistics and page."""
+
 import csv
+import dataclasses
 import json
 import os
+import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
@@ -12,7 +16,10 @@ import pytest
 from oracles import document
 from scipy import stats
 
-from mtd_gym import Scenario
+from mtd_gym import Policy, Scenario
+from mtd_gym.agents import explain
+from mtd_gym.experiments import published
+from mtd_gym.experiments.report import write_report
 from mtd_gym.experiments.report.statistics import interval, summarise
 
 HOSTILE = r"=1+1 <script>x</script> $\frac$ a|b_c & 50% ../網"
@@ -53,6 +60,59 @@ def test_users_text_stays_text(cli):
     assert r"\$\textbackslash{}frac\$ a\textbar{}b\_c \& 50\%" in Path("o/table.tex").read_text(
         "utf-8"
     )
+
+
+def results_of_one_learner(policy, gap, reward, discount):
+    """Results in which a single run of `ppo` on paper-5 has ended at this policy."""
+    standard = published.load("standard")
+    template = next(run for run in standard.runs if (run.scenario, run.agent) == ("paper-5", "ppo"))
+    run = dataclasses.replace(
+        template,
+        gap=gap,
+        transitions=policy.transitions.tolist(),
+        periods=policy.periods.tolist(),
+        settings=template.settings | {"reward": reward, "discount": discount},
+    )
+    scenarios = {"paper-5": standard.scenarios["paper-5"]}
+    return dataclasses.replace(standard, scenarios=scenarios, runs=[run])
+
+
+def test_each_cause_stands_in_its_own_column_in_every_format(tmp_path, no_figures):
+    policy = Policy(np.full((5, 5), 0.2), np.full(5, 3.0))
+    why = explain("paper-5", policy, reward="rate", discount=0.9)
+    unfinished = why.gap - max(why.objective, why.nearby)
+    shares = [why.gap, why.objective, why.nearby, unfinished]
+    percentages = [f"{share:.2%}" for share in shares]
+    assert len(set(percentages)) == 4  # or a swap of two equal cells would go unseen
+    causes = ["wrong objective", "local optimum", "unfinished learning"]
+    expected = [
+        ["scenario", "learner", "gap", *causes, "main cause"],
+        ["paper-5", "ppo", *percentages, "unfinished learning"],
+    ]
+
+    text = write_report(results_of_one_learner(policy, why.gap, "rate", 0.9), tmp_path)
+
+    table = next(block for block in text.split("\n\n") if "main cause" in block)
+    assert [re.split(" {2,}", line) for line in table.splitlines()] == expected
+
+    markdown = (tmp_path / "table.md").read_text("utf-8")
+    table = next(block for block in markdown.split("\n\n") if "main cause" in block)
+    header, _alignments, row = table.splitlines()
+    assert [line.strip("| ").split(" | ") for line in (header, row)] == expected
+
+    html = (tmp_path / "report.html").read_text("utf-8")
+    table = next(
+        block for block in re.findall("(?s)<table>.*?</table>", html) if "main cause" in block
+    )
+    rows = re.findall("<tr.*?</tr>", table)
+    assert [re.findall("<t[hd]>(.*?)</t[hd]>", row) for row in rows] == expected
+
+    header, row = csv.reader((tmp_path / "table.causes.csv").read_text("utf-8").splitlines())
+    assert ",".join(header) == "scenario,agent,gap,objective,nearby,unfinished,cause,remark"
+    assert row[:2] == ["paper-5", "ppo"]
+    # The published optimum has six digits.
+    assert [float(cell) for cell in row[2:6]] == pytest.approx(shares, abs=1e-5)
+    assert row[6:] == ["unfinished learning", ""]
 
 
 @pytest.mark.long
