@@ -1,4 +1,13 @@
-"""What plays the game. Learners are in ``mtd_gym.agents.rl``, which needs the ``rl`` extra."""
+"""The agents that play the game, and the tools that explain their gaps.
+
+- Planners take a scenario and return a ``Solution``. ``solver`` certifies the optimum, ``vi`` is
+  the paper's value iteration, and ``baselines`` has its simple policies.
+- ``advice`` plans for a scenario whose attack times come from short logs, and so are uncertain.
+- ``online`` has ``ModelBased``, a defender that learns the scenario while it plays.
+- ``rl`` has the neural learners. It needs the ``rl`` extra, so it is not imported here.
+- ``gaps`` compares any agent with the solver's optimum, and splits the gap into its causes.
+- ``registry`` gives the benchmark runner one interface to all of these agents, by name.
+"""
 
 from mtd_gym.agents.advice.hedging import hedge, likely_cost
 from mtd_gym.agents.baselines import best_single_period, proportional_sampling, random_sampling
@@ -9,7 +18,7 @@ from mtd_gym.agents.gaps.regret import RecordRegret
 from mtd_gym.agents.gaps.split import Gap, split_gap
 from mtd_gym.agents.gaps.values import Values, values
 from mtd_gym.agents.online.defender import ModelBased
-from mtd_gym.agents.online.relevance import Change
+from mtd_gym.agents.online.evidence import Change
 from mtd_gym.agents.solution import Solution
 from mtd_gym.agents.solver import solve
 

@@ -1,1 +1,30 @@
-"""A defender that learns from few migrations, by estimating the game and solving its estimate."""
+"""A live defender that learns from few migrations: it estimates the game and solves the estimate.
+
+Users drive `defender.ModelBased`, and docs/online.md describes the method. One observed period
+flows through the files in this order:
+
+1. `history` checks the period against what the defender was told (`structure`), and stores it.
+2. `change_detector` searches the history for attacks that have become faster or slower, with the
+   statistics in `change_points`. `evidence` records which observations are still valid.
+3. `estimation` refits the belief about the attacks, now and then. The evidence is the attack times
+   and the attacker's choices, whose likelihood is in `choice_model`. `goodness_of_fit` tests
+   whether those choices are best responses; if they are not, the fit leaves them out.
+4. `state` solves the estimated game, and makes each decision from that plan and the noise and
+   optimism in `exploration`. It also runs steps 2 and 3, so start reading there.
+
+`storage` saves and restores the state. The model of attack times is in `agents.advice.survival`.
+
+Symbols and terms, as in docs/model.md:
+
+- There are n configurations and K attacks. A_kj is 1 if attack k affects configuration j.
+- A decision is the move probabilities p and the period τ.
+- Attack k takes a random time a_k, and has the loss rate L_k. Its *overshoot* is E[(τ − a_k)⁺], and
+  its *exposure* is w_k(τ) = L_k E[(τ − a_k)⁺].
+- Its *gain* is g_k = w_k(τ) Σ_j A_kj p_j, the loss that the attacker expects it to cause. Its
+  *rivals* are the other attacks of the same attacker. A *best response* has the greatest gain.
+- A *hit* is a period whose attack affected the configuration that ran. A hit shows a_k if the
+  attack finished, and is censored at τ otherwise.
+- A *step* is the index of an observed period, from 0.
+- The *planning periods* are the log-spaced values of τ among which the defender chooses.
+- θ has the shape (K, knots), and holds each attack's log hazard at some knots in log time.
+"""

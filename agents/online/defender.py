@@ -1,7 +1,7 @@
-"""The defender that users drive."""
+"""`ModelBased`, the public face of the live defender. It checks inputs and gives warnings."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtd_gym import InputError, Policy
-from mtd_gym.agents.online import estimation, storage
-from mtd_gym.agents.online.frame import frame_of
-from mtd_gym.agents.online.history import checked
-from mtd_gym.agents.online.knowledge import Knowledge
-from mtd_gym.agents.online.relevance import Change
+from mtd_gym.agents.online import storage
+from mtd_gym.agents.online.evidence import Change
+from mtd_gym.agents.online.history import checked_period, is_hit
+from mtd_gym.agents.online.state import DefenderState
+from mtd_gym.agents.online.structure import known_structure
 from mtd_gym.files.archives import opened, pack
 from mtd_gym.files.writing import write_atomically
 from mtd_gym.scenario.record import MAX_PERIOD, MIN_PERIOD
@@ -22,20 +22,39 @@ from mtd_gym.utils.errors import brief, warn
 
 
 class ModelBased:
-    """A live defender. It learns migration costs, loss rates and attack times, and plans on them.
+    """A live defender that learns migration costs, loss rates and attack times, and plans on them.
+
+    Call :meth:`decide` before each migration, and :meth:`observe` when its period has ended. The
+    defender fits a survival model to the attacks, solves the estimated game, and watches for
+    attacks that become faster or slower.
 
     Args:
         n: The number of configurations, at most 300.
-        min_period: The shortest period that it may choose.
-        max_period: The longest one.
+        min_period: The shortest period that the defender may choose.
+        max_period: The longest period that it may choose.
         min_probability: The floor α on every move's probability. The default is a scenario's.
-        seed: Seeds its exploration.
+        seed: The seed of its exploration.
         attacker_choices: Also learn from which attack was chosen, which needs the attacker's target
-            to be seen. It stops doing so, with a warning, while the choices do not look like best
-            responses.
+            to be seen. The defender stops doing so, with a warning, while the choices do not look
+            like best responses.
         affects: For each attack, the indices of the configurations that it affects. By default
             attack j affects configuration j.
-        attackers: For each attack, whose it is. By default there is one attacker.
+        attackers: For each attack, a label of the attacker who has it. Each attacker's attacks must
+            be consecutive. By default there is one attacker.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from mtd_gym.agents import ModelBased, split_gap
+        >>> env = gym.make("mtd_gym:MTD-v0", scenario="paper-5", outcomes="sampled")
+        >>> config = env.reset(seed=1)[1]["config"]
+        >>> defender = ModelBased(n=5, seed=0)
+        >>> for _ in range(150):
+        ...     p, tau = defender.decide(config)
+        ...     info = env.step(env.unwrapped.encode_action(p, tau))[4]
+        ...     defender.observe(config, p, tau, info)
+        ...     config = info["config"]
+        >>> split_gap("paper-5", defender.policy).gap < 0.1
+        True
     """
 
     def __init__(
@@ -52,50 +71,70 @@ class ModelBased:
     ) -> None:
         if not isinstance(attacker_choices, bool | np.bool_):
             raise InputError(f"attacker_choices is {brief(attacker_choices)}; give True or False")
-        self._frame = frame_of(n, min_period, max_period, min_probability, affects, attackers)
-        self._known = Knowledge(self._frame, bool(attacker_choices), fields.whole(seed, "seed"))
+        structure = known_structure(n, min_period, max_period, min_probability, affects, attackers)
+        self._structure = structure
+        self._state = DefenderState(structure, bool(attacker_choices), fields.whole(seed, "seed"))
 
     @property
     def steps(self) -> int:
         """The number of periods observed."""
-        return self._known.steps
+        return self._state.steps
 
     def decide(self, config: int) -> tuple[np.ndarray, float]:
-        """Choose the next move. It may explore.
+        """Choose the next move probabilities and period, with some exploration.
 
         Args:
             config: The index of the configuration that has just run.
 
         Returns:
-            The probability of each next configuration, and the period.
-        """
-        return self._known.exploring_move(fields.whole(config, "config", 0, self._frame.n - 1))
+            The probability p of each next configuration, with shape (n,), and the period τ.
 
-    def observe(self, config: int, p: ArrayLike, tau: float, info: Mapping[str, Any]) -> None:
+        Example:
+            >>> from mtd_gym.agents import ModelBased
+            >>> p, tau = ModelBased(n=4, min_period=1, max_period=24).decide(config=0)
+            >>> p.round(2).tolist(), round(tau)
+            ([0.25, 0.25, 0.25, 0.25], 7)
+        """
+        return self._state.decide(fields.whole(config, "config", 0, self._structure.n - 1))
+
+    def observe(self, config: int, p: ArrayLike, tau: float, info: Mapping[str, object]) -> None:
         """Learn from a period that followed ``config``, whoever decided it.
 
-        It warns when it notices a change, and when it stops trusting the attacker's choices.
+        The defender warns when it detects a change, and when it stops trusting the attacker's
+        choices.
 
         Args:
             config: The configuration that ran before this period.
-            p: The probabilities from which the next one was drawn.
+            p: The probabilities from which the next one was drawn, with shape (n,).
             tau: The length of the period.
             info: As from ``MTD-v0`` with sampled outcomes: ``config``, ``target``, ``compromised``,
                 ``attack_loss`` and ``migration_cost``. Without ``attacker_choices``, and against
                 one attacker, ``target`` may be None when the attack missed.
+
+        Raises:
+            InputError: If the period is impossible. The defender then stays as it was.
+
+        Example:
+            >>> from mtd_gym.agents import ModelBased
+            >>> defender = ModelBased(n=2)
+            >>> info = dict(config=1, target=1, compromised=0.5, attack_loss=1, migration_cost=0.2)
+            >>> defender.observe(config=0, p=[0.5, 0.5], tau=2.0, info=info)
+            >>> defender.steps, defender.observations.tolist()
+            (1, [0, 1])
         """
-        needs_target = self._known.use_choices or len(self._frame.attacks.shares) > 1
-        period = checked(self._frame, needs_target, config, p, tau, info)
-        earlier_changes = len(self.changes)
-        doubt = self._known.learn(period)
-        for change in self.changes[earlier_changes:]:
+        has_several_attackers = len(self._structure.attacks.shares) > 1
+        needs_target = self._state.use_choices or has_several_attackers
+        period = checked_period(self._structure, config, p, tau, info, needs_target=needs_target)
+        changes_before = len(self.changes)
+        rejection = self._state.observe(period)
+        for change in self.changes[changes_before:]:
             warn(
                 f"after {self.steps:,} periods the defender finds that {change}, and learns it anew"
             )
-        if doubt is not None:
+        if rejection is not None:
             warn(
                 f"after {self.steps:,} periods the defender stops trusting the attacker's choices, "
-                f"since they {doubt.reason}; until later ones pass its test it learns from "
+                f"since they {rejection.reason}; until later ones pass its test it learns from "
                 "attack times alone, as with attacker_choices=False, which is slower"
             )
 
@@ -103,71 +142,117 @@ class ModelBased:
         """Learn an attack anew, because you know that it has changed. All else is kept.
 
         Args:
-            attack: Its index, which without ``affects`` is its configuration's. By default all
-                attacks have changed.
+            attack: The attack's index, which without ``affects`` is its configuration's. By default
+                all attacks have changed.
+
+        Example:
+            >>> from mtd_gym.agents import ModelBased
+            >>> defender = ModelBased(n=2)
+            >>> info = dict(config=1, target=1, compromised=0.5, attack_loss=1, migration_cost=0.2)
+            >>> defender.observe(0, [0.5, 0.5], 2.0, info)
+            >>> defender.forget(1)  # configuration 1 was patched
+            >>> defender.steps, defender.observations.tolist()
+            (1, [0, 0])
         """
-        count = len(self._frame.attacks)
-        changed = range(count) if attack is None else [fields.whole(attack, "attack", 0, count - 1)]
-        self._known.forget(changed)
+        num_attacks = len(self._structure.attacks)
+        changed: Iterable[int] = range(num_attacks)
+        if attack is not None:
+            changed = [fields.whole(attack, "attack", 0, num_attacks - 1)]
+        self._state.forget(changed)
 
     @property
     def changes(self) -> list[Change]:
-        """The changes that it has noticed by itself, the earliest first."""
-        return list(self._known.relevance.changes)
+        """The changes of attack times that the defender has detected by itself, earliest first."""
+        return list(self._state.window.changes)
 
     @property
     def trusts_choices(self) -> bool:
-        """Whether it now learns from which attack was chosen."""
-        return self._known.relevance.trusts
+        """Whether the defender now learns from which attack was chosen."""
+        return self._state.window.trusts
 
     @property
     def policy(self) -> Policy:
-        """Its best guess so far, with no exploration. Asking changes nothing."""
-        return self._known.best_policy()
+        """The best policy for the estimate so far, with no exploration. Asking changes nothing."""
+        return self._state.best_policy()
 
     def exposure(self, tau: ArrayLike) -> np.ndarray:
         """Estimate the loss that each attack causes in a period if it meets the system.
 
+        That is w(τ) = L E[(τ − a)⁺], for an attack with the loss rate L and the random time a.
+
         Args:
-            tau: A period, or an array of them.
+            tau: A period τ from 0 to ``max_period``, or an array of them.
 
         Returns:
-            Each attack's w(τ), on a new last axis; NaN for an attack that it has not seen.
+            Each attack's w(τ), on a new last axis; NaN for an attack that has not been seen.
+
+        Example:
+            >>> from mtd_gym.agents import ModelBased
+            >>> defender = ModelBased(n=2)
+            >>> info = dict(config=1, target=1, compromised=0.5, attack_loss=1, migration_cost=0.2)
+            >>> defender.observe(0, [0.5, 0.5], 2.0, info)
+            >>> defender.exposure(2.0).round(1).tolist()  # attack 0 has not been seen
+            [nan, 1.5]
         """
-        periods, belief = fields.float_array(tau, "tau"), self._known.best_belief()
-        if not ((periods >= 0) & (periods <= self._frame.max_period)).all():
-            raise InputError(f"tau must lie between 0 and max_period ({self._frame.max_period:g})")
-        w = self._known.estimated(belief, 0.0).attacks.exposure(periods)
-        return np.where(belief.known, w, np.nan)
+        periods = fields.float_array(tau, "tau")
+        belief = self._state.current_belief()
+        max_period = self._structure.max_period
+        if not ((periods >= 0) & (periods <= max_period)).all():
+            raise InputError(f"tau must lie between 0 and max_period ({max_period:g})")
+        estimate = self._state.estimated_scenario(belief, untried_share=0.0)
+        return np.where(belief.known, estimate.attacks.exposure(periods), np.nan)
 
     @property
     def observations(self) -> np.ndarray:
         """How often each attack met the running configuration, finished or not, since a change."""
-        seen = self._known.history.columns
-        holds = np.arange(self.steps) >= np.array(self._known.relevance.since)[seen.target]
-        hits = seen.target[estimation.met(self._frame, seen) & holds]
-        return np.bincount(hits, minlength=len(self._frame.attacks))
+        observed = self._state.history.columns
+        counted = is_hit(self._structure, observed) & self._state.window.is_current(observed)
+        return np.bincount(observed.target[counted], minlength=len(self._structure.attacks))
 
     def save(self, path: str | os.PathLike) -> None:
-        """Write a NumPy ``.npz`` file to ``path``, from which :meth:`load` continues exactly."""
+        """Write the defender to a NumPy ``.npz`` file, from which :meth:`load` continues exactly.
+
+        Args:
+            path: The file to write.
+
+        Example:
+            >>> from mtd_gym.agents import ModelBased
+            >>> ModelBased(n=3).save("defender.npz")
+        """
         write_atomically(Path(path), self.to_bytes())
 
     def to_bytes(self) -> bytes:
-        """Internal: the content of that file."""
-        return pack(*self.__getstate__())
+        """Internal: the content of the file that :meth:`save` writes."""
+        header, arrays = storage.header_and_arrays(self._state)
+        return pack(header, arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike) -> "ModelBased":
-        """Returns the defender that :meth:`save` wrote to ``path``. Nothing is unpickled."""
+        """Read a defender from a file. Nothing is unpickled.
+
+        Args:
+            path: A file that :meth:`save` wrote, in this release or an earlier one.
+
+        Returns:
+            The defender, with its history, its estimate and the state of its generator.
+
+        Example:
+            >>> from mtd_gym.agents import ModelBased
+            >>> defender = ModelBased(n=3, seed=7)
+            >>> defender.save("defender.npz")
+            >>> ModelBased.load("defender.npz").decide(0)[1] == defender.decide(0)[1]
+            True
+        """
         defender = cls.__new__(cls)
-        with opened(Path(path), "a defender") as state:
-            defender.__setstate__(state)
+        with opened(Path(path), "a defender") as stored:
+            defender.__setstate__(stored)
         return defender
 
-    def __getstate__(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        return storage.stored(self._known)
+    def __getstate__(self) -> tuple[Mapping[str, object], Mapping[str, np.ndarray]]:
+        return storage.header_and_arrays(self._state)
 
-    def __setstate__(self, state: tuple[dict[str, Any], Mapping[str, np.ndarray]]) -> None:
-        header, arrays = state
-        ModelBased.__init__(self, **storage.arguments_in(header))
-        storage.restore(self._known, header, arrays)
+    def __setstate__(self, stored: tuple[Mapping[str, Any], Mapping[str, np.ndarray]]) -> None:
+        header, arrays = stored
+        storage.check_header(header)
+        ModelBased.__init__(self, **header["arguments"])
+        storage.restore(self._state, header, arrays)

@@ -1,178 +1,203 @@
-"""From a history to an estimate of the game."""
+"""Fits the defender's belief about the attacks to its history, and makes a scenario of a belief."""
 
 import dataclasses
 import math
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mtd_gym import Scenario
 from mtd_gym.agents.advice.survival import shapes
-from mtd_gym.agents.advice.survival.hazards import Hazards
+from mtd_gym.agents.advice.survival.hazards import Counts, Hazards
 from mtd_gym.agents.advice.survival.posterior import deviations
-from mtd_gym.agents.online.choices import Choices, Distrust, WithChoices
-from mtd_gym.agents.online.history import UNSEEN, History, ObservedPeriod, rows
-from mtd_gym.agents.online.relevance import Relevance
+from mtd_gym.agents.online.choice_model import ChoicePosterior, choice_data, choice_sharpness
+from mtd_gym.agents.online.evidence import EvidenceWindow
+from mtd_gym.agents.online.goodness_of_fit import ChoiceRejection, check_best_responses
+from mtd_gym.agents.online.history import History, PeriodColumns, is_hit
 
-_TRIFLE = 0.003  # of a period's mean cost
-_ENOUGH_TO_JUDGE = 200
-
-
-class Guesses(NamedTuple):
-    """What stands in for things that have not been seen yet."""
-
-    fading: float = 0.15  # how fast an attack that never shows comes to seem weak
-    wariness: float = 4  # one long period at an unknown loss rate can cost many migrations
-    pooling: float = 2  # the moves from other states count as this many from a state's own
-    lean: float = 0.3  # an underrated hazard costs more than an overrated one, in spreads
-    restarts: float = 1  # whether a fit that explains no choice is tried again from the prior
+_MIN_CHOICES_TO_TEST = 200
+_SHARE_PSEUDOCOUNT = 0.5  # the Jeffreys prior on how often each attacker comes
 
 
-# A defender from a file of version 1 keeps these, and so its policy, until it observes again.
-FORMER_GUESSES = Guesses(fading=1, wariness=1, pooling=1e18, lean=0, restarts=0)
+class Hyperparameters(NamedTuple):
+    """Settings of the estimate, mostly for what has not been observed yet. None has a unit.
+
+    Attributes:
+        unseen_decay: An attack that has not shown for t steps has its loss rate divided by
+            1 + unseen_decay · t / K, where K is the number of attacks.
+        loss_rate_prior: Until any attack has finished, a medium period of compromise is taken to
+            cost this many migrations. It is high, since one long period can cost many.
+        pooling: In the guess at an untried move's cost, the moves from all states count as this
+            many from the state's own.
+        hazard_margin: A policy from times alone takes the log hazards this many posterior standard
+            deviations higher, since an underrated hazard costs more than an overrated one.
+        restarts: 1 if a fit that does not explain the choices is tried again from the prior, else
+            0. The file stores every setting as a number.
+    """
+
+    unseen_decay: float = 0.15
+    loss_rate_prior: float = 4
+    pooling: float = 2
+    hazard_margin: float = 0.3
+    restarts: float = 1
 
 
 class Belief(NamedTuple):
-    """What the defender takes the attacks and the attackers to be."""
+    """The defender's estimate of the attacks and the attackers, with its uncertainty.
+
+    Attributes:
+        theta: The posterior mode θ of the log hazards, with shape (attacks, knots).
+        factors: Corrections to the smooth hazard in each cell of time, with shape (attacks, cells).
+            They are 1 unless the times refute a smooth hazard.
+        loss_rates: Each attack's loss per unit of time, with shape (attacks,).
+        known: Whether the fit had any evidence on each attack, with shape (attacks,).
+        shares: How often each attacker comes, with shape (attackers,).
+        deviations: Draws from the Laplace approximation of the posterior, minus θ, with shape
+            (draws, attacks, knots). They are 0 for an attack that is not known.
+    """
 
     theta: np.ndarray
-    factors: np.ndarray  # on the hazard in each cell
+    factors: np.ndarray
     loss_rates: np.ndarray
-    known: np.ndarray  # whether anything was seen of it
+    known: np.ndarray
     shares: np.ndarray
-    doubts: np.ndarray  # draws from the posterior, less theta, on a new first axis
+    deviations: np.ndarray
 
 
-def first_belief(frame: Scenario, hazards: Hazards) -> Belief:
-    count, attackers = len(frame.attacks), len(frame.attacks.shares)
-    theta, shares = np.full((count, hazards.size), hazards.prior_mean), np.ones(attackers)
-    doubts = np.zeros((1, *theta.shape))
-    factors = np.ones((count, len(hazards.basis)))
-    return Belief(theta, factors, np.ones(count), np.zeros(count, bool), shares / attackers, doubts)
+def prior_belief(structure: Scenario, hazards: Hazards) -> Belief:
+    """The belief before any observation, in which all attacks and all attackers are alike."""
+    num_attacks = len(structure.attacks)
+    num_attackers = len(structure.attacks.shares)
+    return Belief(
+        theta=np.full((num_attacks, hazards.size), hazards.prior_mean),
+        factors=np.ones((num_attacks, len(hazards.basis))),
+        loss_rates=np.ones(num_attacks),
+        known=np.zeros(num_attacks, bool),
+        shares=np.ones(num_attackers) / num_attackers,
+        deviations=np.zeros((1, num_attacks, hazards.size)),
+    )
 
 
-def met(frame: Scenario, seen: ObservedPeriod) -> np.ndarray:
-    """Whether each period's attack affected the configuration that ran."""
-    return (seen.target != UNSEEN) & frame.attacks.reach[seen.target, seen.config]
-
-
-def sharpness(periods: int) -> float:
-    """Choices are trusted more as the fit improves."""
-    return min(3 + 0.7 * math.sqrt(periods), 300)
-
-
-def updated(
-    belief: Belief,
-    frame: Scenario,
+def fit_belief(
+    previous: Belief,
+    *,
+    structure: Scenario,
     hazards: Hazards,
     history: History,
-    relevance: Relevance,
-    guesses: Guesses,
+    window: EvidenceWindow,
+    settings: Hyperparameters,
     rng: np.random.Generator,
     draws: int,
-) -> tuple[Belief, Distrust | None]:
-    """The new belief, and what speaks against the attacker's choices, if anything does."""
-    seen, attacks, since = history.columns, frame.attacks, np.array(relevance.since)
-    moments = np.arange(history.steps)
-    holds = moments >= since[seen.target]
-    hits = met(frame, seen) & holds
-    chosen = holds & (moments >= relevance.choices_since) & relevance.trusts
-    known = np.bincount(seen.target[hits | chosen], minlength=len(attacks)) > 0
-    loss_rates = _loss_rates(frame, history, holds, guesses.wariness)
-    visits = np.bincount(attacks.owners[seen.target], minlength=len(attacks.shares)) + 0.5
-    theta, doubts = belief.theta.copy(), np.zeros((draws, *belief.theta.shape))
-    factors, doubt = np.ones_like(belief.factors), None
+) -> tuple[Belief, ChoiceRejection | None]:
+    """Fits a belief to the part of `history` that lies in `window`, starting from `previous`.
+
+    Returns:
+        The belief, with `draws` posterior draws from `rng`; and why the attacker's choices are not
+        best responses, or None if they may be.
+    """
+    observed = history.columns
+    num_attacks = len(structure.attacks)
+    since = np.array(window.since)
+    is_current = window.is_current(observed)
+    uses_time = is_current & is_hit(structure, observed)
+    uses_choice = is_current & (np.arange(history.steps) >= window.choices_since) & window.trusts
+    known = np.bincount(observed.target[uses_time | uses_choice], minlength=num_attacks) > 0
+    loss_rates = _loss_rates(structure, history, is_current, settings.loss_rate_prior)
+
+    theta = previous.theta.copy()
+    factors = np.ones_like(previous.factors)
+    theta_deviations = np.zeros((draws, *theta.shape))
+    rejection = None
     if known.any():
-        place = np.cumsum(known) - 1  # of each attack among the known ones
-        took, finished = (seen.tau - seen.compromised)[hits], seen.compromised[hits] > 0
-        times = hazards.count(place[seen.target[hits]], took, finished, known.sum())
-        choices = _choices(frame, hazards, seen, np.flatnonzero(chosen), known, since, loss_rates)
-        factors[known] = hazards.corrections(theta[known], *times[:2])
-        beta = sharpness(history.steps)
-        posterior = WithChoices(hazards.corrected(factors[known]), times, choices, beta)
-        theta[known], cholesky = (posterior.fit if guesses.restarts else posterior.mode)(
-            theta[known]
+        counts = _survival_counts(hazards, observed, uses_time, known)
+        steps = np.flatnonzero(uses_choice)
+        choices = choice_data(
+            structure, hazards, observed, steps, known=known, since=since, loss_rates=loss_rates
         )
-        if chosen.sum() >= _ENOUGH_TO_JUDGE:
-            smoothness = cache(partial(shapes.smoothness, hazards, times))
-            doubt = posterior.doubt(theta[known], smoothness, on_trial=relevance.next_trial > 0)
+        factors[known] = hazards.corrections(theta[known], counts.finished, counts.at_risk)
+        posterior = ChoicePosterior(
+            hazards.corrected(factors[known]), counts, choices, choice_sharpness(history.steps)
+        )
+        find_mode = posterior.mode_with_restart if settings.restarts else posterior.mode
+        theta[known], cholesky = find_mode(theta[known])
+        if len(steps) >= _MIN_CHOICES_TO_TEST:
+            smoothness = cache(partial(shapes.smoothness, hazards, counts))
+            rejection = check_best_responses(
+                posterior, theta[known], smoothness, window.is_on_trial
+            )
         theta[~known] = theta[known].mean(axis=0)
-        doubts[:, known] = deviations(cholesky, hazards.size, draws, rng)
+        theta_deviations[:, known] = deviations(cholesky, hazards.size, draws, rng)
+
     # An attack that never shows seems ever weaker, until our moves tempt the attacker to it.
-    loss_rates[~known] /= 1 + guesses.fading * (history.steps - since[~known]) / len(attacks)
-    return Belief(theta, factors, loss_rates, known, visits / visits.sum(), doubts), doubt
+    steps_unseen = history.steps - since[~known]
+    loss_rates[~known] /= 1 + settings.unseen_decay * steps_unseen / num_attacks
+    shares = _attacker_shares(structure, observed)
+    return Belief(theta, factors, loss_rates, known, shares, theta_deviations), rejection
+
+
+def exposures(belief: Belief, hazards: Hazards) -> np.ndarray:
+    """The believed w_k(τ) = L_k E[(τ − a_k)⁺], with shape (attacks, planning periods)."""
+    log_overshoot = hazards.corrected(belief.factors).log_overshoot(belief.theta)
+    return belief.loss_rates[:, None] * np.exp(log_overshoot)
 
 
 def as_scenario(
-    belief: Belief, frame: Scenario, hazards: Hazards, migration_cost: np.ndarray
+    belief: Belief, structure: Scenario, hazards: Hazards, migration_cost: np.ndarray
 ) -> Scenario:
-    times: Any = tuple(hazards.corrected(belief.factors).distributions(belief.theta))
+    """Completes the known structure with a belief and the (n, n) migration costs."""
     attacks = dataclasses.replace(
-        frame.attacks, times=times, loss_rates=belief.loss_rates.copy(), shares=belief.shares.copy()
+        structure.attacks,
+        times=tuple(hazards.corrected(belief.factors).distributions(belief.theta)),
+        loss_rates=belief.loss_rates.copy(),  # `Attacks` makes its arrays read-only
+        shares=belief.shares.copy(),
     )
-    return frame.replaced(attacks=attacks, migration_cost=migration_cost)
+    return structure.replaced(attacks=attacks, migration_cost=migration_cost)
+
+
+def _survival_counts(
+    hazards: Hazards, observed: PeriodColumns, hits: np.ndarray, known: np.ndarray
+) -> Counts:
+    """The events and the time at risk in the periods that `hits` marks, for each known attack."""
+    index_among_known = np.cumsum(known) - 1
+    attacks = index_among_known[observed.target[hits]]
+    time_at_risk = (observed.tau - observed.compromised)[hits]
+    finished = observed.compromised[hits] > 0
+    return hazards.count(attacks, time_at_risk, finished, known.sum())
+
+
+def _attacker_shares(structure: Scenario, observed: PeriodColumns) -> np.ndarray:
+    attacks = structure.attacks
+    visits = np.bincount(attacks.owners[observed.target], minlength=len(attacks.shares))
+    smoothed = visits + _SHARE_PSEUDOCOUNT
+    return smoothed / smoothed.sum()
 
 
 def _loss_rates(
-    frame: Scenario, history: History, holds: np.ndarray, wariness: float
+    structure: Scenario, history: History, is_current: np.ndarray, loss_rate_prior: float
 ) -> np.ndarray:
-    """Until an attack has finished, it is taken to be like the others, or dearer than moving.
+    """Each attack's L_k = Σ attack loss / Σ time compromised, with shape (attacks,).
 
-    One that has changed keeps its former rate until it finishes again, in a period that `holds`.
+    An attack that has changed keeps its former rate until it finishes in a current period. One that
+    has never finished gets the mean of the others. Until any loss is seen, it gets a high guess.
     """
-    seen, count = history.columns, len(frame.attacks)
-    lost = seen.compromised > 0
-    lost &= holds | ~np.isin(seen.target, seen.target[lost & holds])
-    losses = np.bincount(seen.target[lost], seen.attack_loss[lost], count)
-    spans = np.bincount(seen.target[lost], seen.compromised[lost], count)
-    measured = spans > 0
-    rates = np.zeros(count)
-    rates[measured] = losses[measured] / spans[measured]
-    guess = (
-        wariness
-        * (history.usual_migration_cost or 1.0)
-        / math.sqrt(frame.min_period * frame.max_period)
-    )
-    rates[~measured] = rates[measured].mean() if rates.any() else guess
+    observed = history.columns
+    num_attacks = len(structure.attacks)
+    finished = observed.compromised > 0
+    has_current_rate = np.isin(observed.target, observed.target[finished & is_current])
+    used = finished & (is_current | ~has_current_rate)
+    losses = np.bincount(observed.target[used], observed.attack_loss[used], num_attacks)
+    durations = np.bincount(observed.target[used], observed.compromised[used], num_attacks)
+
+    measured = durations > 0
+    rates = np.zeros(num_attacks)
+    rates[measured] = losses[measured] / durations[measured]
+    if rates.any():
+        rates[~measured] = rates[measured].mean()
+    else:
+        migration_cost = history.mean_migration_cost
+        if migration_cost == 0:
+            migration_cost = 1.0  # nothing has shown the unit of cost yet
+        medium_period = math.sqrt(structure.min_period * structure.max_period)
+        rates[~measured] = loss_rate_prior * migration_cost / medium_period
     return rates
-
-
-def _choices(
-    frame: Scenario,
-    hazards: Hazards,
-    everything: ObservedPeriod,
-    moments: np.ndarray,
-    known: np.ndarray,
-    since: np.ndarray,
-    loss_rates: np.ndarray,
-) -> Choices:
-    """Those at these moments. Before it changed, an attack is nobody's rival."""
-    seen, now, latest = rows(everything, moments), len(everything.tau), since.max()
-    owners, chosen = frame.attacks.owners[known], (np.cumsum(known) - 1)[seen.target]
-    first, end = np.searchsorted(owners, owners), np.searchsorted(owners, owners + 1)
-    stakes = seen.p @ frame.attacks.reach[known].T * loss_rates[known]
-    log_stakes = np.log(np.maximum(stakes * (moments[:, None] >= since[known]), 1e-300))
-    return Choices(
-        chosen,
-        first[chosen],
-        end[chosen] - 1,
-        log_stakes,
-        *hazards.place(seen.tau),
-        _log_default(frame, seen),
-        np.where(moments < latest, 1.0, sharpness(now - latest) / sharpness(now)),
-    )
-
-
-def _log_default(frame: Scenario, seen: ObservedPeriod) -> np.ndarray:
-    """Where no attack can finish in time, an attacker still names its first, which shows only that.
-
-    Some attack can by the time that one did, or by a period in which another was chosen.
-    """
-    owners = frame.attacks.owners
-    attacker = owners[seen.target]
-    proof = (seen.compromised > 0) | (seen.target != np.searchsorted(owners, attacker))
-    earliest = np.full(len(frame.attacks.shares), np.inf)
-    np.minimum.at(earliest, attacker[proof], (seen.tau - seen.compromised)[proof])
-    trifle = _TRIFLE * (seen.attack_loss + seen.migration_cost).sum() / max(len(seen.tau), 1)
-    return np.where(seen.tau < earliest[attacker], math.log(trifle or 1e-300), -np.inf)

@@ -1,70 +1,98 @@
-"""How far the defender strays from its best guess, in order to learn."""
+"""How the defender departs from its best estimate in order to learn.
 
-from typing import Any, NamedTuple
+It uses Thompson sampling for the hazards, optimism for untried moves and neglected attacks, and a
+little noise on the period. To *probe* an attack is to make a move that tempts the attacker to it,
+so that the attacker's choice shows whether the attack is still as strong as believed.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from mtd_gym.agents.online.history import ObservedPeriod
 from mtd_gym.scenario.attacks import Attacks
 
-_TIMID_STEPS = 3000
-_UNREMARKABLE, _PATIENCE = 5, 100  # absences, in periods for each attack that there is
-_CLOSE = 0.95  # a rival with this share of the gain
-_TRIED_ENOUGH = 0.8  # at this discount even a choice with no close rival counts as a test
-_MOST_DISCOUNT = 1.0  # in log w, for an attack that is passed over
-_TESTED_SHARE, _TESTED_SPREAD = 0.02, 0.3  # of the periods, and of their logarithm
+_WARM_UP_STEPS = 3000
+
+# Both are in steps for each attack that there is. See `optimism`.
+_GRACE = 5
+_PATIENCE = 100
+
+_CLOSE_RIVAL = 0.95  # a rival is close if it has this share of the chosen attack's gain
+_DEEP_OPTIMISM = 0.8  # below this factor, even a choice with no close rival counts as a probe
+_MAX_LOG_DISCOUNT = 1.0  # on the exposure of an attack that is passed over
+_PERIOD_NOISE_RATE = 0.02  # the share of decisions whose period gets noise
+_PERIOD_NOISE_STD = 0.3  # of log τ
 
 
-class Timidity(NamedTuple):
-    """Exploration is timid at first, since a real defender lives through it."""
+class ExplorationLevel(NamedTuple):
+    """How boldly the defender explores. It starts gently, since a real system bears the cost.
 
-    untried: float  # an untried move counts as costing this share of the usual; it falls to 0
-    doubt: float  # w is drawn with this share of its spread; it rises to 1
-
-    def after(self, steps: int) -> "Timidity":
-        left = max(1 - steps / _TIMID_STEPS, 0.0)
-        return Timidity(self.untried * left, 1 - left * (1 - self.doubt))
-
-
-for_a_move = Timidity(untried=0.35, doubt=0.3).after
-for_a_plan = Timidity(untried=0.45, doubt=0.7).after
-
-
-def optimism(absence: Any, attacks: int) -> Any:
-    """A factor on the w of an attack that has not been put to the test for so many periods.
-
-    It seems ever weaker, until a move tempts the attacker to it. The dearer that test, the longer
-    the wait for it, so all of them add about 1 / _PATIENCE to the attack loss.
+    Attributes:
+        untried_share: An untried move is taken to cost this share of the usual cost.
+        noise_scale: The factor on a posterior draw's deviation from the mode.
     """
-    return _PATIENCE / np.maximum(absence / attacks + (_PATIENCE - _UNREMARKABLE), _PATIENCE)
+
+    untried_share: float
+    noise_scale: float
+
+    def after(self, steps: int) -> "ExplorationLevel":
+        """The level after so many steps. It moves linearly to full exploration, which is (0, 1)."""
+        remaining = max(1 - steps / _WARM_UP_STEPS, 0.0)
+        return ExplorationLevel(
+            untried_share=self.untried_share * remaining,
+            noise_scale=1 - remaining * (1 - self.noise_scale),
+        )
 
 
-def is_a_test(attacks: Attacks, w: np.ndarray, period: ObservedPeriod, absence: int) -> bool:
-    """Whether this choice ends the chosen attack's absence, given the believed w at its τ.
+# The levels at step 0: for the move probabilities of each decision, and for the plan of each fit.
+MOVE_LEVEL = ExplorationLevel(untried_share=0.35, noise_scale=0.3)
+PLAN_LEVEL = ExplorationLevel(untried_share=0.45, noise_scale=0.7)
 
-    An attack that had no close rival would have been chosen after a patch too.
+
+def optimism(steps_unprobed: int | np.ndarray, num_attacks: int) -> np.ndarray:
+    """The factor on the exposure of an attack that has not been probed for so many steps.
+
+    With t = steps_unprobed / num_attacks, it is PATIENCE / (PATIENCE + (t − GRACE)⁺). So the attack
+    seems ever weaker, until a move tempts the attacker to it. The dearer that probe, the longer the
+    wait for it, so all probes together add about 1 / PATIENCE to the attack loss.
     """
-    if absence < len(w) * _UNREMARKABLE / 2:
+    return _PATIENCE / np.maximum(steps_unprobed / num_attacks + (_PATIENCE - _GRACE), _PATIENCE)
+
+
+def is_probe(attacks: Attacks, w: np.ndarray, period: ObservedPeriod, steps_unprobed: int) -> bool:
+    """Whether the attacker's choice in `period` counts as a probe of the chosen attack.
+
+    It takes a close rival, since an attack without one would have been chosen after a patch too.
+    `w` is the believed exposure of each attack at the period's τ, with shape (attacks,).
+    """
+    num_attacks = len(w)
+    if steps_unprobed < num_attacks * _GRACE / 2:
         return False  # a later one will do, and this saves time
-    gains, discount = w * (attacks.reach @ period.p), optimism(absence, len(w))
-    own = gains[attacks.owners == attacks.owners[period.target]]
-    rivals = np.count_nonzero(own >= gains[period.target] * discount * _CLOSE) - 1
-    return bool(rivals > 0 or len(own) == 1 or discount < _TRIED_ENOUGH)
+    gains = w * (attacks.reach @ period.p)
+    factor = optimism(steps_unprobed, num_attacks)
+    options = gains[attacks.owners == attacks.owners[period.target]]
+    is_close = options >= gains[period.target] * factor * _CLOSE_RIVAL
+    has_close_rival = np.count_nonzero(is_close) > 1  # the chosen attack is close to itself
+    return bool(has_close_rival or len(options) == 1 or factor < _DEEP_OPTIMISM)
 
 
-def passed_over(leads: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """A factor on the w of each attack that was not chosen lately, although it seemed the best.
+def passed_over_discount(leads: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """The factor on the exposure of each attack that seemed the best lately, but was never chosen.
 
-    It may be harmless at these periods, which its times cannot show while it is never chosen.
+    Such an attack may be harmless at these periods, which its times cannot show while it is never
+    chosen. The factor cancels the 90th percentile of its lead, up to a limit, and is 1 for the
+    other attacks. The arguments are the result of `ChangeDetector.choice_leads`.
     """
-    factors = np.exp(-np.clip(np.sort(leads, axis=0)[-len(leads) // 10], 0, _MOST_DISCOUNT))
+    high_lead = np.sort(leads, axis=0)[-len(leads) // 10]
+    factors = np.exp(-np.clip(high_lead, 0, _MAX_LOG_DISCOUNT))
     factors[chosen] = 1.0
     return factors
 
 
-def tested_period(planned: int, periods: np.ndarray, rng: np.random.Generator) -> int:
-    """The index of the planned period, or now and then of one near it."""
-    if rng.random() >= _TESTED_SHARE:
+def noisy_period_index(planned: int, periods: np.ndarray, rng: np.random.Generator) -> int:
+    """The index into `periods` to play: `planned`, or now and then a random one near it."""
+    if rng.random() >= _PERIOD_NOISE_RATE:
         return planned
-    wanted = periods[planned] * np.exp(rng.normal(0, _TESTED_SPREAD))
+    wanted = periods[planned] * np.exp(rng.normal(0, _PERIOD_NOISE_STD))
     return int(abs(np.log(periods / wanted)).argmin())

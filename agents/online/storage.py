@@ -1,4 +1,7 @@
-"""The defender's file: a JSON header and arrays, from which it continues exactly."""
+"""The defender's file format: a JSON header and arrays, from which it continues exactly.
+
+A pickle of a defender holds the same two parts.
+"""
 
 import dataclasses
 from collections.abc import Mapping
@@ -7,65 +10,113 @@ from typing import Any
 import numpy as np
 
 from mtd_gym import InputError
-from mtd_gym.agents.online import estimation
-from mtd_gym.agents.online.estimation import Belief
+from mtd_gym.agents.online.estimation import Belief, Hyperparameters
+from mtd_gym.agents.online.evidence import Change, EvidenceWindow
 from mtd_gym.agents.online.history import ObservedPeriod
-from mtd_gym.agents.online.knowledge import Knowledge
-from mtd_gym.agents.online.relevance import Relevance
+from mtd_gym.agents.online.state import DefenderState
 from mtd_gym.utils import fields
 
 VERSION = 3  # version 1 lacks `trusts_choices` and `guesses`, and 2 has no `relevance`
-AGENT = "model-based"
+AGENT = "model-based"  # the header's `agent`, which tells this file from a learner's
+
+# The file's key for each field. Keys must never change, whatever the fields are called.
+_BELIEF_KEYS = {
+    "theta": "theta",
+    "factors": "factors",
+    "loss_rates": "loss_rates",
+    "known": "known",
+    "shares": "shares",
+    "deviations": "doubts",
+}
+_SETTING_KEYS = {
+    "unseen_decay": "fading",
+    "loss_rate_prior": "wariness",
+    "pooling": "pooling",
+    "hazard_margin": "lean",
+    "restarts": "restarts",
+}
+
+# A defender from a file of version 1 keeps these, and so its policy, until it observes again.
+_VERSION_1_SETTINGS = {"fading": 1, "wariness": 1, "pooling": 1e18, "lean": 0, "restarts": 0}
 
 
-def stored(known: Knowledge) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    frame = known.frame
+def header_and_arrays(state: DefenderState) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The two parts of the file that stores `state`."""
+    structure = state.structure
+    settings = state.settings._asdict()
     header = {
         "version": VERSION,
         "agent": AGENT,
         "arguments": {
-            "n": frame.n,
-            "min_period": frame.min_period,
-            "max_period": frame.max_period,
-            "min_probability": frame.min_probability,
-            "attacker_choices": known.use_choices,
-            "affects": [np.flatnonzero(row).tolist() for row in frame.attacks.reach],
-            "attackers": frame.attacks.owners.tolist(),
+            "n": structure.n,
+            "min_period": structure.min_period,
+            "max_period": structure.max_period,
+            "min_probability": structure.min_probability,
+            "attacker_choices": state.use_choices,
+            "affects": [np.flatnonzero(row).tolist() for row in structure.attacks.reach],
+            "attackers": structure.attacks.owners.tolist(),
         },
-        "generator": known.rng.bit_generator.state,
-        "next_fit": known.next_fit,
-        "last_fit": known.last_fit,
-        "guesses": known.guesses._asdict(),
-        "relevance": dataclasses.asdict(known.relevance),
+        "generator": state.rng.bit_generator.state,
+        "next_fit": state.next_fit,
+        "last_fit": state.last_fit,
+        "guesses": {_SETTING_KEYS[name]: value for name, value in settings.items()},
+        "relevance": dataclasses.asdict(state.window),
     }
-    plan = {"periods": known.periods, "values": known.values, "last_tested": known.last_tested}
-    return header, known.history.columns._asdict() | known.belief._asdict() | plan
+    arrays = {
+        **state.history.columns._asdict(),
+        **{_BELIEF_KEYS[name]: array for name, array in state.belief._asdict().items()},
+        "periods": state.period_indices,
+        "values": state.values,
+        "last_tested": state.last_probed,
+    }
+    return header, arrays
 
 
-def arguments_in(header: Mapping[str, Any]) -> dict[str, Any]:
-    """Those with which the stored defender was made."""
+def check_header(header: Mapping[str, object]) -> None:
+    """Raises `InputError` for the file of another kind of agent, or of a newer version."""
     if header["agent"] != AGENT:
         raise InputError(f"this is a model of {header['agent']}; read it with Learner.load")
     fields.version(header, VERSION)
-    return header["arguments"]
 
 
-def restore(known: Knowledge, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
-    """`known` is that of a new defender with those arguments."""
-    known.rng.bit_generator.state = header["generator"]
-    guesses = header.get("guesses", estimation.FORMER_GUESSES._asdict())
-    known.guesses = estimation.Guesses(**{key: float(each) for key, each in guesses.items()})
-    for period in zip(*(arrays[key] for key in ObservedPeriod._fields), strict=True):
-        known.history.add(ObservedPeriod(*period))
-    known.last_tested[:] = arrays.get("last_tested", known.steps)
+def restore(
+    state: DefenderState, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+) -> None:
+    """Loads a file of any version into `state`, which is new and has the header's arguments."""
+    state.rng.bit_generator.state = header["generator"]
+    field_names = {key: name for name, key in _SETTING_KEYS.items()}
+    settings = header.get("guesses", _VERSION_1_SETTINGS)
+    state.settings = Hyperparameters(
+        **{field_names[key]: float(value) for key, value in settings.items()}
+    )
+
+    columns = [arrays[key] for key in ObservedPeriod._fields]
+    for row in zip(*columns, strict=True):
+        state.history.add(ObservedPeriod._make(row))
+    state.last_probed[:] = arrays.get("last_tested", state.steps)
+
     if "relevance" in header:
-        known.relevance = Relevance.stored(header["relevance"])
-    elif known.use_choices and not header.get("trusts_choices", True):
-        known.relevance.distrust(known.steps, attacker_errs=True)
-    belief = Belief(*(arrays[key] for key in Belief._fields))
-    periods, values = arrays["periods"], arrays["values"]
-    fits = belief.doubts.shape[1:] == belief.theta.shape == known.belief.theta.shape
-    if not fits or not known.hazards.periods[periods].shape == values.shape == (known.frame.n,):
+        window = header["relevance"]
+        changes = [Change(*entry) for entry in window["changes"]]
+        state.window = EvidenceWindow(**(window | {"changes": changes}))
+    elif state.use_choices and not header.get("trusts_choices", True):
+        state.window.distrust(state.steps, attacker_errs=True)
+
+    belief = Belief(**{name: arrays[key] for name, key in _BELIEF_KEYS.items()})
+    period_indices = arrays["periods"]
+    values = arrays["values"]
+    if not _has_right_shapes(state, belief, period_indices, values):
         raise ValueError("its arrays have the wrong shapes")
-    known.adopt(belief, periods, values, header["next_fit"])
-    known.last_fit = header.get("last_fit", known.steps)
+    state.set_plan(belief, period_indices, values, header["next_fit"])
+    state.last_fit = header.get("last_fit", state.steps)
+
+
+def _has_right_shapes(
+    state: DefenderState, belief: Belief, period_indices: np.ndarray, values: np.ndarray
+) -> bool:
+    theta_shape = state.belief.theta.shape
+    if belief.theta.shape != theta_shape or belief.deviations.shape[1:] != theta_shape:
+        return False
+    periods = state.hazards.periods[period_indices]  # an index out of range raises here
+    one_for_each_state = (state.structure.n,)
+    return periods.shape == one_for_each_state and values.shape == one_for_each_state

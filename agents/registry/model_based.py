@@ -2,8 +2,8 @@
 
 import itertools
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,26 +28,34 @@ from mtd_gym.game.step import OUTCOMES
 from mtd_gym.utils import fields
 from mtd_gym.utils.errors import brief
 
+_DEFAULT_STEPS = 10_000
+_ENV_SEED_OFFSET = 2**32  # so that the environment does not share the defender's random stream
+_EPISODE_SEEDS_PER_RUN = 2**16  # so that runs on a family do not share their defenders' seeds
+
 
 class ModelBasedType(AgentType):
+    """The entry ``model-based`` in the table of agents, which trains a `ModelBased`."""
+
     in_compare = False
     shared = ("steps", "outcomes", "attacker")
 
-    def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
+    def settings(self, given: Mapping[str, object]) -> dict[str, Any]:
+        """Checks the settings and fills in the defaults. Only sampled outcomes are allowed."""
         fields.mapping(given, [], ["steps", "outcomes", "attacker_choices", "attacker"])
         if fields.choice(given.get("outcomes", "sampled"), "outcomes", OUTCOMES) != "sampled":
             raise InputError(
                 "outcomes is 'expected', but model-based learns from what happened; "
                 "give it outcomes: sampled, or leave it out"
             )
-        choices = typed(given.get("attacker_choices", True))
-        if not isinstance(choices, bool):
-            raise InputError(f"attacker_choices is {brief(choices)}; give true or false")
-        steps = fields.whole(given.get("steps", 10_000), "steps", least=1)
-        chosen = {"steps": steps, "outcomes": "sampled", "attacker_choices": choices}
-        return with_attacker(chosen, given.get("attacker"))
+        uses_choices = typed(given.get("attacker_choices", True))
+        if not isinstance(uses_choices, bool):
+            raise InputError(f"attacker_choices is {brief(uses_choices)}; give true or false")
+        steps = fields.whole(given.get("steps", _DEFAULT_STEPS), "steps", least=1)
+        checked = {"steps": steps, "outcomes": "sampled", "attacker_choices": uses_choices}
+        return with_attacker(checked, given.get("attacker"))
 
-    def settings_on(self, target: Scenario | Family, given: Mapping[str, Any]) -> dict[str, Any]:
+    def settings_on(self, target: Scenario | Family, given: Mapping[str, object]) -> dict[str, Any]:
+        """Like `settings`, but refuses a family that shows its scenarios or has shared attacks."""
         if isinstance(target, Family) and (target.observe != "outcome" or target.is_shared):
             raise InputError(
                 f"model-based plays a family only with observe: outcome and no shared attacks, "
@@ -55,65 +63,107 @@ class ModelBasedType(AgentType):
             )
         return self.settings(given)
 
-    def told(self, settings: Mapping[str, Any], shared_attacks: bool = False) -> list[str]:
-        return [BOUNDS] + [REACH] * shared_attacks + [CHOICES] * settings["attacker_choices"]
+    def told(self, settings: Mapping[str, object], shared_attacks: bool = False) -> list[str]:
+        """What the defender is given of the scenario, beyond the outcomes of its steps."""
+        given = [BOUNDS]
+        if shared_attacks:
+            given.append(REACH)
+        if settings["attacker_choices"]:
+            given.append(CHOICES)
+        return given
 
     def play(self, task: Task) -> Played:
+        """Trains a defender on a scenario. On a family, all learning happens while it is scored."""
         uses_choices = task.settings["attacker_choices"]
         if isinstance(task.scenario, Family):
-            return Played(_Afresh(task.scenario.first, task.seed, uses_choices))
-        defender = _told_of(task.scenario, task.seed, uses_choices)
+            return Played(_DefenderPerEpisode(task.scenario.first, task.seed, uses_choices))
+
+        defender = _new_defender(task.scenario, task.seed, uses_choices)
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*stops trusting")  # the note says so
-            self._train(defender, task)
-        gave_up = uses_choices and not defender.trusts_choices
-        note = f"it stopped trusting the attacker's choices on {task.scenario.name}"
-        return Played(defender.policy, defender.to_bytes(), notes=(note,) * gave_up)
-
-    def _train(self, defender: ModelBased, task: Task) -> None:
-        attacker = task.settings.get("attacker", BEST_RESPONSE)
-        env = MTDEnv(task.scenario, outcomes="sampled", attacker=attacker)
-        add_listener(env, task.listener)
-        config = env.reset(seed=task.seed + 2**32)[1]["config"]  # not the defender's stream
-        reports = (round(m * 10**e) for e in itertools.count(1) for m in (1, 1.5, 2, 3, 5, 7))
-        due = next(reports)
-        for step in range(task.settings["steps"]):
-            if step == due:
-                task.report(step, defender.policy)
-                due = next(reports)
-            p, tau = defender.decide(config)
-            info = env.step(env.encode_action(p, tau))[4]
-            defender.observe(config, p, tau, info)
-            config = info["config"]
+            warnings.filterwarnings("ignore", ".*stops trusting")  # the note below says so
+            _train(defender, task.scenario, task)
+        notes: tuple[str, ...] = ()
+        if uses_choices and not defender.trusts_choices:
+            notes = (f"it stopped trusting the attacker's choices on {task.scenario.name}",)
+        return Played(defender.policy, defender.to_bytes(), notes=notes)
 
 
-class _Afresh:
-    """A new defender in each episode of a hidden family. It is the agent's recurrent state."""
+def _train(defender: ModelBased, scenario: Scenario, task: Task) -> None:
+    """Lets the defender play the task's steps, and reports its policy for the learning curve."""
+    attacker = task.settings.get("attacker", BEST_RESPONSE)
+    env = MTDEnv(scenario, outcomes="sampled", attacker=attacker)
+    add_listener(env, task.listener)
+    _, info = env.reset(seed=task.seed + _ENV_SEED_OFFSET)
+    report_steps = _report_steps()
+    next_report = next(report_steps)
+    for step in range(task.settings["steps"]):
+        if step == next_report:
+            task.report(step, defender.policy)
+            next_report = next(report_steps)
+        config = info["config"]
+        p, tau = defender.decide(config)
+        *_, info = env.step(env.encode_action(p, tau))
+        defender.observe(config, p, tau, info)
 
-    def __init__(self, like: Scenario, seed: int, attacker_choices: bool) -> None:
-        seeds = itertools.count(seed * 2**16)
-        self._like, self._new = like, lambda: _told_of(like, next(seeds), attacker_choices)
 
-    def predict(self, seen: dict, state: Any = None) -> tuple[np.ndarray, Any]:
-        config = int(seen["state"].argmax())
+def _report_steps() -> Iterator[int]:
+    """Yields 10, 15, 20, 30, 50, 70, 100, 150 and so on, which are about even on a log axis."""
+    for exponent in itertools.count(1):
+        for mantissa in (1, 1.5, 2, 3, 5, 7):
+            yield round(mantissa * 10**exponent)
+
+
+class _PendingDecision(NamedTuple):
+    """An episode's defender, with its last decision, whose outcome it has yet to observe."""
+
+    defender: ModelBased
+    config: int
+    p: np.ndarray
+    tau: float
+
+
+class _DefenderPerEpisode:
+    """A recurrent agent for a family of hidden scenarios, with a new defender in each episode.
+
+    `template` is any scenario of the family, since they all have the same size and bounds.
+    """
+
+    def __init__(self, template: Scenario, seed: int, attacker_choices: bool) -> None:
+        self._template = template
+        self._attacker_choices = attacker_choices
+        self._seeds = itertools.count(seed * _EPISODE_SEEDS_PER_RUN)
+
+    def predict(
+        self, observation: Mapping[str, np.ndarray], state: _PendingDecision | None = None
+    ) -> tuple[np.ndarray, _PendingDecision]:
+        """The action for one observation, and the next state. An episode starts with no state."""
+        config = int(observation["state"].argmax())
         if state is None:
-            defender = self._new()
+            defender = _new_defender(self._template, next(self._seeds), self._attacker_choices)
         else:
-            defender, *decision = state
-            info = {key: seen[key][0] for key in ("compromised", "attack_loss", "migration_cost")}
+            defender = state.defender
+            info = {
+                "config": config,
+                "target": observation["target"].argmax(),
+                "compromised": observation["compromised"][0],
+                "attack_loss": observation["attack_loss"][0],
+                "migration_cost": observation["migration_cost"][0],
+            }
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "after .* periods the defender")
-                defender.observe(
-                    *decision, info | {"config": config, "target": seen["target"].argmax()}
-                )
+                defender.observe(state.config, state.p, state.tau, info)
         p, tau = defender.decide(config)
-        return encode(self._like, p[None], np.array([tau]))[0], (defender, config, p, tau)
+        action = encode(self._template, p[None], np.array([tau]))[0]
+        return action, _PendingDecision(defender, config, p, tau)
 
 
-def _told_of(scenario: Scenario, seed: int, attacker_choices: bool) -> ModelBased:
-    """A new defender that knows the bounds, and which attack affects what and whose it is."""
+def _new_defender(scenario: Scenario, seed: int, attacker_choices: bool) -> ModelBased:
+    """A defender that knows the scenario's bounds, what each attack affects and whose it is."""
     return ModelBased(
-        *(scenario.n, scenario.min_period, scenario.max_period, scenario.min_probability),
+        scenario.n,
+        scenario.min_period,
+        scenario.max_period,
+        scenario.min_probability,
         seed=seed,
         attacker_choices=attacker_choices,
         affects=[np.flatnonzero(row).tolist() for row in scenario.attacks.reach],

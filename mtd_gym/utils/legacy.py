@@ -48,6 +48,7 @@ _MOVED: dict[str, dict[str, str | None]] = {
         "AttackerGap": "agents:AttackerGap",
         "optimal_attacker": "agents:optimal_attacker",
     },
+    "agents.online.relevance": {"Change": "agents:Change"},
     "agents.regret": {
         "RecordRegret": "agents:RecordRegret",
         "VectorRecordRegret": "agents.gaps.regret:VectorRecordRegret",

@@ -12,7 +12,9 @@ from scipy import stats
 from mtd_gym import InputError
 from mtd_gym.agents import ModelBased, split_gap
 from mtd_gym.agents.advice.survival.hazards import Hazards
-from mtd_gym.agents.online import shifts
+from mtd_gym.agents.online import change_points
+from mtd_gym.agents.online.change_detector import ChangeDetector, Suspicion
+from mtd_gym.agents.online.evidence import EvidenceWindow
 
 COSTS = np.random.default_rng(0).uniform(0, 0.6, (4, 4)).tolist()
 BEFORE = 1000
@@ -20,12 +22,13 @@ HAZARDS = Hazards(0.1, 5)
 
 
 def system(factor=1.0, attack=1):
+    """A scenario of four configurations, in which one attack's mean time is scaled by `factor`."""
     means = [mean * (factor if k == attack else 1) for k, mean in enumerate([6, 9, 5, 7])]
     return document([{"distribution": "exponential", "mean": mean} for mean in means], COSTS)
 
 
 def defend(defender, scenario, steps, attacker="best-response"):
-    """Returns its warnings."""
+    """Lets the defender play so many steps, and returns its warnings."""
     env = gym.make("MTD-v0", scenario=scenario, outcomes="sampled", attacker=attacker).unwrapped
     config = env.reset(seed=defender.steps)[1]["config"]
     with warnings.catch_warnings(record=True) as caught:
@@ -98,11 +101,91 @@ def test_a_file_from_the_middle_of_a_change_continues_exactly(defender, tmp_path
     assert loaded.changes == defender.changes != [] and loaded.to_bytes() == defender.to_bytes()
 
 
-@pytest.mark.parametrize("law", [stats.expon(0, 3), stats.uniform(2, 1), stats.uniform(2.2, 0.01)])
-def test_other_periods_do_not_pass_for_other_times(law):
+@pytest.mark.parametrize(
+    "distribution", [stats.expon(0, 3), stats.uniform(2, 1), stats.uniform(2.2, 0.01)]
+)
+def test_other_periods_do_not_pass_for_other_times(distribution):
     tau = np.repeat(HAZARDS.periods[[45, 50, 60, 48]], 200)
-    times = law.rvs(len(tau), random_state=0)
-    assert shifts.in_times(HAZARDS, tau, np.maximum(tau - times, 0)).strength < 6
+    times = distribution.rvs(len(tau), random_state=0)
+    assert change_points.in_times(HAZARDS, tau, np.maximum(tau - times, 0)).statistic < 6
     times[650:] /= 5
-    shift = shifts.in_times(HAZARDS, tau, np.maximum(tau - times, 0))
-    assert shift.strength > 20 and shift.faster and abs(shift.start - 650) < 10
+    point = change_points.in_times(HAZARDS, tau, np.maximum(tau - times, 0))
+    assert point.statistic > 20 and point.faster and abs(point.start - 650) < 10
+
+
+def postpone_the_next_fit(defender):
+    """Leaves the quick search between fits as the only way to notice a change."""
+    defender._state.next_fit = 10**9
+
+
+def test_the_quick_search_finds_an_exploit_in_the_times():
+    defender = ModelBased(4, seed=100, attacker_choices=False)
+    defend(defender, system(), BEFORE)
+    postpone_the_next_fit(defender)
+    defend(defender, system(0.1, attack=3), 200)
+    assert [(change.attack, change.faster) for change in defender.changes] == [(3, True)]
+
+
+def test_the_quick_search_suspects_a_patch_from_the_choices(defender):
+    before = defender.observations
+    postpone_the_next_fit(defender)
+    defend(defender, system(5), 200)
+    was_set_aside = defender.observations < before
+    assert was_set_aside.tolist() == [False, True, False, False]
+    assert defender.changes == []  # the times have not proved it yet
+
+
+def test_the_quick_search_does_not_refit_while_nothing_changes(defender):
+    postpone_the_next_fit(defender)
+    defend(defender, system(), 200)
+    assert defender._state.last_fit <= BEFORE
+
+
+@pytest.mark.parametrize(
+    ("baseline", "errors", "statistic"),
+    [(100, 0, 12), (100, 2, 12), (100, 3, 0), (99, 0, 0)],
+    ids=["clean", "two errors", "three errors", "too short"],
+)
+def test_wrong_choices_are_no_alarm_unless_earlier_ones_were_predicted(baseline, errors, statistic):
+    chosen = np.zeros(baseline + 12, int)
+    believed_gains = np.tile([1.0, 0.0, 0.0], (len(chosen), 1))  # in logs; attack 0 is the best
+    chosen[[10, 30, 50][:errors]] = 2  # early errors that have nothing to do with the change
+    believed_gains[baseline:, 1] = 2.0  # attack 1 should win the last 12 choices, but never does
+    leads = believed_gains - believed_gains[np.arange(len(chosen)), chosen, None]
+    _, point = change_points.in_choices(leads, chosen, margin=0.1)
+    assert point.statistic == statistic
+
+
+@pytest.mark.parametrize(("finishes", "is_reported"), [(4, False), (30, True)])
+def test_a_short_streak_of_finished_attacks_is_no_alarm(finishes, is_reported):
+    # The attack finishes in one period of five. Then four in a row have a chance of 1 in 625, which
+    # any long run will see, but thirty in a row are no accident.
+    defender = ModelBased(1, attacker_choices=False)
+    usual = [True, False, False, False, False] * 40
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        for finished in usual + [True] * finishes + usual[1:20]:
+            loss = 1.0 if finished else 0.0
+            outcome = {"compromised": loss, "attack_loss": loss, "migration_cost": 1.0}
+            defender.observe(0, [1.0], 2.0, {"config": 0, "target": 0} | outcome)
+    assert bool(defender.changes) == is_reported
+
+
+@pytest.mark.parametrize(("third_step", "is_too_many"), [(1200, True), (1600, False)])
+def test_three_suspicions_in_quick_succession_are_too_many(third_step, is_too_many):
+    window = EvidenceWindow(since=[0] * 4, proved_since=[0] * 4, trusts=True)
+    window.suspect(attack=0, step=1000)
+    window.suspect(attack=1, step=1100)
+    assert not window.has_too_many_suspicions(1100)
+    window.suspect(attack=2, step=third_step)
+    assert window.has_too_many_suspicions(third_step) == is_too_many
+
+
+def test_a_third_suspicion_ends_the_trust_in_choices(defender, monkeypatch):
+    defender._state.window.suspect(attack=0, step=BEFORE - 100)
+    defender._state.window.suspect(attack=2, step=BEFORE - 100)
+    third = Suspicion(attack=1, step=BEFORE)
+    monkeypatch.setattr(ChangeDetector, "suspect_by_choices", lambda *_, **__: third)
+    (warning,) = defend(defender, system(), 20)
+    assert "shift more often than a system would" in warning
+    assert not defender.trusts_choices

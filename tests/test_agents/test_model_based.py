@@ -34,6 +34,8 @@ TRUTH = Scenario.load(
 
 
 class World:
+    """Simulates `TRUTH` against a best response, in units scaled by `time` and `money`."""
+
     def __init__(self, time=1.0, money=1.0, hides_misses=False):
         self.time, self.money, self.hides_misses = time, money, hides_misses
         self.rng, self.config = np.random.default_rng(2), 0
@@ -92,12 +94,12 @@ def test_before_any_observation():
 
 @pytest.mark.parametrize("steps", [0, 203])
 def test_saving_and_looking_change_nothing(steps, tmp_path):
-    plausible = [World() for _ in range(3)]
-    untouched, saved, pickled = (world.drive(world.defender(seed=5), steps) for world in plausible)
+    worlds = [World() for _ in range(3)]
+    untouched, saved, pickled = (world.drive(world.defender(seed=5), steps) for world in worlds)
     assert saved.policy.periods.max() <= 5 and saved.exposure(1.0).shape == (4,)
     saved.save(tmp_path / "d.npz")
     resumed = [untouched, ModelBased.load(tmp_path / "d.npz"), pickle.loads(pickle.dumps(pickled))]
-    first, *others = (w.drive(d, 60).decide(1) for w, d in zip(plausible, resumed, strict=True))
+    first, *others = (w.drive(d, 60).decide(1) for w, d in zip(worlds, resumed, strict=True))
     for other in others:
         np.testing.assert_equal(other, first)
 
@@ -145,6 +147,17 @@ def test_a_damaged_or_newer_file_is_refused(tmp_path):
         np.savez(path, **arrays | change)
         with pytest.raises(InputError, match=message):
             ModelBased.load(path)
+
+
+def test_the_file_keeps_the_keys_of_version_3(repository, tmp_path):
+    def keys(path):
+        with np.load(path) as stored:
+            header = json.loads(stored["header"].tobytes())
+            sections = [stored, header, header["arguments"], header["guesses"], header["relevance"]]
+            return [sorted(section) for section in sections]
+
+    ModelBased(2).save(tmp_path / "d.npz")
+    assert keys(tmp_path / "d.npz") == keys(repository / "tests/data/v4/defender.npz")
 
 
 def test_it_needs_no_torch():

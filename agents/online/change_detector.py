@@ -1,0 +1,149 @@
+"""Searches the defender's history for attacks that have become faster or slower."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from mtd_gym import Scenario
+from mtd_gym.agents.advice.survival.hazards import Hazards
+from mtd_gym.agents.online import change_points
+from mtd_gym.agents.online.choice_model import LOG_FLOOR, choice_sharpness
+from mtd_gym.agents.online.evidence import Change, EvidenceWindow
+from mtd_gym.agents.online.history import History, is_hit
+
+CHECK_INTERVAL = 20  # steps between two calls of `check_recent`
+SETTLING_STEPS = 128  # after a change, the fit needs this many steps to predict choices again
+_RECENT_TIMES = 2000  # how many steps back `check_recent` reads the times
+_RECENT_CHOICES = 512  # how many steps back any search reads the choices
+
+# Thresholds on the log likelihood ratio of `change_points.in_times`.
+_PROOF = 11.5  # high, since every step of every attack is a chance for a false alarm
+_PROOF_OF_SUSPICION = 5  # the step and the attack were fixed beforehand
+_SUSPICION_BY_TIMES = 5
+
+_SUSPICION_BY_CHOICES = 8  # mispredicted choices that one change explains
+_ERROR_MARGIN = 3.5  # a choice is mispredicted if a rival's logit was greater by this much
+
+
+class Suspicion(NamedTuple):
+    """An attack that may have changed, and the step from which to learn it anew."""
+
+    attack: int
+    step: int
+
+
+class ChangeDetector:
+    """Runs the change-point tests on a history.
+
+    A change that the times prove is entered in `window` at once. A suspicion is only returned.
+    In all methods, `w` holds the believed exposures, with shape (attacks, planning periods).
+    """
+
+    def __init__(
+        self, structure: Scenario, hazards: Hazards, history: History, window: EvidenceWindow
+    ) -> None:
+        self._structure = structure
+        self._hazards = hazards
+        self._history = history
+        self._window = window
+
+    def check_recent(self, w: np.ndarray, last_fit: int) -> bool:
+        """The quick search between fits. Returns whether it found a reason to refit at once.
+
+        It tests the recent times of the attacks that have just finished, and then the choices from
+        shortly before the step `last_fit` on.
+        """
+        latest = self._history.columns.select(slice(-CHECK_INTERVAL, None))
+        just_finished = sorted(set(latest.target[latest.compromised > 0].tolist()))
+        first_step = max(self._history.steps - _RECENT_TIMES, 0)
+        if just_finished and self.check_times(just_finished, first_step):
+            return True
+        return self.suspect_by_choices(w, first_step=last_fit - SETTLING_STEPS) is not None
+
+    def check_times(self, attacks: Iterable[int], first_step: int = 0) -> bool:
+        """Tests the times of each of `attacks` from `first_step` on, and records proved changes.
+
+        Returns whether there was any.
+        """
+        observed = self._history.columns
+        tested = observed.select(slice(first_step, None))
+        hit_steps = first_step + np.flatnonzero(is_hit(self._structure, tested))
+        targets = observed.target[hit_steps]
+        changes_before = len(self._window.changes)
+        for attack in attacks:
+            steps = hit_steps[targets == attack]
+            steps = steps[steps >= self._window.proved_since[attack]]
+            self._check_attack(attack, steps, observed.tau[steps], observed.compromised[steps])
+        return len(self._window.changes) > changes_before
+
+    def _check_attack(
+        self, attack: int, hit_steps: np.ndarray, tau: np.ndarray, compromised: np.ndarray
+    ) -> None:
+        """Tests one attack's hits for a change: at its suspected step if any, then at all steps."""
+        window = self._window
+        now = self._history.steps
+        changed_at = window.since[attack]
+        keep_from = changed_at
+        suspected_hit = int(np.searchsorted(hit_steps, changed_at))
+        point = change_points.in_times(self._hazards, tau, compromised, start=suspected_hit)
+        if point.statistic < _PROOF_OF_SUSPICION:
+            point = change_points.in_times(self._hazards, tau, compromised)
+            if point.statistic < _PROOF:
+                return
+            changed_at = int(hit_steps[point.start])
+            # That step is rough, and a few choices from before the change would pin the fit.
+            keep_from = now if window.trusts else changed_at
+        window.forget(attack, keep_from)
+        window.changes.append(Change(attack, point.faster, since=changed_at, noticed=now))
+
+    def suspect_by_choices(self, w: np.ndarray, first_step: int = 0) -> Suspicion | None:
+        """Finds an attack that has lately been chosen clearly too often or too seldom."""
+        now = self._history.steps
+        window_start = max(self._window.last_change, self._window.choices_since)
+        first_step = max(first_step, now - _RECENT_CHOICES, window_start + SETTLING_STEPS)
+        if not self._window.trusts or first_step >= now:
+            return None
+        margin = _ERROR_MARGIN / choice_sharpness(now - window_start)
+        leads, chosen = self.choice_leads(w, first_step)
+        attack, point = change_points.in_choices(leads, chosen, margin)
+        if point.statistic >= _SUSPICION_BY_CHOICES:
+            return Suspicion(attack, first_step + point.start)
+        return None
+
+    def suspect_by_times(self) -> Suspicion | None:
+        """Finds an attack whose times suggest a recent change, though too weakly for a proof.
+
+        The attack is to be learned anew from the present step.
+        """
+        observed = self._history.columns
+        now = self._history.steps
+        hits = is_hit(self._structure, observed)
+        for attack, since in enumerate(self._window.since):
+            own_hits = hits & (observed.target == attack)
+            steps = since + np.flatnonzero(own_hits[since:])
+            point = change_points.in_times(
+                self._hazards, observed.tau[steps], observed.compromised[steps]
+            )
+            is_suspicious = point.statistic >= _SUSPICION_BY_TIMES
+            if is_suspicious and steps[point.start] >= now - 2 * SETTLING_STEPS:
+                return Suspicion(attack, now)
+        return None
+
+    def choice_leads(self, w: np.ndarray, first_step: int) -> tuple[np.ndarray, np.ndarray]:
+        """Compares the attacker's choices from `first_step` on with the believed gains g.
+
+        Returns:
+            Each attack's *lead* log(g_k / g_chosen), with shape (choices, attacks), which is −inf
+            for the attacks of other attackers; and the chosen attacks, with shape (choices,).
+        """
+        observed = self._history.columns.select(slice(first_step, None))
+        attacks = self._structure.attacks
+        log_w = np.log(w + LOG_FLOOR)
+        below, fraction = self._hazards.place(observed.tau)
+        above = below + (fraction > 0)
+        log_w_at_tau = (1 - fraction) * log_w[:, below] + fraction * log_w[:, above]
+        log_gains = log_w_at_tau.T + np.log(observed.p @ attacks.reach.T)
+        leads = log_gains - np.take_along_axis(log_gains, observed.target[:, None], 1)
+        same_attacker = attacks.owners == attacks.owners[observed.target, None]
+        return np.where(same_attacker, leads, -np.inf), observed.target

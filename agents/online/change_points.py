@@ -1,0 +1,131 @@
+"""Two change-point statistics, which locate where an attack became faster or slower.
+
+One reads the attack's times, and the other the attacker's choices. `change_detector` decides which
+observations they get, and how large a statistic must be.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mtd_gym.agents.advice.survival.hazards import Hazards
+from mtd_gym.agents.online.history import PERIOD_TOLERANCE
+
+_TINY_COUNT = 1e-9  # keeps an expected count above zero
+_CONTRADICTION_WEIGHT = 2  # a choice that speaks against a change outweighs this many for it
+_BASELINE_CHOICES = 100  # the belief must have predicted this many choices before a change,
+_MAX_BASELINE_ERRORS = 2  # with at most this many errors
+
+
+class ChangePoint(NamedTuple):
+    """The most likely place of a change in a sequence of observations.
+
+    Attributes:
+        statistic: The strength of the evidence for a change there; 0 for none.
+        start: The index of the first observation after the change.
+        faster: Whether the attack became faster, and not slower.
+    """
+
+    statistic: float
+    start: int
+    faster: bool
+
+
+NO_CHANGE_POINT = ChangePoint(statistic=0.0, start=0, faster=False)
+
+
+def in_times(
+    hazards: Hazards, tau: np.ndarray, compromised: np.ndarray, start: int | None = None
+) -> ChangePoint:
+    """Finds the split of one attack's hits across which its hazard differs most.
+
+    Let O be the number of hits in which the attack finished, and E the number expected under the
+    Nelson–Aalen hazard of all hits together. The statistic is the Poisson log likelihood ratio
+
+        Σ over the hits before and the hits after the split of O log(O / E) − O + E.
+
+    As in a log-rank test, each hit is compared with the others that were still at risk. So neither
+    the distribution of the times nor a change of the defender's periods can fake a change.
+
+    Args:
+        hazards: Supplies the cells into which time is divided.
+        tau: The period of each hit, oldest first, with shape (hits,).
+        compromised: The time compromised in each hit; 0 if the attack did not finish.
+        start: The only split to test. By default all are tested.
+    """
+    if len(tau) < 2 or start in (0, len(tau)):
+        return NO_CHANGE_POINT
+    cell_ends = hazards.edges[1:] * hazards.unit
+    cells_watched = np.searchsorted(cell_ends, tau * (1 + PERIOD_TOLERANCE))  # whole cells only
+    cells_to_finish = np.searchsorted(cell_ends, (tau - compromised) * (1 - PERIOD_TOLERANCE)) + 1
+    finished = (compromised > 0) & (cells_to_finish <= cells_watched)
+    last_cell = np.where(finished, cells_to_finish, cells_watched)
+    at_risk = _suffix_sums(np.bincount(last_cell))
+    cumulative_hazard = (np.bincount(last_cell, finished) / at_risk).cumsum()
+    expected = cumulative_hazard[last_cell]
+
+    # Entry i is for the split between hits i and i + 1.
+    finished_before = finished.cumsum()[:-1]
+    expected_before = expected.cumsum()[:-1]
+    finished_after = finished.sum() - finished_before
+    expected_after = np.maximum(expected.sum() - expected_before, _TINY_COUNT)
+    log_ratios = special.kl_div(finished_before, expected_before + _TINY_COUNT)
+    log_ratios += special.kl_div(finished_after, expected_after)
+
+    split = int(log_ratios.argmax()) if start is None else start - 1
+    faster = bool(finished_after[split] > expected_after[split])
+    return ChangePoint(float(log_ratios[split]), split + 1, faster)
+
+
+def in_choices(leads: np.ndarray, chosen: np.ndarray, margin: float) -> tuple[int, ChangePoint]:
+    """Finds the attack whose change best explains the latest mispredicted choices.
+
+    This is a CUSUM test. For each attack and direction, a choice scores 1 if that change explains
+    its misprediction, −2 if it speaks against that change, and 0 otherwise. The statistic is the
+    greatest sum from some choice to the last, so it is about the number of errors explained.
+
+    Args:
+        leads: The believed log(g_k / g_chosen) of the gains g, with shape (choices, attacks), and
+            −inf for the attacks of other attackers.
+        chosen: The chosen attacks, oldest first, with shape (choices,).
+        margin: A choice is mispredicted if a rival led by more than this.
+
+    Returns:
+        The attack, and its change point. The attack means nothing with `NO_CHANGE_POINT`.
+    """
+    is_ahead = leads > margin
+    num_ahead = is_ahead.sum(axis=1, keepdims=True)
+    if not num_ahead.any():
+        return 0, NO_CHANGE_POINT
+    is_error = num_ahead > 0
+    is_chosen = chosen[:, None] == np.arange(leads.shape[1])
+    was_passed_over = (leads > -margin) & ~is_chosen  # though it was close or ahead
+    won_narrowly = is_chosen & was_passed_over.any(axis=1, keepdims=True)
+
+    if_slower = _scores(explains=is_ahead & (num_ahead == 1), contradicts=is_error | won_narrowly)
+    if_faster = _scores(explains=is_chosen & is_error, contradicts=is_error | was_passed_over)
+    sums = _suffix_sums(np.stack([if_slower, if_faster], axis=1))  # (choices, 2, attacks)
+    start, faster, attack = np.unravel_index(sums.argmax(), sums.shape)
+    if not _has_baseline(is_error[:, 0], int(start)):
+        return 0, NO_CHANGE_POINT
+    return int(attack), ChangePoint(float(sums.max()), int(start), bool(faster))
+
+
+def _has_baseline(is_error: np.ndarray, start: int) -> bool:
+    """Whether the choices were well predicted up to the first error from `start` on.
+
+    This guards against false alarms: a belief that never fitted says nothing of a change.
+    """
+    first_error = start + is_error[start:].argmax()
+    baseline = is_error[:first_error][-_BASELINE_CHOICES:]
+    return len(baseline) == _BASELINE_CHOICES and bool(baseline.sum() <= _MAX_BASELINE_ERRORS)
+
+
+def _scores(explains: np.ndarray, contradicts: np.ndarray) -> np.ndarray:
+    return np.where(explains, 1, np.where(contradicts, -_CONTRADICTION_WEIGHT, 0))
+
+
+def _suffix_sums(values: np.ndarray) -> np.ndarray:
+    """Entry i is the sum of values[i:], along axis 0."""
+    return values[::-1].cumsum(axis=0)[::-1]
