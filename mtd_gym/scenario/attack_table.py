@@ -1,4 +1,7 @@
-"""Attackers from a table with one row for each attack."""
+"""Reads a scenario's attackers from a table that has one row for each attack.
+
+docs/shared-flaws.md has an example of such a table. Its attack times are all exponential.
+"""
 
 import re
 
@@ -13,140 +16,240 @@ from mtd_gym.files.money import to_amounts
 from mtd_gym.files.numerals import checked, to_numbers
 from mtd_gym.files.tables import Source, Tables
 from mtd_gym.scenario.attack_times import Parametric
-from mtd_gym.scenario.attackers import AttackEntry, AttackerEntry, Surface, require_few
+from mtd_gym.scenario.attackers import (
+    AttackEntry,
+    AttackerEntry,
+    AttackSurface,
+    require_few_attackers,
+    require_few_attacks,
+)
 from mtd_gym.utils import fields
 from mtd_gym.utils.errors import InputError, located
 
-COLUMNS = ("attacker", "share", "attack", "affects", "loss_rate", "mean_attack_time")
+_REQUIRED_COLUMNS = ("attacker", "share", "attack", "affects", "loss_rate", "mean_attack_time")
+_KNOWN_COLUMNS = (*_REQUIRED_COLUMNS, "distribution")
+_HEADER_SEARCH_ROWS = 100
 
 
-def tabled_attackers(tables: Tables, source: Source, surface: Surface) -> list[AttackerEntry]:
-    """In the order of their first rows. Attack times are exponential."""
+def read_attack_table(
+    tables: Tables, source: Source, surface: AttackSurface
+) -> list[AttackerEntry]:
+    """Read the attackers in a table, in the order of their first rows.
+
+    Args:
+        tables: The reader of the scenario's tables. It also takes the warnings, and the notes for
+            `mtd-gym check`.
+        source: The table's file.
+        surface: The labels that the `affects` column may hold.
+    """
     with tables.opened(source, "attacks", surface.labels, wide=True) as table:
-        records, found = _columns(table)
+        records, columns = _find_header(table)
         if not records.body:
             raise InputError("there is no row below the header; give at least one attack")
-        require_few(0, len(records.body))
-        cells = {key: table.cells(records.body, [column]) for key, column in found.items()}
-        owners = [_name(cells["attacker"], k, "attacker") for k in range(len(records.body))]
-        attackers = _attackers(owners, cells["share"])
+        require_few_attacks(len(records.body))
+        cells = {key: table.cells(records.body, [column]) for key, column in columns.items()}
+
+        owners = [_read_name(cells["attacker"], k, "attacker") for k in range(len(records.body))]
+        attackers = _read_attackers(owners, cells["share"])
         loss_rates = to_amounts(cells["loss_rate"])
-        means = _means(cells, tables.unit, records.labels[found["mean_attack_time"]])
-        _doubt_units(tables, records, found)
+        means = _read_mean_times(cells, tables.unit, records.labels[columns["mean_attack_time"]])
+        unit = _check_stated_units(tables, records, columns)
+        _warn_of_unit_columns(tables, records, columns, unit)
+
         for k, owner in enumerate(owners):
             with located(cells["affects"].place(k)):
-                affects, reach = surface.find(_labels(cells["affects"].texts[k], surface))
-            time = Parametric(
-                "exponential", (fields.positive(means[k], cells["mean_attack_time"].place(k)),)
-            )
-            attack = AttackEntry(
-                _name(cells["attack"], k, "attack"), affects, reach, loss_rates[k], time
-            )
+                labels = _split_labels(cells["affects"].texts[k], surface)
+                affects, reach = surface.resolve(labels)
+            mean = fields.positive(means[k], cells["mean_attack_time"].place(k))
+            time = Parametric("exponential", (mean,))
+            name = _read_name(cells["attack"], k, "attack")
+            attack = AttackEntry(name, affects, reach, loss_rates[k], time)
             with located(table.line(records.body[k])):
                 attackers[fields.fold(owner)].add(attack)
-        names = "".join([*owners, *cells["attack"].texts])
-        if not (names.isascii() or tables.options.encoding or "utf" in (table.encoding or "utf")):
-            tables.warn(f"it was read as {table.encoding}; if names look wrong, save it as UTF-8")
-        tables.note(columns=", ".join(records.title(column) for column in found.values()))
-        tables.note_unused(records.titles_but(set(found.values())))
+
+        _warn_of_guessed_encoding(tables, table, [*owners, *cells["attack"].texts])
+        tables.note(columns=", ".join(records.title(column) for column in columns.values()))
+        tables.note_unused(records.titles_but(set(columns.values())))
         tables.note_rows(records.header, len(owners))
         return list(attackers.values())
 
 
-def _columns(table: Table) -> tuple[Records, dict[str, int]]:
-    """The header is the row that has most of our labels. A unit may follow one in brackets."""
+def _find_header(table: Table) -> tuple[Records, dict[str, int]]:
+    """Find the header, which is the row that names the most of the required columns.
 
-    def keys(row: int) -> list[str]:
-        return ["_".join(words(re.sub(r"[(\[].*", "", text))) for text in table.texts[row]]
+    Returns:
+        The table split at its header, and the index of each known column that it has.
+    """
 
-    header = max(top_rows(table)[:100], key=lambda row: len(set(keys(row)) & set(COLUMNS)))
-    records, labels = Records(table, header), keys(header)
-    for key in COLUMNS:
-        if labels.count(key) != 1:
+    def required_columns_in(row: int) -> int:
+        return len(set(_column_keys(table, row)) & set(_REQUIRED_COLUMNS))
+
+    header = max(top_rows(table)[:_HEADER_SEARCH_ROWS], key=required_columns_in)
+    records = Records(table, header)
+    keys = _column_keys(table, header)
+    for key in _REQUIRED_COLUMNS:
+        count = keys.count(key)
+        if count != 1:
+            how_many = "no" if count == 0 else count
             raise InputError(
-                f"the header on {table.line(header)} has {labels.count(key) or 'no'} columns named "
-                f"{key!r}; give one each of {', '.join(COLUMNS)}"
+                f"the header on {table.line(header)} has {how_many} columns named "
+                f"{key!r}; give one each of {', '.join(_REQUIRED_COLUMNS)}"
             )
-    return records, {key: labels.index(key) for key in (*COLUMNS, "distribution") if key in labels}
+    return records, {key: keys.index(key) for key in _KNOWN_COLUMNS if key in keys}
 
 
-def _doubt_units(tables: Tables, records: Records, found: dict[str, int]) -> None:
-    """Without `time_unit`, the two columns must at least agree with each other."""
-    unit, ours = tables.unit, "time_unit"
+def _column_keys(table: Table, row: int) -> list[str]:
+    """A row's cells as keys, without any unit in brackets: "Loss rate (€/h)" gives "loss_rate"."""
+    titles = [re.sub(r"[(\[].*", "", text) for text in table.texts[row]]
+    return ["_".join(words(title)) for title in titles]
+
+
+def _check_stated_units(tables: Tables, records: Records, columns: dict[str, int]) -> float | None:
+    """Warn if the times or the loss rates state another unit of time than the scenario's.
+
+    If the scenario has no `time_unit`, the two columns must at least agree with each other.
+
+    Returns:
+        The seconds in the unit that is in force: the scenario's, or else the first column's that
+        states one. None if there is neither.
+    """
+    unit = tables.unit
+    unit_source = "time_unit"
     for key in ("mean_attack_time", "loss_rate"):
-        cells, title = records.table.cells(records.body, [found[key]]), records.title(found[key])
-        stated = units.stated(cells, records.labels[found[key]], is_rate=key == "loss_rate")
-        if unit is None and stated:
-            unit, ours = SECONDS[next(reversed(stated))], f"column {title}"
-        elif unit and (other := units.mismatch(stated, unit)):
-            in_cells = f", or write the unit in each cell, like '2 {other}'" * (key != "loss_rate")
+        column = columns[key]
+        is_rate = key == "loss_rate"
+        cells = records.table.cells(records.body, [column])
+        stated = units.stated(cells, records.labels[column], is_rate=is_rate)
+        if unit is None:
+            if stated:
+                unit = SECONDS[list(stated)[-1]]
+                unit_source = f"column {records.title(column)}"
+            continue
+        other = units.mismatch(stated, unit)
+        if other is None:
+            continue
+        remedy = "convert them"
+        if not is_rate:
+            remedy += f", or write the unit in each cell, like '2 {other}'"
+        tables.warn(
+            f"the {stated[other]} of column {records.title(column)} names another unit ({other}) "
+            f"than {unit_source}, but its numbers are not converted; {remedy}"
+        )
+    return unit
+
+
+def _warn_of_unit_columns(
+    tables: Tables, records: Records, columns: dict[str, int], unit: float | None
+) -> None:
+    """Warn of an unused column that seems to give each row a unit, other than the one in force."""
+    for column in range(records.table.width):
+        if column in columns.values():
+            continue
+        listed = units.listed(records.table.cells(records.body, [column]))
+        has_other_units = len(listed) > 1 if unit is None else bool(listed - {unit})
+        if has_other_units:
             tables.warn(
-                f"the {stated[other]} of column {title} names another unit ({other}) than {ours}, "
-                f"but its numbers are not converted; convert them{in_cells}"
-            )
-    for k in sorted(set(range(records.table.width)) - set(found.values())):
-        sizes = units.listed(records.table.cells(records.body, [k]))
-        if sizes - {unit} and (unit or len(sizes) > 1):
-            tables.warn(
-                f"column {records.title(k)} may give units, which would not count; write each "
+                f"column {records.title(column)} may give units, which would not count; write each "
                 "beside its mean_attack_time, like '2 days', and remove the column"
             )
 
 
-def _name(cells: Cells, k: int, column: str) -> str:
-    if cells.texts[k].startswith("#") and cells.texts[k].endswith(("!", "?", "N/A")):
+def _warn_of_guessed_encoding(tables: Tables, table: Table, names: list[str]) -> None:
+    """Warn if names that are not ASCII were decoded with a code page that we had to guess."""
+    is_legacy_encoding = table.encoding is not None and "utf" not in table.encoding
+    was_guessed = is_legacy_encoding and tables.options.encoding is None
+    if was_guessed and not all(name.isascii() for name in names):
+        tables.warn(f"it was read as {table.encoding}; if names look wrong, save it as UTF-8")
+
+
+def _read_name(cells: Cells, k: int, column: str) -> str:
+    """The name in row k of the attacker or attack column."""
+    text = cells.texts[k]
+    is_spreadsheet_error = text.startswith("#") and text.endswith(("!", "?", "N/A"))  # like #REF!
+    if is_spreadsheet_error:
         raise InputError(f"{cells.quoted(k)}; give the name of the {column}")
-    return fields.name(cells.texts[k], f"{cells.place(k)} ({column})")
+    return fields.name(text, f"{cells.place(k)} ({column})")
 
 
-def _attackers(owners: list[str], cells: Cells) -> dict[str, AttackerEntry]:
-    """A share may stand in all of an attacker's rows, or in one."""
-    bare = cells.rewritten(lambda text: text.removesuffix("%").strip())
-    given = np.flatnonzero(cells.texts != "")
-    values = (
-        checked(bare, to_numbers(bare), given) / np.where(bare.texts != cells.texts, 100, 1)[given]
-    )
-    shares: dict[str, tuple[int, float]] = {}
-    for k, share in zip(given.tolist(), values.tolist(), strict=True):
-        first, agreed = shares.setdefault(fields.fold(owners[k]), (k, share))
-        if abs(share - agreed) > 1e-12:
+def _read_attackers(owners: list[str], share_cells: Cells) -> dict[str, AttackerEntry]:
+    """Make the attackers, with no attacks yet. A share may stand in all their rows, or in one.
+
+    Args:
+        owners: The attacker's name in each row.
+        share_cells: The share column.
+
+    Returns:
+        The attackers by folded name, in the order of their first rows.
+    """
+    shares = _read_shares(share_cells)
+    share_rows: dict[str, int] = {}  # the first row that gives each attacker's share
+    for k, share in shares.items():
+        first = share_rows.setdefault(fields.fold(owners[k]), k)
+        if abs(share - shares[first]) > 1e-12:
             raise InputError(
-                f"the rows of {owners[k]} disagree on its share: {cells.quoted(first)}, "
-                f"and {cells.quoted(k)}; make them equal"
+                f"the rows of {owners[k]} disagree on its share: {share_cells.quoted(first)}, "
+                f"and {share_cells.quoted(k)}; make them equal"
             )
     attackers: dict[str, AttackerEntry] = {}
     for k, owner in enumerate(owners):
-        if (key := fields.fold(owner)) not in shares:
-            raise InputError(f"{cells.quoted(k)}; give the share of {owner}")
-        attackers.setdefault(key, AttackerEntry(owner, shares[key][1], {}))
-    require_few(len(attackers), 0)
+        key = fields.fold(owner)
+        if key not in share_rows:
+            raise InputError(f"{share_cells.quoted(k)}; give the share of {owner}")
+        if key not in attackers:
+            attackers[key] = AttackerEntry(owner, shares[share_rows[key]])
+    require_few_attackers(len(attackers))
     return attackers
 
 
-def _means(cells: dict[str, Cells], unit: float | None, heading: str) -> np.ndarray:
+def _read_shares(cells: Cells) -> dict[int, float]:
+    """The share in each row that has one, by row. "40%" is read as 0.4."""
+    filled = np.flatnonzero(cells.texts != "")
+    without_percent = cells.rewritten(lambda text: text.removesuffix("%").strip())
+    numbers = checked(without_percent, to_numbers(without_percent), filled)
+    is_percentage = (without_percent.texts != cells.texts)[filled]
+    shares = numbers / np.where(is_percentage, 100, 1)
+    return dict(zip(filled.tolist(), shares.tolist(), strict=True))
+
+
+def _read_mean_times(cells: dict[str, Cells], unit: float | None, heading: str) -> np.ndarray:
+    """The mean attack time in each row, in the scenario's unit of time.
+
+    Args:
+        cells: The known columns, by key.
+        unit: The seconds in the scenario's unit of time, or None if it names none.
+        heading: The header of the column of means, which may say how to read "01:30".
+    """
     column = cells["mean_attack_time"]
     means, unfinished = to_times(column, unit, heading)
     if unfinished.any():
         raise InputError(f"{column.quoted(int(unfinished.argmax()))}, which is no mean; give one")
     if "distribution" in cells:
-        other = cells["distribution"].shaped(
-            lambda text: fields.fold(text) not in ("", "exponential")
-        )
-        if other.any():
-            raise InputError(
-                f"{cells['distribution'].quoted(int(other.argmax()))}, but a table's attack times "
-                "are exponential; list such attackers in the scenario itself"
-            )
+        _require_exponential(cells["distribution"])
     return checked(column, means)
 
 
-def _labels(text: str, surface: Surface) -> list[str]:
-    """One label, or several with a mark or a space between them."""
+def _require_exponential(distributions: Cells) -> None:
+    is_other = distributions.shaped(lambda text: fields.fold(text) not in ("", "exponential"))
+    if is_other.any():
+        raise InputError(
+            f"{distributions.quoted(int(is_other.argmax()))}, but a table's attack times "
+            "are exponential; list such attackers in the scenario itself"
+        )
+
+
+def _split_labels(text: str, surface: AttackSurface) -> list[str]:
+    """The labels in a cell of the `affects` column, such as "php; mysql" or "['php', 'mysql']".
+
+    A label may itself hold spaces or separators, so a known one is never split.
+    """
     if text in surface:
         return [text]
     parts = [part.strip(" '\"") for part in re.split(r"[;,|]", text.strip("[]")) if part.strip()]
-    labels: list[str] = []
+    labels = []
     for part in parts:
         pieces = part.split()
-        labels += pieces if part not in surface and any(p in surface for p in pieces) else [part]
+        if part not in surface and any(piece in surface for piece in pieces):
+            labels.extend(pieces)
+        else:
+            labels.append(part)
     return labels

@@ -1,29 +1,41 @@
-"""How long one attack takes: by a parametric law, or by steps such as those of a log."""
+"""The distribution of the time a that one attack takes: the interface, and its simplest kinds.
+
+estimated_times.py and scipy_times.py have the other kinds. They need `scipy.stats`, which is slow
+to import. All times are in the scenario's unit.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from mtd_gym.files.durations import Times
 from mtd_gym.scenario.laws import LAWS
 
-FITS = ("exponential", "weibull", "lognormal", "gamma")
+# The distributions that the key `fit` may name.
+FITTABLE = ("exponential", "weibull", "lognormal", "gamma")
 
 
 class AttackTime(ABC):
-    """How long one attack takes."""
+    """The distribution of the time a that one attack takes.
 
-    measured: Times | None = None  # the log behind it, unless it was typed
-    unseen: float = 0.0  # the probability that it assumes beyond the log's last observation
-    is_estimated = False  # from a log with unfinished attacks, or by a fit
+    Attributes:
+        measured: The log of observed times behind the distribution, or None if there is none.
+        unseen: The probability that it assumes for times beyond the log's last observation.
+        is_estimated: Whether it comes from a fit, or from a log with unfinished attacks.
+    """
+
+    measured: Times | None = None
+    unseen: float = 0.0
+    is_estimated = False
 
     @abstractmethod
-    def overshoot(self, periods: np.ndarray) -> np.ndarray: ...
+    def overshoot(self, periods: np.ndarray) -> np.ndarray:
+        """The expected compromised time E[(τ − a)⁺], for each τ of a one-dimensional array."""
 
     @abstractmethod
-    def quantile(self, u: np.ndarray) -> np.ndarray: ...
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        """The inverse of the CDF, at each u in [0, 1). A uniform u gives a draw of a."""
 
     @property
     def kinks(self) -> np.ndarray | None:
@@ -32,60 +44,81 @@ class AttackTime(ABC):
 
     @property
     def steps(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """If it takes only some values: the CDF just before each, and those values."""
+        """The CDF just before each value that a can take, and those values.
+
+        It is None unless the distribution is stored as a list of values.
+        """
         return None
 
-    def to_field(self) -> Any:
+    def to_field(self) -> object:
+        """The value of an `attack_time` key that describes this distribution."""
         raise TypeError("this attack time was computed, and has no form in a file")
 
     @property
     def label(self) -> str:
-        """What `mtd-gym check` calls it."""
+        """The distribution's name in the output of `mtd-gym check`."""
         return type(self).__name__.lower()
 
     @property
     def median(self) -> str:
+        """The median as text for `mtd-gym check`. If the CDF is flat at 1/2, it is the lowest."""
         return f"{self.quantile(np.array([0.5 - 1e-12]))[0]:.6g}"
 
 
 @dataclass(frozen=True)
 class Parametric(AttackTime):
-    law: str
+    """An attack time with one of the closed-form distributions.
+
+    Attributes:
+        distribution: Its key in `LAWS`, such as "gamma".
+        parameters: The values of its parameters, in the order in which that entry lists them.
+    """
+
+    distribution: str
     parameters: tuple[float, ...]
 
     def overshoot(self, periods: np.ndarray) -> np.ndarray:
-        return LAWS[self.law].overshoot(periods, *self.parameters)
+        return LAWS[self.distribution].overshoot(periods, *self.parameters)
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
-        return LAWS[self.law].quantile(u, *self.parameters)
+        return LAWS[self.distribution].quantile(u, *self.parameters)
 
     @property
     def kinks(self) -> np.ndarray | None:
-        return np.array(self.parameters) if LAWS[self.law].has_kinks else None
+        return np.array(self.parameters) if LAWS[self.distribution].has_kinks else None
 
-    def to_field(self) -> dict[str, Any]:
-        named = zip(LAWS[self.law].checks, self.parameters, strict=True)
-        return {"distribution": self.law, **dict(named)}
+    def to_field(self) -> dict[str, object]:
+        names = LAWS[self.distribution].parameter_checks
+        parameters = dict(zip(names, self.parameters, strict=True))
+        return {"distribution": self.distribution, **parameters}
 
     @property
     def label(self) -> str:
         parameters = ", ".join(f"{value:.4g}" for value in self.parameters)
-        label = f"{self.law}({parameters})"
+        label = f"{self.distribution}({parameters})"
         return f"fitted {label}" if self.is_estimated else label
 
 
-class Steps(AttackTime):
-    """A distribution whose CDF steps up to `levels` at the sorted `atoms`."""
+class DiscreteTime(AttackTime):
+    """An attack time that takes finitely many values, so that its CDF is a step function.
+
+    The overshoot is the integral of the CDF from 0 to τ, so it is linear between those values.
+
+    Args:
+        atoms: The values, in rising order.
+        levels: The CDF at each value.
+    """
 
     def __init__(self, atoms: np.ndarray, levels: np.ndarray) -> None:
+        # From each knot to the next, the overshoot starts at `_areas` and rises by `_slopes`.
         self._knots = np.concatenate([[0.0], atoms])
         self._slopes = np.concatenate([[0.0], levels])
         # Summing areas under the CDF adds only positive terms, so nothing cancels.
         self._areas = np.concatenate([[0.0], np.cumsum(self._slopes[:-1] * np.diff(self._knots))])
 
     def overshoot(self, periods: np.ndarray) -> np.ndarray:
-        k = np.searchsorted(self._knots, periods, side="right") - 1
-        return self._areas[k] + self._slopes[k] * (periods - self._knots[k])
+        piece = np.searchsorted(self._knots, periods, side="right") - 1
+        return self._areas[piece] + self._slopes[piece] * (periods - self._knots[piece])
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
         return self._knots[np.searchsorted(self._slopes[:-1], u, side="right")]
@@ -99,22 +132,22 @@ class Steps(AttackTime):
         return self._slopes[:-1], self._knots[1:]
 
 
-class Empirical(Steps):
-    """Measured attack times, each equally likely."""
+class EmpiricalTime(DiscreteTime):
+    """The empirical distribution of a log in which every attack finished."""
 
     measured: Times
+    label = "empirical"
 
     def __init__(self, samples: np.ndarray) -> None:
-        super().__init__(np.sort(samples), np.arange(1, len(samples) + 1) / len(samples))
-        self.measured = Times(samples, np.zeros(len(samples), bool))
-
-    def __len__(self) -> int:
-        return len(self.measured.values)
+        count = len(samples)
+        super().__init__(np.sort(samples), np.arange(1, count + 1) / count)
+        self.measured = Times(samples, unfinished=np.zeros(count, bool))
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
-        return self._knots[1 + (u * len(self)).astype(int)]
+        rank = (u * len(self.measured.values)).astype(int)  # equal steps need no search
+        return self._knots[1 + rank]
 
-    def to_field(self) -> dict[str, Any]:
+    def to_field(self) -> dict[str, object]:
         return {"distribution": "empirical", "samples": self.measured.values.tolist()}
 
     @property

@@ -1,11 +1,15 @@
-"""The parametric laws of an attack time a: the overshoot E[(τ − a)⁺] and the quantile of each.
+"""The parametric distributions of an attack time a, with the closed forms that the game needs.
 
-Their arguments broadcast, so that one call serves many periods and many attacks.
+Each has its overshoot E[(τ − a)⁺] for a period τ, and its quantile at a probability u. Arguments
+broadcast, so that one call serves many periods and many attacks.
+
+Several overshoots are computed as τ F(τ) − E[a; a ≤ τ], where F is the CDF and the second term is
+called the partial mean. Rounding can make that difference negative, so it is clipped at 0.
 """
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,89 +19,106 @@ from mtd_gym.utils.jit import jit
 
 # Taylor coefficients of (x − 1 + e^−x) / x², highest power first.
 _SERIES = tuple((-1.0) ** k / math.factorial(k + 2) for k in reversed(range(10)))
+_SERIES_LIMIT = 0.125  # up to this x the series is used, since the closed form loses digits
 
 
 @jit
-def _share_overshot(x: np.ndarray) -> None:
-    """Replaces each x = τ / mean by (x − 1 + e^−x) / x. Only the first loop is not vectorised."""
+def _to_compromised_share(x: np.ndarray) -> None:
+    """Replace each x = τ / mean by (x − 1 + e^−x) / x, the exponential's overshoot divided by τ."""
+    # The exponentials have a loop of their own, so that the compiler can vectorise the other.
     decayed = np.empty(len(x))
     for k in range(len(x)):
         decayed[k] = math.exp(-x[k])
     for k in range(len(x)):
-        series = 0.0  # for small x, where the closed form cancels
+        series = 0.0
         for coefficient in _SERIES:
             series = series * x[k] + coefficient
-        x[k] = (x[k] - 1.0 + decayed[k]) / x[k] if x[k] > 0.125 else x[k] * series
+        x[k] = (x[k] - 1.0 + decayed[k]) / x[k] if x[k] > _SERIES_LIMIT else x[k] * series
 
 
-def _exponential(tau: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    table = np.divide(tau, mean, order="C")
-    _share_overshot(table.ravel())
+def _exponential_overshoot(tau: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    table = np.divide(tau, mean, order="C")  # contiguous, so that `ravel` gives a view
+    _to_compromised_share(table.ravel())
     table *= tau
     return table
 
 
-def _gamma(tau: np.ndarray, shape: np.ndarray, scale: np.ndarray) -> np.ndarray:
+def _gamma_overshoot(tau: np.ndarray, shape: np.ndarray, scale: np.ndarray) -> np.ndarray:
     x = tau / scale
     partial_mean = shape * scale * special.gammainc(shape + 1, x)
     return np.maximum(tau * special.gammainc(shape, x) - partial_mean, 0.0)
 
 
-def _weibull(tau: np.ndarray, shape: np.ndarray, scale: np.ndarray) -> np.ndarray:
+def _weibull_overshoot(tau: np.ndarray, shape: np.ndarray, scale: np.ndarray) -> np.ndarray:
     with np.errstate(over="ignore"):
         x = (tau / scale) ** shape
     partial_mean = scale * special.gamma(1 + 1 / shape) * special.gammainc(1 + 1 / shape, x)
     return np.maximum(-tau * np.expm1(-x) - partial_mean, 0.0)
 
 
-def _lognormal(tau: np.ndarray, mu: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+def _lognormal_overshoot(tau: np.ndarray, mu: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore"):
-        d = (np.log(tau) - mu) / sigma
-    partial_mean = np.exp(mu + sigma**2 / 2 + special.log_ndtr(d - sigma))
-    return np.maximum(tau * special.ndtr(d) - partial_mean, 0.0)
+        z = (np.log(tau) - mu) / sigma
+    partial_mean = np.exp(mu + sigma**2 / 2 + special.log_ndtr(z - sigma))
+    return np.maximum(tau * special.ndtr(z) - partial_mean, 0.0)
 
 
-def _uniform(tau: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _uniform_overshoot(tau: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     inside = np.clip(tau, low, high) - low
-    return inside**2 / (2 * np.where(high > low, high - low, 1.0)) + np.maximum(tau - high, 0.0)
+    width = np.where(high > low, high - low, 1.0)  # with no width, `inside` is 0 anyway
+    return inside**2 / (2 * width) + np.maximum(tau - high, 0.0)
 
 
-class Law(NamedTuple):
-    checks: Mapping[str, Callable[[Any, str], float]]
+class ClosedForms(NamedTuple):
+    """The parameters and the formulas of one parametric distribution.
+
+    Attributes:
+        parameter_checks: For the name of each parameter, the function that checks its value in a
+            document. The formulas take the parameters in this order.
+        overshoot: E[(τ − a)⁺], as a function of τ and the parameters.
+        quantile: The inverse of the CDF, as a function of u and the parameters.
+        has_kinks: Whether the overshoot is piecewise quadratic, with the parameters as its kinks.
+    """
+
+    parameter_checks: Mapping[str, Callable[[object, str], float]]
     overshoot: Callable[..., np.ndarray]
     quantile: Callable[..., np.ndarray]
-    has_kinks: bool = False  # at its parameters, between which the overshoot is a quadratic
+    has_kinks: bool = False
 
 
+# The distributions by their names in a document. `TimeArrays` and the JAX form number them in
+# this order.
 LAWS = {
-    "exponential": Law(
-        {"mean": fields.positive}, _exponential, lambda u, mean: -mean * np.log1p(-u)
+    "exponential": ClosedForms(
+        parameter_checks={"mean": fields.positive},
+        overshoot=_exponential_overshoot,
+        quantile=lambda u, mean: -mean * np.log1p(-u),
     ),
-    "gamma": Law(
-        {"shape": fields.positive, "scale": fields.positive},
-        _gamma,
-        lambda u, shape, scale: scale * special.gammaincinv(shape, u),
+    "gamma": ClosedForms(
+        parameter_checks={"shape": fields.positive, "scale": fields.positive},
+        overshoot=_gamma_overshoot,
+        quantile=lambda u, shape, scale: scale * special.gammaincinv(shape, u),
     ),
-    "weibull": Law(
-        {"shape": fields.positive, "scale": fields.positive},
-        _weibull,
-        lambda u, shape, scale: scale * (-np.log1p(-u)) ** (1 / shape),
+    "weibull": ClosedForms(
+        parameter_checks={"shape": fields.positive, "scale": fields.positive},
+        overshoot=_weibull_overshoot,
+        quantile=lambda u, shape, scale: scale * (-np.log1p(-u)) ** (1 / shape),
     ),
-    "lognormal": Law(
-        {"mu": fields.number, "sigma": fields.positive},
-        _lognormal,
-        lambda u, mu, sigma: np.exp(mu + sigma * special.ndtri(u)),
+    "lognormal": ClosedForms(
+        parameter_checks={"mu": fields.number, "sigma": fields.positive},
+        overshoot=_lognormal_overshoot,
+        quantile=lambda u, mu, sigma: np.exp(mu + sigma * special.ndtri(u)),
     ),
-    "uniform": Law(
-        {"low": fields.non_negative, "high": fields.non_negative},
-        _uniform,
-        lambda u, low, high: low + u * (high - low),
+    "uniform": ClosedForms(
+        parameter_checks={"low": fields.non_negative, "high": fields.non_negative},
+        overshoot=_uniform_overshoot,
+        quantile=lambda u, low, high: low + u * (high - low),
         has_kinks=True,
     ),
-    "deterministic": Law(
-        {"value": fields.non_negative},
-        lambda tau, value: np.maximum(tau - value, 0.0),
-        lambda u, value: np.zeros_like(u) + value,
+    "deterministic": ClosedForms(
+        parameter_checks={"value": fields.non_negative},
+        overshoot=lambda tau, value: np.maximum(tau - value, 0.0),
+        quantile=lambda u, value: np.zeros_like(u) + value,
         has_kinks=True,
     ),
 }

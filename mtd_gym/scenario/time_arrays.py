@@ -1,93 +1,149 @@
-"""The attack times of one game, or of each game in a batch, as arrays."""
+"""Many attack times as arrays, so that a step can evaluate all of them in a few NumPy calls."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from mtd_gym.scenario.attack_times import AttackTime, Parametric
 from mtd_gym.scenario.laws import LAWS
 
-_BY_NUMBER = list(LAWS.values())
-EXPONENTIAL, OTHER = list(LAWS).index("exponential"), -1
+# A parametric distribution's code is its place in `LAWS`.
+_CODES = {name: code for code, name in enumerate(LAWS)}
+_CLOSED_FORMS = list(LAWS.values())
+_EXPONENTIAL = _CODES["exponential"]
+_OTHER = -1  # the code of every attack time that is not `Parametric`
+_MAX_PARAMETERS = 2
 
 
 class TimeArrays:
-    """Exact overshoots and quantiles, with one call for each parametric law.
+    """The attack times of one scenario, or of the scenario in each sub-environment of a batch.
 
-    Each array has an entry for each game and attack. With one game, it serves all rows of a batch.
+    Overshoots and quantiles are exact, and take one call for each parametric distribution that
+    occurs. If the arrays hold one scenario, it serves every row of a batch. Otherwise row i of a
+    batch uses scenario i.
+
+    Args:
+        scenarios: The number of scenarios to make room for.
+        attacks: The number of attacks in each. All start as exponential, with a mean of 1.
+
+    Attributes:
+        laws: The code of each attack's distribution, with shape (scenarios, attacks). It is a
+            place in `LAWS`, or −1 for an attack time in `others`.
+        parameters: The parameters of each, with shape (2, scenarios, attacks). Unused ones are 1.
+        others: The `AttackTime` objects that are not parametric, such as logs and SciPy's
+            distributions, with shape (scenarios, attacks). It has None elsewhere.
     """
 
-    def __init__(self, games: int, attacks: int) -> None:
-        self.laws = np.full((games, attacks), EXPONENTIAL)  # a place in LAWS, or OTHER
-        self.parameters = np.ones((2, games, attacks))
-        self.others: Any = np.full((games, attacks), None)  # logs and SciPy's laws, as objects
-        self._cells: dict[int, tuple[np.ndarray, ...]] | None = None  # where each law stands
+    def __init__(self, scenarios: int, attacks: int) -> None:
+        self.laws: np.ndarray = np.full((scenarios, attacks), _EXPONENTIAL)
+        self.parameters: np.ndarray = np.ones((_MAX_PARAMETERS, scenarios, attacks))
+        self.others: np.ndarray = np.full((scenarios, attacks), None)
+        self._places: dict[int, tuple[np.ndarray, ...]] | None = None  # see `_places_by_code`
 
     @classmethod
     def of(cls, times: Sequence[AttackTime]) -> "TimeArrays":
+        """The arrays for one scenario with these attack times."""
         arrays = cls(1, len(times))
         arrays.put(0, times)
         return arrays
 
-    def put(self, game: int, times: Sequence[AttackTime]) -> None:
-        """Replace one game's. Any spare room is left exponential."""
-        self.laws[game], self.parameters[:, game], self.others[game] = EXPONENTIAL, 1.0, None
+    def put(self, index: int, times: Sequence[AttackTime]) -> None:
+        """Replace the attack times of the scenario at `index`. Spare room is left exponential."""
+        self.laws[index] = _EXPONENTIAL
+        self.parameters[:, index] = 1.0
+        self.others[index] = None
         for k, time in enumerate(times):
             if isinstance(time, Parametric):
-                self.laws[game, k] = list(LAWS).index(time.law)
-                self.parameters[: len(time.parameters), game, k] = time.parameters
+                self.laws[index, k] = _CODES[time.distribution]
+                self.parameters[: len(time.parameters), index, k] = time.parameters
             else:
-                self.laws[game, k], self.others[game, k] = OTHER, time
-        self._cells = None
+                self.laws[index, k] = _OTHER
+                self.others[index, k] = time
+        self._places = None
 
-    def of_games(self, games: np.ndarray) -> "TimeArrays":
+    def of_games(self, indices: np.ndarray) -> "TimeArrays":
+        """A copy that holds only the scenarios at these indices."""
         part = TimeArrays(0, 0)
-        part.laws, part.others = self.laws[games], self.others[games]
-        part.parameters = self.parameters[:, games]
+        part.laws = self.laws[indices]
+        part.parameters = self.parameters[:, indices]
+        part.others = self.others[indices]
         return part
 
     def overshoot(self, tau: np.ndarray) -> np.ndarray:
-        """E[(τ − a_k)⁺], with a row for each τ."""
-        cells, for_all = self._by_law(), len(self.laws) == 1
-        if len(cells) == 1 and OTHER not in cells:
-            return self._call("overshoot", next(iter(cells)), tau[:, None], self.parameters)
+        """The overshoot E[(τ − a_k)⁺] for each row's period τ and the time a_k of each attack.
+
+        Args:
+            tau: The periods, with shape (rows,).
+
+        Returns:
+            A new array with shape (rows, attacks).
+        """
+        places = self._places_by_code()
+        if len(places) == 1 and _OTHER not in places:
+            (only_code,) = places
+            return _overshoot(only_code, tau[:, None], self.parameters)
+
+        is_one_scenario = len(self.laws) == 1
         table = np.empty((len(tau), self.laws.shape[1]))
-        rows: Any
-        for law, (games, attacks) in cells.items():
-            if law == OTHER:
-                for game, k in zip(games.tolist(), attacks.tolist(), strict=True):
-                    rows = slice(None) if for_all else slice(game, game + 1)
-                    table[rows, k] = self.others[game, k].overshoot(tau[rows])
+        for code, (scenarios, attacks) in places.items():
+            if code == _OTHER:
+                for index, k in zip(scenarios.tolist(), attacks.tolist(), strict=True):
+                    rows = slice(None) if is_one_scenario else slice(index, index + 1)
+                    table[rows, k] = self.others[index, k].overshoot(tau[rows])
+                continue
+            parameters = self.parameters[:, scenarios, attacks]
+            if is_one_scenario:
+                table[:, attacks] = _overshoot(code, tau[:, None], parameters)
             else:
-                parameters = self.parameters[:, games, attacks]
-                rows, periods = (slice(None), tau[:, None]) if for_all else (games, tau[games])
-                table[rows, attacks] = self._call("overshoot", law, periods, parameters)
+                table[scenarios, attacks] = _overshoot(code, tau[scenarios], parameters)
         return table
 
     def quantile(self, rows: np.ndarray, attacks: np.ndarray, u: np.ndarray) -> np.ndarray:
-        """For each of these rows, the time of its attack at its u."""
-        cells, games = self._by_law(), 0 if len(self.laws) == 1 else rows
-        parameters = self.parameters[:, games, attacks]
-        if len(cells) == 1 and OTHER not in cells:
-            return self._call("quantile", next(iter(cells)), u, parameters)
-        laws, others = self.laws[games, attacks], self.others[games, attacks]
+        """The time that one attack takes in each of some rows. All arrays have one shape, (count,).
+
+        Args:
+            rows: The rows of the batch.
+            attacks: The attack in each of those rows.
+            u: The probability at which each quantile is taken. Uniform draws give attack times.
+        """
+        places = self._places_by_code()
+        scenarios = 0 if len(self.laws) == 1 else rows
+        parameters = self.parameters[:, scenarios, attacks]
+        if len(places) == 1 and _OTHER not in places:
+            (only_code,) = places
+            return _quantile(only_code, u, parameters)
+
+        codes = self.laws[scenarios, attacks]
+        others = self.others[scenarios, attacks]
         times = np.empty(len(u))
-        for law in set(laws.tolist()) - {OTHER}:
-            own = laws == law
-            times[own] = self._call("quantile", law, u[own], parameters[:, own])
-        for time in set(others[laws == OTHER].tolist()):
-            own = others == time
-            times[own] = time.quantile(u[own])
+        for code in set(codes.tolist()) - {_OTHER}:
+            matches = codes == code
+            times[matches] = _quantile(code, u[matches], parameters[:, matches])
+        for attack_time in set(others[codes == _OTHER].tolist()):
+            matches = others == attack_time
+            times[matches] = attack_time.quantile(u[matches])
         return times
 
-    def _by_law(self) -> dict[int, tuple[np.ndarray, ...]]:
-        if self._cells is None:
-            present = np.flatnonzero(np.bincount(self.laws.ravel() - OTHER)) + OTHER
-            self._cells = {law: np.nonzero(self.laws == law) for law in present.tolist()}
-        return self._cells
+    def _places_by_code(self) -> dict[int, tuple[np.ndarray, ...]]:
+        """For each code that occurs in `laws`, the scenarios and the attacks at which it does."""
+        if self._places is None:
+            counts = np.bincount(self.laws.ravel() - _OTHER)  # shifted, to start at 0
+            codes = np.flatnonzero(counts) + _OTHER
+            self._places = {code: np.nonzero(self.laws == code) for code in codes.tolist()}
+        return self._places
 
-    @staticmethod
-    def _call(function: str, number: int, at: np.ndarray, parameters: np.ndarray) -> np.ndarray:
-        law = _BY_NUMBER[number]
-        return getattr(law, function)(at, *[parameters[k] for k in range(len(law.checks))])
+
+# In the next two functions, the first axis of `parameters` runs over a distribution's parameters.
+# Indexing it is quicker than unpacking the array.
+
+
+def _overshoot(code: int, tau: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    forms = _CLOSED_FORMS[code]
+    used = [parameters[k] for k in range(len(forms.parameter_checks))]
+    return forms.overshoot(tau, *used)
+
+
+def _quantile(code: int, u: np.ndarray, parameters: np.ndarray) -> np.ndarray:
+    forms = _CLOSED_FORMS[code]
+    used = [parameters[k] for k in range(len(forms.parameter_checks))]
+    return forms.quantile(u, *used)

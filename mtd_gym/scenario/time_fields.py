@@ -1,4 +1,4 @@
-"""From an `attack_time` field to a distribution."""
+"""Reads the `attack_time` fields of a scenario's document, each into an `AttackTime`."""
 
 import os
 from collections.abc import Mapping
@@ -10,143 +10,201 @@ import numpy as np
 from mtd_gym.files.durations import NEEDS_UNIT, Times, is_duration, to_seconds, unmarked
 from mtd_gym.files.log import Keys, read_log
 from mtd_gym.files.tables import Source, Tables
-from mtd_gym.scenario.attack_times import FITS, AttackTime, Empirical, Parametric
+from mtd_gym.scenario.attack_times import FITTABLE, AttackTime, EmpiricalTime, Parametric
 from mtd_gym.scenario.laws import LAWS
 from mtd_gym.utils import fields, limits
 from mtd_gym.utils.errors import InputError, brief, located
 
-_WILDLY = 200
+_LOG_FILE_KEYS = ("sheet", *Keys._fields)  # they say how to read a log from its file
+
+# A log draws a warning if its median is this many times outside the bounds on the period,
+_OUT_OF_SCALE = 200
+# or if one of its times is this many times the median, and above the longest period.
+_OUTLIER = 1000
+
+_MIN_WEIBULL_SHAPE = 0.01
+_MAX_LOGNORMAL_SIGMA = 100
 
 
-class TimeReader:
-    """Reads the attack times of one scenario, within its limit on samples."""
+class AttackTimeReader:
+    """Reads the attack times of one scenario, and keeps their samples within the limit.
+
+    Args:
+        tables: The reader of the scenario's tables, for logs in files.
+        min_period: The scenario's shortest period.
+        max_period: Its longest period.
+    """
 
     def __init__(self, tables: Tables, min_period: float, max_period: float) -> None:
-        self._tables, self._bounds = tables, np.array([min_period, max_period])
-        self._samples = 0
+        self._tables = tables
+        self._period_bounds = np.array([min_period, max_period])
+        self._sample_count = 0
 
-    def read(self, field: Any, name: str) -> AttackTime:
+    def read(self, field: object, name: str) -> AttackTime:
+        """Read one `attack_time` field, that of the configuration or attack called `name`."""
         with located("attack_time"):
-            attack_time = _attack_time(field, name, self._tables)
+            attack_time = _read_attack_time(field, name, self._tables)
             with np.errstate(all="ignore"):
-                if not np.isfinite(attack_time.overshoot(self._bounds)).all():
+                if not np.isfinite(attack_time.overshoot(self._period_bounds)).all():
                     raise InputError(
                         "its expected loss is not finite for these periods; check its parameters"
                     )
-        if attack_time.measured and isinstance(field["samples"], str | os.PathLike):
-            self._doubt_scale(attack_time.measured.values, name)
-        self._samples += len(attack_time.measured.values) if attack_time.measured else 0
-        if self._samples > limits.VALUES:
+        log = attack_time.measured
+        if log is not None:
+            if _names_a_file(field):
+                self._warn_if_out_of_scale(log.values, name)
+            self._sample_count += len(log.values)
+        if self._sample_count > limits.VALUES:
             raise InputError(f"over the limit of {limits.VALUES:,} samples in all; thin them")
         return attack_time
 
-    def _doubt_scale(self, times: np.ndarray, name: str) -> None:
-        """A wrong unit or a placeholder shows in the result, whichever way it got into the log."""
-        (low, high), longest, times = self._bounds, times.max(), times[times > 0]
-        usual = np.quantile(times, 0.5, method="lower") if len(times) else low
-        if not low / _WILDLY < usual < high * _WILDLY:
+    def _warn_if_out_of_scale(self, times: np.ndarray, name: str) -> None:
+        """Warn of times that suggest a wrong unit or a placeholder in the log.
+
+        Checking the final times catches those, whichever way they got into the file.
+        """
+        low, high = self._period_bounds
+        longest = times.max()
+        positive = times[times > 0]
+        usual = np.quantile(positive, 0.5, method="lower") if len(positive) else low
+        if usual <= low / _OUT_OF_SCALE or usual >= high * _OUT_OF_SCALE:
             self._tables.warn(
                 f"the times of {name} are about {usual:.3g}, far out of scale with the periods "
                 f"({low:g} to {high:g}); if the log has another unit, add unit and time_unit"
             )
-        elif longest > max(5 * _WILDLY * usual, high):
+        elif longest > max(_OUTLIER * usual, high):
             self._tables.warn(
                 f"a time of {name} is {longest:.3g}, far out of scale with the usual {usual:.3g}; "
                 "correct that row if it holds a placeholder, or another unit"
             )
 
 
-def _attack_time(field: Any, name: str, tables: Tables) -> AttackTime:
-    if hasattr(field, "cdf") or (
-        isinstance(field, Mapping) and field.get("distribution") == "scipy"
-    ):
-        from mtd_gym.scenario.scipy_times import Frozen  # scipy.stats is slow to import
+def _names_a_file(field: object) -> bool:
+    """Whether the `samples` of an `attack_time` field are the path of a log."""
+    return isinstance(field, Mapping) and isinstance(field.get("samples"), str | os.PathLike)
 
-        return Frozen.from_field(field) if isinstance(field, Mapping) else Frozen(field)
+
+def _read_attack_time(field: object, name: str, tables: Tables) -> AttackTime:
+    is_scipy_object = hasattr(field, "cdf")
+    names_scipy = isinstance(field, Mapping) and field.get("distribution") == "scipy"
+    if is_scipy_object or names_scipy:
+        from mtd_gym.scenario.scipy_times import ScipyTime  # scipy.stats is slow to import
+
+        return ScipyTime.from_field(field) if isinstance(field, Mapping) else ScipyTime(field)
     if not isinstance(field, Mapping):
         raise InputError(f"found {brief(field)}; write {{distribution: exponential, mean: 2}}")
     if "distribution" not in field:
-        keys = {key for law in LAWS.values() for key in law.checks}
-        fields.mapping(
-            field, ["distribution"], [*sorted(keys), "samples", "fit", "sheet", *Keys._fields]
-        )
-    spelled = fields.fold(fields.text(field["distribution"], "distribution"))
-    law = fields.choice(spelled, "distribution", [*LAWS, "empirical"])
-    return _empirical(field, name, tables) if law == "empirical" else _parametric(law, field)
+        # This raises an error. It names a misspelt key if there is one, and else the missing key.
+        parameters = {key for forms in LAWS.values() for key in forms.parameter_checks}
+        optional = [*sorted(parameters), "samples", "fit", *_LOG_FILE_KEYS]
+        fields.mapping(field, ["distribution"], optional)
+    distribution = _read_choice(field, "distribution", (*LAWS, "empirical"))
+    if distribution == "empirical":
+        return _read_empirical(field, name, tables)
+    return _read_parametric(distribution, field)
 
 
-def _parametric(law: str, field: Mapping) -> Parametric:
-    checks = LAWS[law].checks
+def _read_choice(field: Mapping[str, object], key: str, choices: tuple[str, ...]) -> str:
+    """The one of `choices` that the key names, in any letter case."""
+    spelled = fields.fold(fields.text(field[key], key))
+    return fields.choice(spelled, key, choices)
+
+
+def _read_parametric(distribution: str, field: Mapping[str, object]) -> Parametric:
+    checks = LAWS[distribution].parameter_checks
     fields.mapping(field, ["distribution", *checks])
     given = {key: check(field[key], key) for key, check in checks.items()}
-    if law == "uniform" and given["low"] > given["high"]:
+    if distribution == "uniform" and given["low"] > given["high"]:
         raise InputError(f"low ({given['low']:g}) is above high ({given['high']:g}); swap them")
-    if law == "weibull" and given["shape"] < 0.01:
-        raise InputError(f"shape is {given['shape']:g}, whose mean overflows; give 0.01 or more")
-    if law == "lognormal" and given["sigma"] > 100:
+    if distribution == "weibull" and given["shape"] < _MIN_WEIBULL_SHAPE:
         raise InputError(
-            f"sigma is {given['sigma']:g}; it is the spread of the logarithm, so give 100 or less"
+            f"shape is {given['shape']:g}, whose mean overflows; give {_MIN_WEIBULL_SHAPE} or more"
         )
-    return Parametric(law, tuple(given.values()))
+    if distribution == "lognormal" and given["sigma"] > _MAX_LOGNORMAL_SIGMA:
+        raise InputError(
+            f"sigma is {given['sigma']:g}; it is the spread of the logarithm, "
+            f"so give {_MAX_LOGNORMAL_SIGMA} or less"
+        )
+    return Parametric(distribution, tuple(given.values()))
 
 
-def _empirical(field: Mapping, name: str, tables: Tables) -> AttackTime:
-    source = field.get("samples")
-    from_file = isinstance(source, str | os.PathLike)
-    selectors = ["sheet", *Keys._fields] if from_file or source is None else []
-    fields.mapping(field, ["distribution", "samples"], ["fit", *selectors])
-    fit = (
-        fields.choice(fields.fold(fields.text(field["fit"], "fit")), "fit", FITS)
-        if "fit" in field
-        else None
-    )
-    if from_file:
+def _read_empirical(field: Mapping[str, object], name: str, tables: Tables) -> AttackTime:
+    """The attack time of a log, which the field lists or whose file it names."""
+    optional = ["fit"]
+    # If `samples` is missing, the error should say that, and not object to the keys of a file.
+    if _names_a_file(field) or field.get("samples") is None:
+        optional += _LOG_FILE_KEYS
+    fields.mapping(field, ["distribution", "samples"], optional)
+    fit = _read_choice(field, "fit", FITTABLE) if "fit" in field else None
+
+    if _names_a_file(field):
         with located("samples"):
-            times = read_log(tables, Source.of(field, "samples"), _keys(field), name)
+            times = read_log(tables, Source.of(field, "samples"), _read_log_keys(field), name)
     else:
-        times = _listed(source, tables.unit)
+        times = _read_listed_samples(field["samples"], tables.unit)
     if fit is None and not times.unfinished.any():
-        return Empirical(times.values)
-    from mtd_gym.scenario.measured import Fitted, KaplanMeier  # scipy.stats is slow to import
+        return EmpiricalTime(times.values)
 
-    return KaplanMeier(times) if fit is None else Fitted.to(times, fit)
+    from mtd_gym.scenario import estimated_times  # scipy.stats is slow to import
 
-
-def _keys(field: Mapping) -> Keys:
-    given = {key: field[key] for key in Keys._fields if key in field}
-
-    def text(value: Any) -> Any:
-        return str(value) if isinstance(value, int | float | date) else value
-
-    for key, value in given.items():
-        if key.endswith("values"):
-            listed = value if isinstance(value, list | tuple) else [value]
-            given[key] = tuple(
-                fields.text("" if each is None else text(each), key) for each in listed
-            )
-        elif key in ("column", "start_column", "end_column"):
-            listed = value if isinstance(value, list | tuple) and value else [value]
-            given[key] = tuple(fields.name(text(each), key) for each in listed)
-        elif key == "ignore_columns":
-            given[key] = tuple(fields.names(value, key))
-        else:
-            given[key] = fields.name(text(value), key)
-    return Keys(**given)
+    if fit is None:
+        return estimated_times.KaplanMeierTime(times)
+    return estimated_times.FittedTime.fit(times, fit)
 
 
-def _listed(field: Any, unit: float | None) -> Times:
+def _read_log_keys(field: Mapping[str, object]) -> Keys:
+    """The keys of the field that say which columns of a log to read, and how."""
+    checked: dict[str, Any] = {
+        key: _read_log_key(key, field[key]) for key in Keys._fields if key in field
+    }
+    return Keys(**checked)
+
+
+def _read_log_key(key: str, value: object) -> str | tuple[str, ...]:
+    if key in ("finished_values", "unfinished_values"):
+        values = value if isinstance(value, list | tuple) else [value]
+        cells = ["" if each is None else _as_cell_text(each) for each in values]
+        return tuple(fields.text(cell, key) for cell in cells)
+    if key in ("column", "start_column", "end_column"):
+        # An empty list is checked as if it were one label, and so is refused.
+        labels = value if isinstance(value, list | tuple) and len(value) > 0 else [value]
+        return tuple(fields.name(_as_cell_text(label), key) for label in labels)
+    if key == "ignore_columns":
+        return tuple(fields.names(value, key))
+    return fields.name(_as_cell_text(value), key)
+
+
+def _as_cell_text(value: object) -> object:
+    """A number or a date as text, since a table's cells are text. Other values pass unchanged."""
+    return str(value) if isinstance(value, int | float | date) else value
+
+
+def _read_listed_samples(field: object, unit: float | None) -> Times:
+    """Read a list of attack times, such as ``[1.5, "90 min", "3+"]``. "3+" had not finished at 3.
+
+    Args:
+        field: The value of `samples`.
+        unit: The seconds in the scenario's unit of time, or None if it names none.
+    """
     items = fields.sequence(field, "samples")
-    if not len(items):
+    if len(items) == 0:
         raise InputError("samples is empty; give at least one attack time")
     unfinished = np.zeros(len(items), bool)
-    if not isinstance(items, np.ndarray) or items.dtype.kind in "OU":
-        items = list(items)
-        for k, item in enumerate(items):
-            if isinstance(item, str) and not fields.NUMBER.fullmatch(item):
-                items[k] = plain = unmarked(item.strip())
-                unfinished[k] = plain != item.strip()
-                if is_duration(plain) and unit is None:
-                    raise InputError(f"samples[{k}] is {brief(item)}, a duration; {NEEDS_UNIT}")
-                if unit is not None and not np.isnan(seconds := to_seconds(plain)):
-                    items[k] = seconds / unit
-    return Times(fields.vector(items, "samples"), unfinished)
+    holds_no_text = isinstance(items, np.ndarray) and items.dtype.kind not in "OU"
+    if holds_no_text:
+        return Times(fields.vector(items, "samples"), unfinished)
+
+    values = list(items)
+    for k, item in enumerate(items):
+        if not isinstance(item, str) or fields.NUMBER.fullmatch(item):
+            continue
+        text = unmarked(item.strip())
+        unfinished[k] = text != item.strip()
+        values[k] = text  # unless it is a duration, `fields.vector` reads or refuses it
+        if unit is not None:
+            seconds = to_seconds(text)
+            if not np.isnan(seconds):
+                values[k] = seconds / unit
+        elif is_duration(text):
+            raise InputError(f"samples[{k}] is {brief(item)}, a duration; {NEEDS_UNIT}")
+    return Times(fields.vector(values, "samples"), unfinished)

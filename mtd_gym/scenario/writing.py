@@ -1,32 +1,13 @@
-"""From a scenario to a self-contained document, in the oldest version that can express it."""
+"""Writes a scenario as a document that refers to no other file. It is the inverse of reading.py."""
 
-from typing import Any
+from mtd_gym.scenario.attacks import Attacks
+from mtd_gym.scenario.record import ScenarioRecord
 
-from mtd_gym.scenario.record import Record
 
-
-def to_document(scenario: Record) -> dict[str, Any]:
-    attacks = scenario.attacks
-    described = [
-        {"name": name, "attack_time": time.to_field(), "loss_rate": loss_rate}
-        for name, time, loss_rate in zip(
-            attacks.names, attacks.times, attacks.loss_rates.tolist(), strict=True
-        )
-    ]
-    configurations = [{"name": name} for name in scenario.names] if attacks.attackers else described
-    for entry, components in zip(configurations, scenario.components, strict=False):
-        entry["components"] = list(components)
-    attackers: list[dict[str, Any]] = [
-        {"name": name, "share": share, "attacks": []}
-        for name, share in zip(attacks.attackers, attacks.shares.tolist(), strict=False)
-    ]
-    for entry, affects, owner in zip(described, attacks.affects, attacks.owners, strict=False):
-        attackers[owner]["attacks"].append(entry | {"affects": list(affects)})
-    is_estimated = any(time.is_estimated for time in attacks.times)
-    version = 2 if attackers or scenario.components or is_estimated else 1
-    doubt = {"within_factor": scenario.within_factor} if scenario.within_factor > 1 else {}
-    return {
-        "version": 3 if doubt else version,
+def to_document(scenario: ScenarioRecord) -> dict[str, object]:
+    """The scenario's document, in the oldest version of the format that can express it."""
+    document: dict[str, object] = {
+        "version": _oldest_version(scenario),
         "name": scenario.name,
         "description": scenario.description,
         "period": {
@@ -35,8 +16,51 @@ def to_document(scenario: Record) -> dict[str, Any]:
             "step": scenario.period_step,
         },
         "min_probability": scenario.min_probability,
-        **doubt,
-        "configurations": configurations,
-        **({"attackers": attackers} if attackers else {}),
-        "migration_cost": scenario.migration_cost.tolist(),
     }
+    if scenario.within_factor > 1:
+        document["within_factor"] = scenario.within_factor
+    document["configurations"] = _configuration_entries(scenario)
+    if scenario.attacks.attackers:
+        document["attackers"] = _attacker_entries(scenario.attacks)
+    document["migration_cost"] = scenario.migration_cost.tolist()
+    return document
+
+
+def _oldest_version(scenario: ScenarioRecord) -> int:
+    if scenario.within_factor > 1:
+        return 3
+    has_estimated_times = any(time.is_estimated for time in scenario.attacks.times)
+    if scenario.attacks.attackers or scenario.components or has_estimated_times:
+        return 2
+    return 1
+
+
+def _configuration_entries(scenario: ScenarioRecord) -> list[dict[str, object]]:
+    entries: list[dict[str, object]]
+    if scenario.attacks.attackers:
+        entries = [{"name": name} for name in scenario.names]
+    else:
+        entries = _attack_entries(scenario.attacks)  # each attack is named after its configuration
+    for j, components in enumerate(scenario.components):
+        entries[j]["components"] = list(components)
+    return entries
+
+
+def _attacker_entries(attacks: Attacks) -> list[dict[str, object]]:
+    attack_entries = _attack_entries(attacks)
+    for entry, affects in zip(attack_entries, attacks.affects, strict=True):
+        entry["affects"] = list(affects)
+    attacker_entries: list[dict[str, object]] = []
+    for y, name in enumerate(attacks.attackers):
+        own_attacks = attack_entries[attacks.firsts[y] : attacks.firsts[y + 1]]
+        share = float(attacks.shares[y])
+        attacker_entries.append({"name": name, "share": share, "attacks": own_attacks})
+    return attacker_entries
+
+
+def _attack_entries(attacks: Attacks) -> list[dict[str, object]]:
+    columns = zip(attacks.names, attacks.times, attacks.loss_rates.tolist(), strict=True)
+    return [
+        {"name": name, "attack_time": time.to_field(), "loss_rate": loss_rate}
+        for name, time, loss_rate in columns
+    ]
