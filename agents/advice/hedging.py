@@ -1,7 +1,12 @@
-"""Costs and policies that allow for how little a short log, or a guess, says."""
+"""Costs and policies that allow for uncertain attack times, such as those from a short log.
+
+Both rest on draws of the attack times from plausible_times.py. A hedge is planned on one set of
+draws, and every policy is judged on another, so that no policy is judged on the draws that it was
+fitted to.
+"""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,91 +20,165 @@ from mtd_gym.game.markov import stationary
 from mtd_gym.scenario import ScenarioLike
 from mtd_gym.utils import fields
 
+# Two independent streams of random numbers for each seed.
+_PLANNING_STREAM = 0
+_JUDGING_STREAM = 1
 _JUDGING_DRAWS = 512
-_COARSE, _FINE = 0.23, 1e-3  # steps in log τ
+
+# The search for a hedge's periods. Its steps are in log τ.
+_COARSE_STEP = 0.23
+_MAX_COARSE_PERIODS = 60
+_FINEST_STEP = 1e-3
+_NEARBY_STEPS = np.array([0, -1, 1, -2, 2])  # the nearest come first, and so win a tie
 
 
 def likely_cost(
-    scenario: ScenarioLike, policy: Any, *, seed: int = 0, encoding: str | None = None
+    scenario: ScenarioLike, policy: object, *, seed: int = 0, encoding: str | None = None
 ) -> Estimate:
-    """What a policy probably costs on the real system, given how little is known of it.
+    """Estimate what a policy costs on the real system, whose attack times are uncertain.
 
-    It allows for chance in each log, and for ``within_factor`` in each typed attack time. Loss
-    rates and migration costs count as exact.
+    The estimate allows for chance in each log of attack times. For each attack time that has no
+    log, it allows for the scenario's ``within_factor``. Loss rates and migration costs count as
+    exact.
 
     Args:
         scenario: A built-in name, a path, a dict or a ``Scenario``.
         policy: Anything that :func:`mtd_gym.evaluate` takes.
-        seed: Seeds the draws of attack times.
+        seed: The seed for the draws of attack times.
         encoding: As in :func:`mtd_gym.evaluate`.
 
     Returns:
         The median cost per unit time as ``cost``, and a 90% range from ``low`` to ``high``. With
         no log and no ``within_factor``, all three are the exact cost.
+
+    Example:
+        If each attack time may be off by a factor of 2, the real cost lies in a range.
+
+        >>> from mtd_gym import Scenario
+        >>> from mtd_gym.agents import likely_cost, solve
+        >>> guessed = Scenario.load("paper-5").to_dict() | {"within_factor": 2}
+        >>> best = solve(guessed)
+        >>> estimate = likely_cost(guessed, best)
+        >>> estimate.low < best.cost < estimate.high
+        True
     """
-    scenario, seed = Scenario.load(scenario), fields.whole(seed, "seed")
+    scenario = Scenario.load(scenario)
+    seed = fields.whole(seed, "seed")
     table = Policy.from_agent(scenario, policy, encoding=encoding)
     if not is_uncertain(scenario):
-        return Estimate(*[evaluate(scenario, table).cost] * 3)
+        cost = evaluate(scenario, table).cost
+        return Estimate(cost=cost, low=cost, high=cost)
     return summary(costs_in(judging(scenario, seed), table))
 
 
 def hedge(scenario: ScenarioLike, *, seed: int = 0, grid: bool = False) -> Solution:
-    """The policy with the least mean cost over the attack times that the data allow.
+    """Find the policy with the least mean cost over the attack times that the data allow.
+
+    :func:`solve` takes a log or a guess at its word. This planner allows for the same
+    uncertainty as :func:`likely_cost`.
 
     Args:
         scenario: A built-in name, a path, a dict or a ``Scenario``.
-        seed: Seeds the draws of attack times that stand for all.
+        seed: The seed for the draws of attack times over which the mean is taken.
         grid: Allow only the periods on the scenario's grid.
 
     Returns:
         The hedged ``policy``. Its ``cost`` is for the scenario as given, like every ``Solution``'s,
         and ``lower_bound`` is that of :func:`solve`; ask :func:`likely_cost` what it really costs.
         With no log and no ``within_factor``, it is the result of :func:`solve`.
+
+    Example:
+        A hedge gives up a little if the guesses are exactly right.
+
+        >>> from mtd_gym import Scenario
+        >>> from mtd_gym.agents import hedge, solve
+        >>> guessed = Scenario.load("paper-5").to_dict() | {"within_factor": 2}
+        >>> hedged = hedge(guessed, seed=0)
+        >>> hedged.policy.transitions.shape
+        (5, 5)
+        >>> hedged.cost > solve(guessed).cost
+        True
     """
-    scenario, seed = Scenario.load(scenario), fields.whole(seed, "seed")
+    scenario = Scenario.load(scenario)
+    seed = fields.whole(seed, "seed")
     if not is_uncertain(scenario):
         return solve(scenario, grid=grid)
     return hedged(scenario, seed, grid).as_given(scenario, optimum(scenario, grid))
 
 
 class Hedge(NamedTuple):
+    """A hedged policy, with the draws of attack times that it was planned on.
+
+    Attributes:
+        draws: A scenario with one copy of the attackers for each draw.
+        best: The best policy in that scenario. Its cost is the mean over the draws.
+    """
+
     draws: Scenario
-    best: Solution  # on the draws
+    best: Solution
 
     def as_given(self, scenario: Scenario, plain: Solution) -> Solution:
-        policy, converged = self.best.policy, self.best.converged and plain.converged
-        known = plain.lower_bound, self.best.iterations, converged
-        return conclude(scenario, policy.transitions, policy.periods, *known)
+        """Score the hedged policy with the attack times as the scenario gives them.
+
+        Args:
+            scenario: The scenario from which the draws were made.
+            plain: Its optimum, which supplies the lower bound.
+        """
+        policy = self.best.policy
+        converged = self.best.converged and plain.converged
+        return conclude(
+            scenario,
+            policy.transitions,
+            policy.periods,
+            plain.lower_bound,
+            self.best.iterations,
+            converged,
+        )
 
 
 def hedged(scenario: Scenario, seed: int, grid: bool) -> Hedge:
-    draws = PlausibleTimes(scenario, seed, stream=0, least=1).batch(0)
+    """Draw one batch of attack times and plan on it. The arguments are those of `hedge`."""
+    draws = PlausibleTimes(scenario, seed, _PLANNING_STREAM, min_draws=1).batch(0)
     return Hedge(draws, best_on_draws(draws, grid))
 
 
 def best_on_draws(draws: Scenario, grid: bool) -> Solution:
-    """Periods are narrowed down locally: a proof for these draws is slow, and proves little."""
+    """Find the best policy for a scenario that `PlausibleTimes.batch` made.
+
+    Unless `grid` is set, the periods come from a coarse search and ever finer local ones. The
+    result is then not certified: a proof for these draws would be slow, and would say little about
+    the real system.
+    """
     if grid:
         return optimum(draws, grid)
-    low, high, problem = draws.min_period, draws.max_period, Problem(draws)
-    count = min(math.ceil(math.log(high / low) / _COARSE) + 1, 60)
-    step = math.log(high / low) / max(count - 1, 1)
+    low, high = draws.min_period, draws.max_period
+    log_range = math.log(high / low)
+    count = min(math.ceil(log_range / _COARSE_STEP) + 1, _MAX_COARSE_PERIODS)
+    coarse_step = log_range / max(count - 1, 1)
+
+    problem = Problem(draws)
     with problem.progress.shown(f"hedging {draws.name}"):
-        plan = iterate(problem, among(problem, np.geomspace(low, high, count).clip(low, high)))
-        while (step := step / 3) > _FINE:
-            nearby = plan.periods[:, None] * np.exp(step * np.array([0, -1, 1, -2, 2]))
+        plan = iterate(problem, among(problem, draws.log_periods(count)))
+        step = coarse_step / 3
+        while step > _FINEST_STEP:
+            nearby = plan.periods[:, None] * np.exp(step * _NEARBY_STEPS)
             plan = iterate(problem, fixed(problem, nearby.clip(low, high)), plan)
-    return conclude(draws, plan.transitions, plan.periods, plan.cost * (1 - _FINE), plan.rounds)
+            step /= 3
+    assumed_bound = plan.cost * (1 - _FINEST_STEP)
+    return conclude(draws, plan.transitions, plan.periods, assumed_bound, plan.rounds)
 
 
 def judging(scenario: Scenario, seed: int) -> PlausibleTimes:
-    return PlausibleTimes(scenario, seed, stream=1, least=_JUDGING_DRAWS)
+    """The draws of attack times on which policies are judged. No hedge is planned on them."""
+    return PlausibleTimes(scenario, seed, _JUDGING_STREAM, min_draws=_JUDGING_DRAWS)
 
 
 def costs_in(plausible: PlausibleTimes, policy: Policy) -> np.ndarray:
+    """The policy's exact cost per unit time under each draw, with shape (draws,)."""
     return plausible.costs(policy.transitions, policy.periods, stationary(policy.transitions))
 
 
 def summary(costs: np.ndarray) -> Estimate:
-    return Estimate(*np.quantile(costs, [0.5, 0.05, 0.95]).tolist())
+    """The median of the costs under many draws, and the range that holds the middle 90%."""
+    median, low, high = np.quantile(costs, [0.5, 0.05, 0.95]).tolist()
+    return Estimate(cost=median, low=low, high=high)

@@ -1,4 +1,8 @@
-"""What patching each attack, or all attacks on a component, would save."""
+"""Ranks patches by what each would save, for `mtd-gym solve --what-if`.
+
+A patch removes one attack, or all attacks on one component. Its saving is how far the cost of the
+best policy falls, so the scenario is planned again for each patch that may matter.
+"""
 
 import dataclasses
 from collections import defaultdict
@@ -14,98 +18,140 @@ from mtd_gym.game.costs import responses
 from mtd_gym.game.markov import stationary
 from mtd_gym.utils import fields
 
-_CHECKED_PERIODS = 512
+_CHECKED_PERIODS = 512  # at which `_may_matter` compares the attacks
+_TIE_TOLERANCE = 1e-9  # relative; rounding should not decide a tie
 
 
 class Patch(NamedTuple):
-    kind: str  # attack or component; configuration where each has its own attack
+    """The effect of removing one attack, or all attacks on one component.
+
+    Attributes:
+        kind: "attack" or "component". It is "configuration" where each has its own attack.
+        name: The name of what is patched.
+        cost: The cost per unit time of the best policy afterwards.
+        saving: How much lower that is than the cost before.
+        next_attack: The attack that the same attackers would rely on instead, if one is left.
+    """
+
+    kind: str
     name: str
-    cost: float  # per unit time, of the best policy afterwards
+    cost: float
     saving: float
-    next_attack: str | None  # the one that its attackers would rely on instead
+    next_attack: str | None
 
 
 def rank_patches(
     scenario: Scenario, best: Solution, plan: Callable[[Scenario], Solution]
 ) -> list[Patch]:
-    """The greatest saving first. One within the tolerance of `plan` counts as none."""
+    """List every possible patch, with the greatest saving first.
+
+    Args:
+        scenario: The scenario before any patch.
+        best: The result of `plan` for that scenario.
+        plan: The planner. A saving within its tolerance counts as none.
+    """
     from tqdm import tqdm  # a plain solve starts faster without
 
-    matters, usual = _may_matter(scenario), _mean_gains(scenario, best.policy)
+    may_matter = _may_matter(scenario)
+    gains_before = _mean_gains(scenario, best.policy)
+    candidates = _candidate_patches(scenario, gains_before)
+    progress = tqdm(candidates.items(), "patching", leave=False, delay=QUIET_SECONDS, disable=None)
     patches = []
-    for (kind, name), rows in tqdm(
-        _candidates(scenario, usual).items(),
-        "patching",
-        leave=False,
-        delay=QUIET_SECONDS,
-        disable=None,
-    ):
-        cost, gains = best.cost, usual
-        if matters[rows].any() or kind == "component":
-            patched = _without(scenario, rows)
+    for (kind, name), removed in progress:
+        cost = best.cost
+        gains = gains_before
+        if may_matter[removed].any() or kind == "component":
+            patched = _without_attacks(scenario, removed)
             after = plan(patched)
-            cost = after.cost if after.cost < best.lower_bound else best.cost
+            if after.cost < best.lower_bound:
+                cost = after.cost
             gains = _mean_gains(patched, after.policy)
-        patches.append(Patch(kind, name, cost, best.cost - cost, _next(scenario, rows, gains)))
+        next_attack = _next_attack(scenario, removed, gains)
+        patches.append(Patch(kind, name, cost, best.cost - cost, next_attack))
     return sorted(patches, key=lambda patch: -patch.saving)
 
 
-def _candidates(scenario: Scenario, gains: np.ndarray) -> dict[tuple[str, str], list[int]]:
-    """The attacks that each patch removes, the worst first. One name is one flaw for all."""
-    attacks, spelling = scenario.attacks, dict[str, str]()
-    found: dict[tuple[str, str], list[int]] = {}
+def _candidate_patches(scenario: Scenario, gains: np.ndarray) -> dict[tuple[str, str], list[int]]:
+    """For the kind and the name of each patch, the indices of the attacks that it removes.
+
+    Attacks come first, in falling order of their `gains`, and then components. Attacks of the same
+    name are one flaw that several attackers know, so one patch removes them all.
+    """
+    attacks = scenario.attacks
+    candidates: dict[tuple[str, str], list[int]] = defaultdict(list)
+
+    kind = "attack" if attacks.attackers else "configuration"
+    first_spelling: dict[str, str] = {}
     for k in np.argsort(-gains, kind="stable").tolist():
-        name = spelling.setdefault(fields.fold(attacks.names[k]), attacks.names[k])
-        found.setdefault(("attack" if attacks.attackers else "configuration", name), []).append(k)
-    components = {fields.fold(part) for parts in scenario.components for part in parts}
+        name = first_spelling.setdefault(fields.fold(attacks.names[k]), attacks.names[k])
+        candidates[kind, name].append(k)
+
+    components = {fields.fold(component) for own in scenario.components for component in own}
     for k, labels in enumerate(attacks.affects):
         for label in labels:
             if fields.fold(label) in components:
-                found.setdefault(("component", label), []).append(k)
-    return found
+                candidates["component", label].append(k)
+    return candidates
 
 
-def _without(scenario: Scenario, rows: list[int]) -> Scenario:
+def _without_attacks(scenario: Scenario, removed: list[int]) -> Scenario:
+    """The scenario with a loss rate of 0 for these attacks, so that all keep their indices."""
     loss_rates = scenario.attacks.loss_rates.copy()
-    loss_rates[rows] = 0.0
+    loss_rates[removed] = 0.0
     return scenario.replaced(attacks=dataclasses.replace(scenario.attacks, loss_rates=loss_rates))
 
 
 def _may_matter(scenario: Scenario) -> np.ndarray:
-    """False for an attack that provably loses to a rival at every period.
+    """Whether an attacker might ever gain by each attack, with shape (attacks,).
 
-    Its rivals are its attacker's attacks that reach as far or further. No w ever falls, so between
-    two periods it loses if its w at the longer one is below a rival's at the shorter one.
+    It is False for an attack that is harmless, or provably worse than a rival, at every period. Its
+    rivals are its attacker's attacks that affect at least the same configurations. An exposure w
+    never falls as the period grows. So between two periods, an attack is worse throughout if its w
+    at the longer period is below a rival's at the shorter one.
     """
     attacks = scenario.attacks
     w = attacks.exposure(np.geomspace(scenario.min_period, scenario.max_period, _CHECKED_PERIODS))
-    matters, alike = np.zeros(len(attacks), bool), dict[tuple, list[int]]()
+    w_at_shorter, w_at_longer = w[:-1], w[1:]
+
+    # Attacks with the same attacker and the same reach have the same rivals.
+    groups: dict[tuple[int, bytes], list[int]] = defaultdict(list)
     for k, (owner, reach) in enumerate(zip(attacks.owners, attacks.reach, strict=True)):
-        alike.setdefault((owner, reach.tobytes()), []).append(k)
-    for (owner, _), group in alike.items():
-        covers = attacks.reach[:, attacks.reach[group[0]]].all(axis=1)
-        best = w[:-1, covers & (attacks.owners == owner)].max(axis=1, keepdims=True)
-        matters[group] = ((w[1:, group] >= best) & (w[1:, group] > 0)).any(axis=0)
-    return matters
+        groups[owner, reach.tobytes()].append(k)
+
+    may_matter = np.zeros(len(attacks), bool)
+    for (owner, _), group in groups.items():
+        affected = attacks.reach[group[0]]
+        is_rival = attacks.reach[:, affected].all(axis=1) & (attacks.owners == owner)
+        best_rival = w_at_shorter[:, is_rival].max(axis=1, keepdims=True)
+        own = w_at_longer[:, group]
+        may_matter[group] = ((own >= best_rival) & (own > 0)).any(axis=0)
+    return may_matter
 
 
 def _mean_gains(scenario: Scenario, policy: Policy) -> np.ndarray:
-    _, gains = responses(scenario, policy.transitions, policy.periods)
-    return stationary(policy.transitions) @ gains * scenario.attacks.shares[scenario.attacks.owners]
-
-
-def _next(scenario: Scenario, rows: list[int], gains: np.ndarray) -> str | None:
-    """The same attackers' best other attack: on the same configurations, if they have one."""
+    """The mean loss per period that each attack would cause, if its attacker always chose it."""
     attacks = scenario.attacks
-    others = np.isin(attacks.owners, attacks.owners[rows]) & (gains > 0)
-    others[rows] = False
-    reached = attacks.reach[rows].any(axis=0)
-    for pool in (others & attacks.reach[:, reached].all(axis=1), others):
-        if pool.any():
-            # A hedge has a copy of each attack for each draw.
-            totals = defaultdict[str, float](float)
-            for k in np.flatnonzero(pool):
-                totals[attacks.names[k]] += gains[k]
-            least = max(totals.values()) * (1 - 1e-9)  # rounding decides no tie
-            return next(name for name, total in totals.items() if total >= least)
-    return None
+    _, gains = responses(scenario, policy.transitions, policy.periods)
+    return stationary(policy.transitions) @ gains * attacks.shares[attacks.owners]
+
+
+def _next_attack(scenario: Scenario, removed: list[int], gains: np.ndarray) -> str | None:
+    """The name of the best attack that the owners of the removed ones have left.
+
+    An attack that affects all the same configurations is preferred, if they have one.
+    """
+    attacks = scenario.attacks
+    remaining = np.isin(attacks.owners, attacks.owners[removed]) & (gains > 0)
+    remaining[removed] = False
+    if not remaining.any():
+        return None
+    affected = attacks.reach[removed].any(axis=0)
+    substitutes = remaining & attacks.reach[:, affected].all(axis=1)
+    candidates = substitutes if substitutes.any() else remaining
+
+    # Gains are summed by name, since a hedge has a copy of each attack for each draw.
+    totals: dict[str, float] = defaultdict(float)
+    for k in np.flatnonzero(candidates):
+        totals[attacks.names[k]] += gains[k]
+    good_enough = max(totals.values()) * (1 - _TIE_TOLERANCE)
+    return next(name for name, total in totals.items() if total >= good_enough)

@@ -1,114 +1,154 @@
-"""The attack times that a scenario's logs and guesses allow, as scenarios to plan and score on.
+"""Draws of the attack times that a scenario's logs and guesses allow, to plan and to score on.
 
-A policy's visits and periods do not depend on the attack times. So its mean cost over S draws of
-them is its cost against S copies of each attacker, each with one draw's times and share / S.
+One *draw* gives every attack a distribution of its time, and so is one version of the real system.
+
+A policy's stationary distribution and its periods do not depend on the attack times. So its mean
+cost over S draws equals its cost in a single scenario with S copies of each attacker, where each
+copy has one draw's attack times and 1 / S of the attacker's share. The ordinary solver and cost
+functions work on that scenario.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Protocol
 
 import numpy as np
 from scipy import special
 
 from mtd_gym import InputError, Scenario
-from mtd_gym.agents.advice.survival import logs
+from mtd_gym.agents.advice.survival.logs import draw_distributions
+from mtd_gym.files.durations import Times
 from mtd_gym.game.costs import policy_outcomes, responses
 from mtd_gym.scenario.attack_times import AttackTime
 from mtd_gym.scenario.attacks import Attacks
+from mtd_gym.scenario.time_arrays import TimeArrays
 
-_FEW_ATTACKS = 8  # so few can afford twice the draws
-_MOST_ATTACKS, _MOST_PAIRS = 1000, 250_000  # of an attack and a configuration
-_Z_90 = 1.6448536269514722
+_BATCH_SIZE = 32  # the draws in one scenario
+_FEW_ATTACKS = 8  # a scenario with no more than these can afford batches of twice that size
+_MAX_ATTACKS = 1000
+_MAX_PAIRS = 250_000  # attacks × configurations
+_Z_90 = 1.6448536269514722  # a standard normal lies within ± this with a probability of 90%
+_SURVIVAL_QUANTILES = 1000  # the resolution of a guessed time's survival function
 
 
 class TooLargeError(InputError):
-    """The scenario has an exact answer, but is too large to draw many times over."""
+    """The scenario can be solved, but is too large to be copied for many draws."""
 
 
 def is_uncertain(scenario: Scenario) -> bool:
-    return scenario.within_factor > 1 or any(time.measured for time in scenario.attacks.times)
+    """Whether any attack time comes from a log, or the scenario sets `within_factor`."""
+    has_log = any(time.measured is not None for time in scenario.attacks.times)
+    return has_log or scenario.within_factor > 1
+
+
+class AttackTimeDraws(Protocol):
+    """Many draws of the distribution of one attack's time a."""
+
+    def overshoot(self, periods: np.ndarray) -> np.ndarray:
+        """E[(τ − a)⁺] for each period τ, with shape (periods, draws)."""
+
+    def survival(self, times: np.ndarray) -> np.ndarray:
+        """P(a > t) for each time t, with shape (times, draws). It is NaN where it is unknown."""
+
+    def select(self, draws: slice) -> "AttackTimeDraws":
+        """Some of the draws."""
 
 
 @dataclass(frozen=True)
-class Stretched:
-    """In draw s the attack takes `factors[s]` times as long as was typed."""
+class StretchedDraws:
+    """The `AttackTimeDraws` of a guessed attack time, which each draw stretches by a factor.
+
+    Attributes:
+        time: The attack time as the scenario gives it.
+        factors: How many times as long the attack takes in each draw, with shape (draws,).
+    """
 
     time: AttackTime
     factors: np.ndarray
 
     def overshoot(self, periods: np.ndarray) -> np.ndarray:
+        """E[(τ − f a)⁺] = f E[(τ / f − a)⁺] for each period τ and each draw's factor f."""
         scaled = periods[:, None] / self.factors
         return self.time.overshoot(scaled.ravel()).reshape(scaled.shape) * self.factors
 
     def survival(self, times: np.ndarray) -> np.ndarray:
-        quantiles = self.time.quantile((np.arange(1000) + 0.5) / 1000)
-        return 1 - np.searchsorted(quantiles, times[:, None] / self.factors, "right") / 1000
+        """P(f a > t) for each time t and each draw's factor f, read off a table of quantiles."""
+        levels = (np.arange(_SURVIVAL_QUANTILES) + 0.5) / _SURVIVAL_QUANTILES
+        quantiles = self.time.quantile(levels)
+        passed = np.searchsorted(quantiles, times[:, None] / self.factors, "right")
+        return 1 - passed / _SURVIVAL_QUANTILES
 
-    def part(self, draws: slice) -> "Stretched":
-        return Stretched(self.time, self.factors[draws])
+    def select(self, draws: slice) -> "StretchedDraws":
+        """Some of the draws."""
+        return StretchedDraws(self.time, self.factors[draws])
 
 
-class _AllDraws(NamedTuple):
-    """Stands for `TimeArrays`. Each of its times is an original attack's, with all its draws."""
+class _DrawnTimeArrays(TimeArrays):
+    """The overshoots of every copy of every attack. It offers nothing else of `TimeArrays`."""
 
-    times: Any
+    def __init__(self, time_draws: Sequence[AttackTimeDraws]) -> None:
+        super().__init__(0, 0)
+        self._time_draws = time_draws
 
-    def overshoot(self, periods: np.ndarray) -> np.ndarray:
-        table = np.stack([time.overshoot(periods) for time in self.times], axis=-1)
-        return table.reshape(len(periods), table.shape[1] * len(self.times))
+    def overshoot(self, tau: np.ndarray) -> np.ndarray:
+        """The overshoots with shape (rows, draws × attacks), with one draw after the other."""
+        table = np.stack([each.overshoot(tau) for each in self._time_draws], axis=-1)
+        rows, draws, attacks = table.shape
+        return table.reshape(rows, draws * attacks)
 
 
 @dataclass(frozen=True, eq=False)
-class _Copies(Attacks):
+class _CopiedAttacks(Attacks):
+    """A scenario's attacks, repeated for each draw of a batch.
+
+    Its `times` are empty. `time_draws` stands in for them, with one entry for each original attack,
+    so that one call evaluates all copies of that attack.
+    """
+
+    time_draws: tuple[AttackTimeDraws, ...] = ()
+
     @cached_property
-    def time_arrays(self) -> Any:
-        return _AllDraws(self.times)
+    def time_arrays(self) -> TimeArrays:
+        return _DrawnTimeArrays(self.time_draws)
 
 
 class PlausibleTimes:
-    """Hedging and judging use different `stream`s, so that no policy is judged on its own draws.
+    """Draws of all of a scenario's attack times, which are used in batches of 32 or 64.
 
-    There are `least` draws, a power of two, or one batch if that is more.
+    Args:
+        scenario: The scenario, with its logs and its `within_factor`.
+        seed: The user's seed.
+        stream: A second seed. Different streams give independent draws.
+        min_draws: The number of draws, a power of two. At least one batch is drawn.
+
+    Attributes:
+        times: The draws of each attack's time.
+
+    Raises:
+        TooLargeError: If the scenario has too many attacks to copy.
     """
 
-    def __init__(self, scenario: Scenario, seed: int, stream: int, least: int) -> None:
-        attacks = scenario.attacks
-        self._size = size = 64 if len(attacks) <= _FEW_ATTACKS else 32
-        batches = max(least // size, 1)
-        draws = batches * size
-        if len(attacks) > _MOST_ATTACKS or len(attacks) * scenario.n > _MOST_PAIRS:
-            raise TooLargeError(
-                f"{scenario.name} is too large for a range or a hedge, with {len(attacks):,} "
-                f"attacks on {scenario.n:,} configurations; the limits are {_MOST_ATTACKS:,} "
-                f"attacks, and {_MOST_PAIRS:,} for the two multiplied"
-            )
-        self._scenario, self._batches = scenario, batches
+    def __init__(self, scenario: Scenario, seed: int, stream: int, min_draws: int) -> None:
+        _require_small(scenario)
+        self._scenario = scenario
+        self._batch_size = 2 * _BATCH_SIZE if len(scenario.attacks) <= _FEW_ATTACKS else _BATCH_SIZE
+        self._batch_count = max(min_draws // self._batch_size, 1)
         rng = np.random.default_rng([seed, stream])
-        keys = [time.measured and _identity(time.measured) for time in attacks.times]
-        distinct: Any = {
-            key: time.measured for key, time in zip(keys, attacks.times, strict=True) if key
-        }
-        bounds = scenario.min_period, scenario.max_period
-        drawn = dict(
-            zip(distinct, logs.draw([*distinct.values()], bounds, draws, rng), strict=True)
-        )
-        spread = math.log(scenario.within_factor) / _Z_90
-        self.times = [
-            drawn[key] if key else Stretched(time, np.exp(spread * _normals(draws, rng)))
-            for key, time in zip(keys, attacks.times, strict=True)
-        ]
+        self.times = _draw_attack_times(scenario, self._batch_count * self._batch_size, rng)
 
-    def batch(self, number: int) -> Scenario:
+    def batch(self, index: int) -> Scenario:
         """The scenario with a copy of its attackers for each draw of one batch."""
-        size = self._size
-        attacks, draws = self._scenario.attacks, slice(number * size, (number + 1) * size)
-        owners = attacks.owners + len(attacks.shares) * np.arange(size)[:, None]
-        times: Any = tuple(time.part(draws) for time in self.times)
-        copies = _Copies(
+        attacks = self._scenario.attacks
+        size = self._batch_size
+        draws = slice(index * size, (index + 1) * size)
+        first_attackers = len(attacks.shares) * np.arange(size)  # of each draw's copy
+        owners = attacks.owners + first_attackers[:, None]
+        copies = _CopiedAttacks(
             names=attacks.names * size,
-            times=times,
+            times=(),
+            time_draws=tuple(time.select(draws) for time in self.times),
             loss_rates=np.tile(attacks.loss_rates, size),
             reach=np.tile(attacks.reach, (size, 1)),
             owners=owners.ravel(),
@@ -119,25 +159,73 @@ class PlausibleTimes:
         return self._scenario.replaced(attacks=copies)
 
     def costs(self, transitions: np.ndarray, periods: np.ndarray, visits: np.ndarray) -> np.ndarray:
-        """A policy's cost in each draw."""
-        losses = []
-        for batch in self._all:
+        """A policy's exact cost per unit time under each draw, with shape (draws,).
+
+        Args:
+            transitions: The move probabilities in each state, with shape (n, n).
+            periods: The period that is chosen in each state, with shape (n,).
+            visits: A stationary distribution of `transitions`, with shape (n,).
+        """
+        attack_losses = []
+        for batch in self._all_batches:
             choices, gains = responses(batch, transitions, periods)
-            each = visits @ np.take_along_axis(gains, choices, 1)
-            losses.append(each.reshape(self._size, -1) @ self._scenario.attacks.shares)
-        moving = visits @ policy_outcomes(self._scenario, transitions, periods)["migration_cost"]
-        return (np.concatenate(losses) + moving) / (visits @ periods)
+            # The mean loss per period to each copy of each attacker, if that copy comes.
+            losses = visits @ np.take_along_axis(gains, choices, 1)
+            losses_by_draw = losses.reshape(self._batch_size, -1)
+            attack_losses.append(losses_by_draw @ self._scenario.attacks.shares)
+        outcomes = policy_outcomes(self._scenario, transitions, periods)
+        migration_cost = visits @ outcomes["migration_cost"]
+        return (np.concatenate(attack_losses) + migration_cost) / (visits @ periods)
 
     @cached_property
-    def _all(self) -> list[Scenario]:
-        return [self.batch(number) for number in range(self._batches)]
+    def _all_batches(self) -> list[Scenario]:
+        return [self.batch(index) for index in range(self._batch_count)]
 
 
-def _identity(log: Any) -> bytes:
-    order = np.lexsort(log)
+def _require_small(scenario: Scenario) -> None:
+    attack_count = len(scenario.attacks)
+    if attack_count > _MAX_ATTACKS or attack_count * scenario.n > _MAX_PAIRS:
+        raise TooLargeError(
+            f"{scenario.name} is too large for a range or a hedge, with {attack_count:,} "
+            f"attacks on {scenario.n:,} configurations; the limits are {_MAX_ATTACKS:,} "
+            f"attacks, and {_MAX_PAIRS:,} for the two multiplied"
+        )
+
+
+def _draw_attack_times(
+    scenario: Scenario, draws: int, rng: np.random.Generator
+) -> list[AttackTimeDraws]:
+    """Draw each attack's time. Attacks whose logs hold the same observations share their draws."""
+    logs: dict[bytes, Times] = {}
+    log_keys: dict[int, bytes] = {}  # for each attack that has a log
+    for k, time in enumerate(scenario.attacks.times):
+        if time.measured is not None:
+            log_keys[k] = _log_key(time.measured)
+            logs[log_keys[k]] = time.measured
+    period_bounds = scenario.min_period, scenario.max_period
+    drawn = draw_distributions(list(logs.values()), period_bounds, draws, rng)
+    drawn_by_key = dict(zip(logs, drawn, strict=True))
+
+    # A lognormal factor with this σ lies between 1 / within_factor and within_factor in 90%.
+    sigma = math.log(scenario.within_factor) / _Z_90
+    time_draws: list[AttackTimeDraws] = []
+    for k, time in enumerate(scenario.attacks.times):
+        if k in log_keys:
+            time_draws.append(drawn_by_key[log_keys[k]])
+        else:
+            factors = np.exp(sigma * _stratified_normals(draws, rng))
+            time_draws.append(StretchedDraws(time, factors))
+    return time_draws
+
+
+def _log_key(log: Times) -> bytes:
+    """A key that is equal for logs with the same observations, in any order."""
+    order = np.lexsort((log.values, log.unfinished))
     return log.values[order].tobytes() + log.unfinished[order].tobytes()
 
 
-def _normals(count: int, rng: np.random.Generator) -> np.ndarray:
-    """One draw from each of `count` equally likely ranges."""
-    return special.ndtri((rng.permutation(count) + rng.uniform(1e-9, 1, count)) / count)
+def _stratified_normals(count: int, rng: np.random.Generator) -> np.ndarray:
+    """Standard normal draws in random order, one from each of `count` equally likely ranges."""
+    ranges = rng.permutation(count)
+    within_range = rng.uniform(1e-9, 1, count)  # never 0, whose quantile is infinite
+    return special.ndtri((ranges + within_range) / count)

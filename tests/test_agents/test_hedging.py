@@ -14,17 +14,19 @@ from mtd_gym.agents.baselines import never_move
 from mtd_gym.agents.solver import optimum
 
 COSTS = np.array([[0.3, 0.5, 0.9], [0.4, 0.3, 0.6], [0.8, 0.5, 0.2]])
-LAWS = {
+DISTRIBUTIONS = {
     "weibull": stats.weibull_min(1.5, scale=2),
     "hard start": stats.expon(1.2, 1),
     "uniform": stats.uniform(0.8, 2),
 }
 
 
-def logged(law, count, time=1.0, money=1.0, **keys):
+def logged(distribution, count, time=1.0, money=1.0, **keys):
     rng, times = np.random.default_rng(0), []
     for _ in range(3):
-        pairs = zip(law.rvs(count, random_state=rng), rng.uniform(2, 8, count), strict=True)
+        pairs = zip(
+            distribution.rvs(count, random_state=rng), rng.uniform(2, 8, count), strict=True
+        )
         samples = [f"{stop * time}+" if took > stop else took * time for took, stop in pairs]
         times.append({"distribution": "empirical", "samples": samples, **keys})
     plain = document(times, COSTS * money, period={"min": 0.1 * time, "max": 3 * time})
@@ -37,13 +39,15 @@ def uniform(period):
     return Policy(np.full((3, 3), 1 / 3), np.full(3, period))
 
 
-@pytest.mark.parametrize("law", LAWS)
-def test_a_longer_log_narrows_the_range_around_the_truth(law):
-    truth = logged(LAWS[law], 1)
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
+def test_a_longer_log_narrows_the_range_around_the_truth(distribution):
+    truth = logged(DISTRIBUTIONS[distribution], 1)
     for entry in truth["configurations"]:
-        entry["attack_time"] = LAWS[law]
+        entry["attack_time"] = DISTRIBUTIONS[distribution]
     real = evaluate(truth, uniform(2)).cost
-    short, long = (likely_cost(logged(LAWS[law], count), uniform(2)) for count in (10, 4000))
+    short, long = (
+        likely_cost(logged(DISTRIBUTIONS[distribution], count), uniform(2)) for count in (10, 4000)
+    )
     assert short.low < real < short.high
     assert long.cost == pytest.approx(real, 0.03) and long.high - long.low < 0.05 * real
     assert short.high - short.low > 8 * (long.high - long.low)
@@ -86,7 +90,7 @@ def test_without_doubts_nothing_changes():
 
 def test_attacks_on_the_same_samples_share_a_draw():
     """Then a second copy of an attack gives the attacker nothing."""
-    time = logged(LAWS["weibull"], 10)["configurations"][0]["attack_time"]
+    time = logged(DISTRIBUTIONS["weibull"], 10)["configurations"][0]["attack_time"]
 
     def with_copies(count):
         attacks = [
@@ -101,8 +105,8 @@ def test_attacks_on_the_same_samples_share_a_draw():
 @pytest.mark.parametrize("keys", [{}, {"fit": "weibull"}])
 def test_seeds_and_units(keys):
     plain, scaled = (
-        logged(LAWS["weibull"], 10, **keys),
-        logged(LAWS["weibull"], 10, 3600, 1e-3, **keys),
+        logged(DISTRIBUTIONS["weibull"], 10, **keys),
+        logged(DISTRIBUTIONS["weibull"], 10, 3600, 1e-3, **keys),
     )
     first, other = hedge(plain), hedge(scaled)
     np.testing.assert_array_equal(first.policy.periods, hedge(plain).policy.periods)
@@ -113,7 +117,7 @@ def test_seeds_and_units(keys):
 
 
 def test_the_hedge_is_the_optimum_of_its_draws():
-    plain = logged(LAWS["weibull"], 10)
+    plain = logged(DISTRIBUTIONS["weibull"], 10)
     scenario = Scenario.load(plain | {"period": {"min": 0.3, "max": 3, "step": 0.3}})
     draws, on_grid = hedged(scenario, 0, grid=True)
     assert on_grid.cost == pytest.approx(occupancy_lp(draws), 1e-6)
@@ -136,7 +140,7 @@ def test_never_moving_is_the_best_game_of_one_configuration(seed):
 
 
 def test_the_commands_say_how_sure_they_are(cli):
-    plain = logged(LAWS["weibull"], 10) | {"migration_cost": COSTS.tolist()}
+    plain = logged(DISTRIBUTIONS["weibull"], 10) | {"migration_cost": COSTS.tolist()}
     Path("s.json").write_text(json.dumps(plain))
     done = cli("solve", "s.json", "--hedge", "--json", "--what-if", "--plot", "p.png")
     solved, policy = json.loads(done.out), hedge(plain).policy

@@ -18,10 +18,12 @@ def single(field):
 
 @pytest.mark.parametrize("family", ATTACK_TIMES)
 def test_overshoot_is_the_integral_of_the_cdf(family):
-    law = ATTACK_TIMES[family][1]
+    distribution = ATTACK_TIMES[family][1]
     kinks = [0.3, 0.55, 1.1, 1.234, 2.05, 2.5]
     expected = [
-        integrate.quad(law.cdf, 0, tau, points=[k for k in kinks if k < tau], epsabs=1e-13)[0]
+        integrate.quad(
+            distribution.cdf, 0, tau, points=[k for k in kinks if k < tau], epsabs=1e-13
+        )[0]
         for tau in PERIODS
     ]
     np.testing.assert_allclose(single(attack_time(family)).exposure(PERIODS)[:, 0], expected, 1e-7)
@@ -65,7 +67,7 @@ def test_frozen_distributions_match_the_closed_forms(family):
 
 
 @pytest.mark.parametrize(
-    ("law", "tau", "expected"),
+    ("distribution", "tau", "expected"),
     [
         (stats.pareto(1), 3.0, 2 - np.log(3)),  # its mean is infinite
         (stats.triang(0.3, loc=1, scale=2), 4.0, 4 - (1 + 1.6 + 3) / 3),
@@ -73,8 +75,8 @@ def test_frozen_distributions_match_the_closed_forms(family):
         (stats.rv_histogram(([1, 3], [0, 1, 2])), 3.0, 3 - 1.25),
     ],
 )
-def test_other_frozen_distributions(law, tau, expected):
-    assert single(law).exposure(tau)[0] == pytest.approx(expected, 1e-10)
+def test_other_frozen_distributions(distribution, tau, expected):
+    assert single(distribution).exposure(tau)[0] == pytest.approx(expected, 1e-10)
 
 
 def test_a_frozen_distribution_survives_json():
@@ -84,7 +86,7 @@ def test_a_frozen_distribution_survives_json():
 
 
 @pytest.mark.parametrize(
-    ("law", "message"),
+    ("distribution", "message"),
     [
         (stats.norm(3, 1), "cannot be negative"),
         (stats.gamma, "not a frozen"),
@@ -92,9 +94,9 @@ def test_a_frozen_distribution_survives_json():
         ({"distribution": "scipy", "name": "describe"}, "unknown"),
     ],
 )
-def test_unusable_distributions_are_refused(law, message):
+def test_unusable_distributions_are_refused(distribution, message):
     with pytest.raises(InputError, match=message):
-        single(law)
+        single(distribution)
 
 
 DISCRETE = {
@@ -120,7 +122,7 @@ DISCRETE = {
 
 @pytest.mark.parametrize("shift", [0, 0.3])
 @pytest.mark.parametrize("name", DISCRETE)
-def test_discrete_laws_are_sums_over_their_atoms(name, shift):
+def test_discrete_distributions_are_sums_over_their_atoms(name, shift):
     family, atoms = getattr(stats, name), np.arange(41)
     masses = family.pmf(atoms, *DISCRETE[name])
     expected = np.maximum(PERIODS[:, None] - atoms - shift, 0) @ masses
@@ -128,7 +130,7 @@ def test_discrete_laws_are_sums_over_their_atoms(name, shift):
     np.testing.assert_allclose(scenario.exposure(PERIODS)[:, 0], expected, 1e-9, 1e-14)
 
 
-def test_a_law_that_is_not_finite_never_reaches_a_step():
+def test_a_distribution_that_is_not_finite_never_reaches_a_step():
     class Broken(stats.rv_continuous):
         def _cdf(self, x):
             return np.where(x < 3, x / 4, np.nan)
