@@ -245,7 +245,7 @@ def _split_labels(text: str, surface: AttackSurface) -> list[str]:
     if text in surface:
         return [text]
     parts = [part.strip(" '\"") for part in re.split(r"[;,|]", text.strip("[]")) if part.strip()]
-    labels = []
+    labels: list[str] = []
     for part in parts:
         pieces = part.split()
         if part not in surface and any(piece in surface for piece in pieces):

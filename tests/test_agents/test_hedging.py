@@ -10,6 +10,7 @@ from scipy import stats
 from mtd_gym import InputError, Policy, Scenario, evaluate, random_scenario
 from mtd_gym.agents import hedge, likely_cost, random_sampling, solve
 from mtd_gym.agents.advice.hedging import hedged
+from mtd_gym.agents.advice.survival.hazards import Hazards
 from mtd_gym.agents.baselines import never_move
 from mtd_gym.agents.solver import optimum
 
@@ -178,3 +179,26 @@ def test_immunity_and_the_floor_are_remarked_on(cli):
     assert "affects c1, c2, so each counts as immune" in out and "never move from c2" in out
     assert "only because min_probability" in out
     assert "only because" not in cli("solve", "paper-5").out
+
+
+def test_observations_are_counted_up_to_the_longest_period():
+    hazards = Hazards(min_period=0.1, max_period=5)
+    counts = hazards.count(
+        attacks=np.array([0, 0, 1, 1]),
+        times=np.array([1.0, 2.0, 3.0, 9.0]),
+        finished=np.array([True, False, True, True]),
+        attack_count=2,
+    )
+    # The last attack finished after the longest period, so it counts as unfinished at 5.
+    assert counts.finished.sum(axis=1).tolist() == [1, 1]
+    assert counts.at_risk.sum(axis=1) * hazards.unit == pytest.approx([1 + 2, 3 + 5])
+    assert counts.finish_times[counts.finished > 0] == pytest.approx([1, 3])
+
+
+def test_the_slopes_of_the_log_overshoot_match_finite_differences():
+    hazards = Hazards(min_period=0.1, max_period=5)
+    rng = np.random.default_rng(0)
+    theta = rng.normal(size=(2, hazards.size))
+    nudge = 1e-6 * rng.normal(size=hazards.size)
+    change = (hazards.log_overshoot(theta + nudge) - hazards.log_overshoot(theta - nudge)) / 2
+    np.testing.assert_allclose(hazards.slopes(theta) @ nudge, change, atol=1e-12)
