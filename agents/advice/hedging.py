@@ -52,14 +52,15 @@ def likely_cost(
         no log and no ``within_factor``, all three are the exact cost.
 
     Example:
-        If each attack time may be off by a factor of 2, the real cost lies in a range.
+        If each attack time may be off by a factor of 2, this optimum probably costs more than
+        the solver says.
 
         >>> from mtd_gym import Scenario
         >>> from mtd_gym.agents import likely_cost, solve
         >>> guessed = Scenario.load("paper-5").to_dict() | {"within_factor": 2}
         >>> best = solve(guessed)
         >>> estimate = likely_cost(guessed, best)
-        >>> estimate.low < best.cost < estimate.high
+        >>> best.cost < estimate.cost < estimate.high
         True
     """
     scenario = Scenario.load(scenario)
