@@ -1,4 +1,7 @@
-"""Both environments for gymnax, and a policy's exact cost inside a JAX graph."""
+"""``MTD-v0`` and ``MTDFamily-v0`` for gymnax, and a policy's exact cost as a JAX function.
+
+This module needs the extra ``jax``. The implementation is in ``mtd_gym/env/jax``.
+"""
 
 from typing import Any
 
@@ -12,7 +15,7 @@ import numpy as np  # noqa: E402
 
 from mtd_gym.env.batch import EnvBatch  # noqa: E402
 from mtd_gym.env.family.batch import FamilyBatch  # noqa: E402
-from mtd_gym.env.family.definition import EPISODE_STEPS, FIRST_TRAINING_SEED  # noqa: E402
+from mtd_gym.env.family.definition import EPISODE_STEPS, FIRST_TRAINING_SEED, Family  # noqa: E402
 from mtd_gym.env.family.environments import with_family  # noqa: E402
 from mtd_gym.env.jax import rules  # noqa: E402
 from mtd_gym.env.jax.environment import ENDLESS, JaxEnv  # noqa: E402
@@ -26,8 +29,12 @@ from mtd_gym.wrappers import NO_ADVANTAGE_IN_A_FAMILY  # noqa: E402
 
 __all__ = ["exact_cost", "make"]
 
-_MEMORY = {"rate": 2, "cost": 2, "relative": 1000, "advantage": 200}
-_POOL = 1024
+# For each reward. The first two learn nothing, so theirs is only a placeholder.
+_DEFAULT_MEMORY = {"rate": 2, "cost": 2, "relative": 1000, "advantage": 200}
+_DEFAULT_POOL_SIZE = 1024
+# Estimates of the memory that one scenario of a pool takes.
+_BYTES_PER_ATTACK = 20_000
+_BYTES_PER_MOVE = 60
 
 
 def make(
@@ -43,84 +50,148 @@ def make(
     """Make a gymnax 1.x environment. Its numbers are float64 if x64 is on when you call this.
 
     Args:
-        id: ``"MTD-v0"`` or ``"MTDFamily-v0"``.
-        reward: ``"rate"`` or ``"cost"``, as in ``MTD-v0``. Or ``"relative"`` or ``"advantage"``, as
-            ``RelativeCost`` and ``AdvantageReward`` pay; each game then learns its own estimates.
-        memory: That of those wrappers, and by default theirs.
+        id: ``"MTD-v0"`` for one scenario, or ``"MTDFamily-v0"`` for a new one in each episode.
+        reward: ``"rate"``, ``"cost"``, ``"relative"`` or ``"advantage"``, as defined below. The
+            last two are those of the wrappers ``RelativeCost`` and ``AdvantageReward``. A family
+            does not offer ``"advantage"``.
+        memory: How far the reward's estimates look back: 1,000 steps by default for
+            ``"relative"``, and 200 visits to each state for ``"advantage"``.
         max_episode_steps: The time limit; −1 or ``None`` makes episodes endless.
         flatten: Give a family's observation as one array, as ``FlattenObservation`` would.
         legacy_step: Let ``step`` return five values, with one ``done``.
-        **options: ``scenario``, ``outcomes`` and ``dynamics``. For a family, its arguments in place
-            of ``scenario``; ``num_scenarios`` is the size of the pool, and 1,024 by default.
+        **options: Any of these, as ``gym.make`` takes them:
+
+            - ``scenario``: A built-in name, a path, a dict or a ``Scenario``; ``"paper-10"`` by
+              default.
+            - ``outcomes``: ``"expected"``, the default, charges each step's expected cost.
+              ``"sampled"`` draws the attack, and charges what happened.
+            - ``dynamics``: ``"semi-markov"``, the default, makes a move in every step.
+              ``"uniformized"`` makes it only with probability shortest period / chosen period.
+            - For a family, in place of ``scenario``: ``family``, ``n``, ``observe``, ``nu``,
+              ``spread``, ``max_attacks``, and ``num_scenarios``. The last is the size of the pool
+              of scenarios, and 1,024 by default.
 
     Returns:
-        The environment and its parameters.
+        The environment and its parameters. Its ``reset`` and ``step`` work under ``jit``, ``vmap``
+        and ``scan``.
+
+    Example:
+        >>> import jax
+        >>> import jax.numpy as jnp
+        >>> from mtd_gym import jax_env
+        >>> env, params = jax_env.make("MTD-v0", scenario="paper-5")
+        >>> reset_key, step_key = jax.random.split(jax.random.key(0))
+        >>> observation, state = env.reset(reset_key, params)
+        >>> action = jnp.ones(6)  # uniform moves, and the longest period
+        >>> observation, state, reward, terminated, truncated, info = env.step(
+        ...     step_key, state, action, params
+        ... )
+        >>> observation.shape, round(float(info["tau"]), 2)
+        ((5,), 5.0)
+        >>> bool(jnp.isclose(reward, -info["cost"] / info["tau"]))
+        True
     """
     is_family = fields.choice(id, "id", ("MTD-v0", "MTDFamily-v0")) == "MTDFamily-v0"
-    reward = fields.choice(reward, "reward", _MEMORY)
-    memory = fields.whole(_MEMORY[reward] if memory is None else memory, "memory", least=2)
-    limit = ENDLESS
+    reward = fields.choice(reward, "reward", _DEFAULT_MEMORY)
+    if memory is None:
+        memory = _DEFAULT_MEMORY[reward]
+    memory = fields.whole(memory, "memory", least=2)
+    max_steps = ENDLESS
     if max_episode_steps not in (None, -1):
-        limit = fields.whole(max_episode_steps, "max_episode_steps", 1, ENDLESS - 1)
-    if is_family and reward == "advantage":
-        raise InputError(NO_ADVANTAGE_IN_A_FAMILY)
+        max_steps = fields.whole(max_episode_steps, "max_episode_steps", least=1, most=ENDLESS - 1)
+
     if is_family:
+        if reward == "advantage":
+            raise InputError(NO_ADVANTAGE_IN_A_FAMILY)
+        # This puts the family under the key "scenario".
         options = with_family(options.pop("family", "paper-a"), options)
-    _refuse_what_is_missing(options)
+    _require_supported(options.pop("attacker", BEST_RESPONSE), options.pop("render_mode", None))
     fields.mapping(options, [], ["scenario", "outcomes", "dynamics"])
-    chosen = options.get("outcomes", "expected"), options.get("dynamics", "semi-markov")
-    games = _games(options.get("scenario", DEFAULT), Rules.of(*chosen, "rate"), is_family)
-    env = JaxEnv(games, reward, memory, limit, bool(flatten), bool(legacy_step))
+    outcomes = options.get("outcomes", "expected")
+    dynamics = options.get("dynamics", "semi-markov")
+    game_rules = Rules.of(outcomes, dynamics, "rate")  # `JaxEnv` computes its own reward
+
+    if is_family:
+        batch = _scenario_pool(options["scenario"], game_rules)
+    else:
+        batch = EnvBatch(Scenario.load(options.get("scenario", DEFAULT)), 1, game_rules)
+    env = JaxEnv(
+        batch,
+        reward=reward,
+        memory=memory,
+        max_steps=max_steps,
+        flatten=bool(flatten),
+        legacy_step=bool(legacy_step),
+    )
     return env, env.default_params
 
 
-def _refuse_what_is_missing(options: dict[str, Any]) -> None:
-    attacker = checked_attacker(options.pop("attacker", BEST_RESPONSE))
+# So that `help(make)` also explains the task, the spaces, the reward, the infos and the episodes.
+make.__doc__ = f"{make.__doc__}\n    {JaxEnv.__doc__}"
+
+
+def _require_supported(given_attacker: object, render_mode: object) -> None:
+    """Raise an error for the options of ``gym.make`` that the JAX form does not offer."""
+    attacker = checked_attacker(given_attacker)
     if attacker != checked_attacker(BEST_RESPONSE):
         raise InputError(
             f"attacker is {attacker_label(attacker)}, but the JAX form has only {BEST_RESPONSE}; "
             "use gym.make_vec for the others"
         )
-    if options.pop("render_mode", None) is not None:
+    if render_mode is not None:
         raise InputError("render_mode is not offered by the JAX form; use gym.make to watch a game")
 
 
-def _games(source: Any, played_by: Rules, is_family: bool) -> EnvBatch:
-    if not is_family:
-        return EnvBatch(Scenario.load(source), 1, played_by)
-    count = source.num_scenarios or _POOL
-    size = count * (20_000 * source.attacks + 60 * source.first.n**2)
-    require_memory(size, f"a pool of {count:,} scenarios", "lower num_scenarios")
-    games = FamilyBatch(source, count, played_by)
-    games.start(
-        games.rows, np.zeros((count, 2)), {"scenario_seed": FIRST_TRAINING_SEED + games.rows}
-    )
-    return games
+def _scenario_pool(family: Family, game_rules: Rules) -> EnvBatch:
+    """A NumPy batch with one sub-environment in each of the family's first training scenarios."""
+    count = _DEFAULT_POOL_SIZE if family.num_scenarios is None else family.num_scenarios
+    bytes_each = _BYTES_PER_ATTACK * family.attacks + _BYTES_PER_MOVE * family.first.n**2
+    require_memory(count * bytes_each, f"a pool of {count:,} scenarios", "lower num_scenarios")
+    batch = FamilyBatch(family, count, game_rules)
+    draws = np.zeros((count, 2))  # the seeds are given, and the first states do not matter
+    batch.start(batch.rows, draws, {"scenario_seed": FIRST_TRAINING_SEED + batch.rows})
+    return batch
 
 
 def exact_cost(params: EnvParams, actions: jax.Array) -> jax.Array:
-    """A deterministic policy's Σc / Στ, as :func:`mtd_gym.evaluate` gives it.
+    """The long-run cost per unit time of a deterministic policy, as in :func:`mtd_gym.evaluate`.
 
-    It works under ``jit``, ``vmap`` and ``grad``. Where attacks tie, the gradient is their mean.
+    That is π·c / π·τ, where c is the expected cost of a step from each state, τ is its period, and
+    π is the stationary distribution of the policy's moves. The function works under ``jit``,
+    ``vmap`` and ``grad``. Where attacks tie, the gradient is their mean.
 
     Args:
-        params: Those of an ``MTD-v0``.
-        actions: The policy's action in each state, with the shape (n, n + 1).
+        params: The parameters that :func:`make` returned for ``MTD-v0``.
+        actions: The policy's action in each of the n states, with shape (n, n + 1).
 
     Returns:
-        The cost per unit time. It is NaN if an action is not finite.
+        The cost per unit time, a scalar. It is NaN if an action is not finite.
+
+    Example:
+        >>> import jax
+        >>> import jax.numpy as jnp
+        >>> from mtd_gym import jax_env
+        >>> env, params = jax_env.make("MTD-v0", scenario="paper-10")
+        >>> actions = jnp.ones((10, 11))  # uniform moves and the longest period, in every state
+        >>> cost_and_gradient = jax.jit(jax.value_and_grad(jax_env.exact_cost, argnums=1))
+        >>> cost, gradient = cost_and_gradient(params, actions)
+        >>> round(float(cost), 3), gradient.shape
+        (0.244, (10, 11))
     """
     if not isinstance(params, EnvParams) or params.is_family:
         raise InputError("params must be those of an MTD-v0; score a family's agent with held_out")
-    n, actions = params.migration_cost.shape[1], jnp.asarray(actions)
+    n = params.migration_cost.shape[1]
+    actions = jnp.asarray(actions)
     if actions.shape != (n, n + 1):
         raise InputError(
             f"actions has shape {actions.shape}, expected {(n, n + 1)}: one action for each state"
         )
-    game: Any = 0
-    p, tau = jax.vmap(lambda action: rules.decode(params, action))(actions)
-    parts = jax.vmap(lambda *decision: rules.expected(params, game, *decision))(
-        jnp.arange(n), p, tau
-    )
-    visits = rules.stationary(p)
-    return (visits * (parts["attack_loss"] + parts["migration_cost"])).sum() / (visits * tau).sum()
+
+    def step_cost(state: jax.Array, p: jax.Array, tau: jax.Array) -> jax.Array:
+        period = rules.expected_period(params, scenario_index=0, state=state, p=p, tau=tau)
+        return period.attack_loss + period.migration_cost
+
+    transitions, periods = jax.vmap(lambda action: rules.decode(params, action))(actions)
+    costs = jax.vmap(step_cost)(jnp.arange(n), transitions, periods)
+    visits = rules.stationary_weights(transitions)
+    return (visits * costs).sum() / (visits * periods).sum()

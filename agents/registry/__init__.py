@@ -1,1 +1,14 @@
-"""The table of agents that a suite can name, their settings, and users' own agents."""
+"""The agents that a benchmark suite can name, behind one interface for the runner.
+
+``table.find`` turns a name from a suite into an `AgentType`, the interface in ``interface.py``. The
+runner asks that object to check the agent's settings. For each run it then passes a `Task` to
+``play``, which plans or trains, and it scores the agent in the `Played` that comes back.
+
+- ``table.py`` lists the built-in agents, and adapts the planners and the neural learners.
+- ``settings.py`` checks those learners' settings, whose tuned values are in ``learners.yaml``.
+- ``model_based.py`` adapts the model-based defender.
+- ``custom.py`` adapts a user's training function, which is named as ``module:callable``.
+- ``sources.py`` finds that function's source files, to hash them and to send them to a cluster.
+
+Nothing here imports torch until a neural learner is trained.
+"""

@@ -1,10 +1,10 @@
-"""Users' own agents, named as ``module:callable``."""
+"""Users' own agents, which a suite names as ``module:callable``."""
 
 import inspect
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 import gymnasium as gym
 
@@ -14,6 +14,7 @@ from mtd_gym.agents.registry.interface import (
     AgentType,
     Played,
     Task,
+    hides_scenario,
     installed_versions,
     with_attacker,
 )
@@ -35,17 +36,30 @@ from mtd_gym.wrappers import (
     unwrapped_envs,
 )
 
-_REWARD_WRAPPERS: dict[str, Any] = {"advantage": AdvantageReward, "relative": RelativeCost}
+_DEFAULT_STEPS = 100_000
+_ENV_SETTINGS = ("outcomes", "reward", "encoding", "attacker")  # `_make_env` applies these
+_EVAL_SEED_OFFSET = 2**32  # no run trains on a seed this large
 
 
 class CustomAgentType(AgentType):
+    """A user's function, which is called as ``function(env, seed=..., steps=..., **settings)``.
+
+    The function trains on ``env``, and returns anything that ``evaluate`` takes. It also gets
+    ``report``, ``outcomes`` and ``eval_env``, if it has parameters with those names.
+
+    Attributes:
+        reference: The function's name, as ``module:callable``.
+        module: The part of that name before the colon.
+    """
+
     shared = ("steps", "reward", "encoding", "outcomes", "attacker")
 
     def __init__(self, reference: str) -> None:
         self.reference = reference
         self.module, _, self._attribute = reference.partition(":")
 
-    def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
+    def settings(self, given: Mapping[str, object]) -> dict[str, object]:
+        """Check the function and the settings that we know. Other settings pass unchecked."""
         if self.module in sys.modules and _is_this_process_only(sys.modules[self.module]):
             raise InputError(
                 f"the agent {self.reference!r} exists only in this process, and each run has a "
@@ -54,52 +68,53 @@ class CustomAgentType(AgentType):
             )
         if not callable(fields.imported(self.reference, "agent")):
             raise InputError(f"the agent {self.reference!r} is not callable; name a function")
-        return with_attacker(typed(dict(given)), given.get("attacker")) | {
-            "steps": fields.whole(given.get("steps", 100_000), "steps", least=1),
+        settings = with_attacker(typed(dict(given)), given.get("attacker"))
+        return settings | {
+            "steps": fields.whole(given.get("steps", _DEFAULT_STEPS), "steps", least=1),
             "reward": fields.choice(given.get("reward", "rate"), "reward", REWARDS),
             "encoding": fields.choice(given.get("encoding", "plain"), "encoding", ENCODINGS),
             "outcomes": fields.choice(given.get("outcomes", "expected"), "outcomes", OUTCOMES),
         }
 
-    def settings_on(self, target: Scenario | Family, given: Mapping[str, Any]) -> dict[str, Any]:
+    def settings_on(
+        self, target: Scenario | Family, given: Mapping[str, object]
+    ) -> dict[str, object]:
+        """Also refuse a reward or an encoding whose wrapper does not work in this family."""
         settings = super().settings_on(target, given)
         if isinstance(target, Family) and settings["reward"] == "advantage":
             raise InputError(NO_ADVANTAGE_IN_A_FAMILY)
-        if getattr(target, "observe", None) == "outcome" and settings["encoding"] == "exposure":
+        if hides_scenario(target) and settings["encoding"] == "exposure":
             raise InputError(NO_EXPOSURE_WHEN_HIDDEN)
         return settings
 
     def versions(self) -> dict[str, str]:
-        own, others = sources.fingerprint(self.module), sources.imports_fingerprint(self.module)
-        found = installed_versions("stable-baselines3", "torch") | {self.reference: own}
-        return found | ({f"what {self.module} imports": others} if others else {})
+        """The versions of SB3 and torch, where installed, and hashes of the user's source files."""
+        own_hash = sources.fingerprint(self.module)
+        imports_hash = sources.imports_fingerprint(self.module)
+        versions = installed_versions("stable-baselines3", "torch")
+        versions[self.reference] = own_hash
+        if imports_hash is not None:
+            versions[f"what {self.module} imports"] = imports_hash
+        return versions
 
-    def encoding(self, settings: Mapping[str, Any]) -> str | None:
+    def encoding(self, settings: Mapping[str, object]) -> str | None:
+        """The exposure encoding if we applied it, since a bare agent would not show that."""
         return "exposure" if settings["encoding"] == "exposure" else None
 
     def play(self, task: Task) -> Played:
-        function, keywords = fields.imported(self.reference, "agent"), dict(task.settings)
-        outcomes, reward, encoding = map(keywords.pop, ("outcomes", "reward", "encoding"))
-        attacker = keywords.pop("attacker", BEST_RESPONSE)
-
-        def make(seed: int) -> gym.Env:
-            target, options = task.scenario, {"outcomes": outcomes, "attacker": attacker}
-            if isinstance(target, Family):
-                env = gym.make("MTDFamily-v0", **options, **target.to_dict())
-            else:
-                env = gym.make("MTD-v0", scenario=target, **options)
-            env = _REWARD_WRAPPERS[reward](env) if reward in _REWARD_WRAPPERS else env
-            env = ExposureAction(env) if encoding == "exposure" else env
-            env.reset(seed=seed)
-            env.action_space.seed(seed)
-            return env
-
-        env, taken = make(task.seed), inspect.signature(function).parameters
+        """Call the user's function on a new environment, with all generators seeded."""
+        function = fields.imported(self.reference, "agent")
+        env = _make_env(task, task.seed)
         add_listener(unwrapped_envs(env)[0], task.listener)
-        offered = {"report": task.report, "outcomes": outcomes}
-        keywords |= {key: value for key, value in offered.items() if key in taken}
-        if "eval_env" in taken:
-            keywords["eval_env"] = make(task.seed + 2**32)  # no run trains on this seed
+
+        keywords = {key: value for key, value in task.settings.items() if key not in _ENV_SETTINGS}
+        parameters = inspect.signature(function).parameters
+        if "report" in parameters:
+            keywords["report"] = task.report
+        if "outcomes" in parameters:
+            keywords["outcomes"] = task.settings["outcomes"]
+        if "eval_env" in parameters:
+            keywords["eval_env"] = _make_env(task, task.seed + _EVAL_SEED_OFFSET)
 
         generators.seed_all(task.seed)
         if "torch" in sys.modules:
@@ -109,13 +124,36 @@ class CustomAgentType(AgentType):
         return Played(actor)
 
 
-def _is_this_process_only(module: Any) -> bool:
-    """A script, a notebook, or a module that was made in memory."""
+def _make_env(task: Task, seed: int) -> gym.Env:
+    """A seeded environment for the task, in the wrappers for its reward and its encoding."""
+    settings = task.settings
+    options = {
+        "outcomes": settings["outcomes"],
+        "attacker": settings.get("attacker", BEST_RESPONSE),
+    }
+    if isinstance(task.scenario, Family):
+        env = gym.make("MTDFamily-v0", **options, **task.scenario.to_dict())
+    else:
+        env = gym.make("MTD-v0", scenario=task.scenario, **options)
+
+    if settings["reward"] == "advantage":
+        env = AdvantageReward(env)
+    elif settings["reward"] == "relative":
+        env = RelativeCost(env)
+    if settings["encoding"] == "exposure":
+        env = ExposureAction(env)
+    env.reset(seed=seed)
+    env.action_space.seed(seed)
+    return env
+
+
+def _is_this_process_only(module: ModuleType) -> bool:
+    """Whether the module is a script, a notebook, or was made in memory."""
     return module is sys.modules["__main__"] or getattr(module, "__spec__", None) is None
 
 
 def look_beside(folder: Path) -> None:
-    """Let modules be found beside the suite and in the working folder."""
+    """Add a suite's folder and the working folder to ``sys.path``, for users' own modules."""
     for place in (str(Path.cwd()), str(folder.resolve())):
         if place not in sys.path:
             sys.path.insert(0, place)

@@ -1,4 +1,4 @@
-"""What the runner asks of an agent."""
+"""The interface between the benchmark's runner and an agent."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -10,71 +10,121 @@ from mtd_gym.env.family.definition import Family
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE, checked_attacker
 from mtd_gym.utils import fields
 
-# What an agent can be told of the scenario.
-EVERYTHING, BOUNDS, ATTACK_TIMES = "everything", "n and the bounds", "the attack times"
-REACH, CHOICES = "what each attack affects and whose it is", "each attacker's choice"
+# What an agent can be told of the scenario. Results store these phrases, and reports print them.
+EVERYTHING = "everything"
+BOUNDS = "n and the bounds"
+ATTACK_TIMES = "the attack times"
+REACH = "what each attack affects and whose it is"
+CHOICES = "each attacker's choice"
 
 
 class Task(NamedTuple):
-    scenario: Any  # a Scenario or a Family
+    """One run that the runner asks of an agent.
+
+    Attributes:
+        scenario: The scenario or the family to plan for or to train on.
+        seed: The seed of the run.
+        settings: The agent's checked settings, from `AgentType.settings_on`.
+        report: Adds a point to the learning curve. The agent calls it with the steps so far, and
+            with its current policy in any form that ``evaluate`` takes.
+        listener: Hears the decisions of the training, to count its steps and its regret. The agent
+            adds it to the environment in which it learns.
+    """
+
+    scenario: Scenario | Family
     seed: int
     settings: Mapping[str, Any]
-    report: Callable[[int, Any], None]  # takes the steps so far, and what would act now
-    listener: DecisionListener  # add it to the environment in which the agent learns
+    report: Callable[[int, object], None]
+    listener: DecisionListener
 
 
 class Played(NamedTuple):
-    actor: Any  # anything that `evaluate` takes
-    model: bytes | None = None  # the content of its model file
-    steps: int | None = None  # if the watcher did not see them
-    notes: tuple[str, ...] = ()  # what the report should say of its training
+    """The result of a `Task`.
+
+    Attributes:
+        actor: The planned or trained agent, in any form that ``evaluate`` takes.
+        model: The content of its model file, if it has one.
+        steps: The steps of its training. The runner uses this if the listener heard none.
+        notes: What the report should say of its training.
+    """
+
+    actor: object
+    model: bytes | None = None
+    steps: int | None = None
+    notes: tuple[str, ...] = ()
 
 
 class AgentType(ABC):
-    """One entry in the table of agents."""
+    """One kind of agent that a suite can name: its settings, its needs, and how to run it.
 
-    learns = True  # if not, it uses no randomness, so it runs once
-    in_compare = True  # among the default agents of `mtd-gym compare`
-    shared: tuple[str, ...] = ()  # the settings that it takes from a suite's top level and flags
+    In the methods, ``given`` holds the settings as the user wrote them, and ``settings`` holds
+    checked and complete ones.
+
+    Attributes:
+        learns: Whether it trains. If not, it uses no randomness, so it runs only once.
+        in_compare: Whether it is among the default agents of ``mtd-gym compare``.
+        shared: The settings that it takes from a suite's top level and from command-line flags.
+    """
+
+    learns = True
+    in_compare = True
+    shared: tuple[str, ...] = ()
 
     @abstractmethod
-    def settings(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """All its settings, checked, with the defaults filled in."""
+    def settings(self, given: Mapping[str, object]) -> dict[str, Any]:
+        """All the agent's settings as plain data, checked, with the defaults filled in."""
 
     @abstractmethod
     def play(self, task: Task) -> Played:
-        """Plan or train."""
+        """Plan or train, and return the agent that is to be scored."""
 
-    def settings_on(self, target: Scenario | Family, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Its settings for this target. Fails if it cannot play there."""
+    def settings_on(self, target: Scenario | Family, given: Mapping[str, object]) -> dict[str, Any]:
+        """The settings for one scenario or family. Raises an error if the agent cannot play it."""
         settings = self.settings(given)
-        is_hidden = isinstance(target, Family) and target.observe == "outcome"
-        return settings | {"outcomes": "sampled"} if is_hidden and self.learns else settings
+        if self.learns and hides_scenario(target):
+            return settings | {"outcomes": "sampled"}
+        return settings
 
     def objective(self, settings: Mapping[str, Any]) -> tuple[str, float] | None:
-        """The reward and the discount whose return it maximises, where we know them."""
+        """The reward and the discount whose return the agent maximises, or None if unknown."""
         return None
 
     def require(self) -> None:
-        """Fail if it cannot run here."""
+        """Raise an error if a package that the agent needs is not installed."""
         return None
 
     def versions(self) -> dict[str, str]:
-        """The code behind it, beyond the core install."""
+        """A version or a hash for each piece of the agent's code beyond the core install."""
         return {}
 
-    def encoding(self, settings: Mapping[str, Any]) -> str | None:
-        """How its actor's actions are to be read, if the actor may not say so itself."""
+    def encoding(self, settings: Mapping[str, object]) -> str | None:
+        """The encoding of the trained agent's actions, or None if the scorer can find that out."""
         return None
 
-    def told(self, settings: Mapping[str, Any], shared_attacks: bool = False) -> list[str]:
-        """What it is given of the scenario, beyond the outcomes of its steps."""
+    def told(self, settings: Mapping[str, object], shared_attacks: bool = False) -> list[str]:
+        """What the agent is told of the scenario, beyond the outcomes of its steps.
+
+        Args:
+            settings: The agent's settings.
+            shared_attacks: Whether the scenario has shared attacks.
+
+        Returns:
+            Some of the phrases at the top of this file.
+        """
         if not self.learns:
             return [EVERYTHING]
-        return [BOUNDS, ATTACK_TIMES] if settings.get("encoding") == "exposure" else [BOUNDS]
+        if settings.get("encoding") == "exposure":
+            return [BOUNDS, ATTACK_TIMES]
+        return [BOUNDS]
+
+
+def hides_scenario(target: Scenario | Family) -> bool:
+    """Whether the target is a family that shows only the last period's outcome."""
+    return isinstance(target, Family) and target.observe == "outcome"
 
 
 def installed_versions(*packages: str) -> dict[str, str]:
+    """The version of each of these packages. Those that are not installed are left out."""
     import importlib.metadata  # slow, and most commands do without
 
     found = {}
@@ -86,12 +136,17 @@ def installed_versions(*packages: str) -> dict[str, str]:
     return found
 
 
-def with_attacker(settings: Mapping[str, Any], given: Any) -> dict[str, Any]:
-    """The settings, with a checked `attacker`. The default is left out, as it always was."""
+def with_attacker(settings: Mapping[str, object], given: object) -> dict[str, object]:
+    """A copy of the settings, with the attacker ``given`` checked and under the key ``attacker``.
+
+    The default attacker, for which None also stands, is left out. So settings stay equal to those
+    that were stored before the key existed.
+    """
     attacker = checked_attacker(BEST_RESPONSE if given is None else given)
     if isinstance(attacker, str):
-        fields.imported(attacker, "attacker")
-    others = {key: value for key, value in settings.items() if key != "attacker"}
-    return (
-        others if attacker == checked_attacker(BEST_RESPONSE) else others | {"attacker": attacker}
-    )
+        fields.imported(attacker, "attacker")  # a wrong module:callable fails before any run starts
+    result = {key: value for key, value in settings.items() if key != "attacker"}
+    is_default = attacker == checked_attacker(BEST_RESPONSE)
+    if not is_default:
+        result["attacker"] = attacker
+    return result

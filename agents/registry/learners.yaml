@@ -1,4 +1,5 @@
-# For each learner and reward, one set for all scenarios. The first reward is the default.
+# The tuned settings of each learner under each reward; one set serves for all scenarios.
+# A learner's first reward is its default.
 # They were tuned on seeds from 100 up, and reports use seeds below 100.
 # The docstring of `train` says what each key means.
 ppo:

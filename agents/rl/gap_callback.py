@@ -1,4 +1,4 @@
-"""An SB3 callback that follows the exact gap."""
+"""A stable-baselines3 (SB3) callback that scores a model exactly while the model trains."""
 
 import os
 from pathlib import Path
@@ -16,6 +16,8 @@ from mtd_gym.utils import fields
 
 
 class Checkpoint(NamedTuple):
+    """One score during training: the steps so far, and the gap, cost / optimum − 1."""
+
     steps: int
     gap: float
 
@@ -23,10 +25,11 @@ class Checkpoint(NamedTuple):
 class GapCallback(BaseCallback):
     """Log a model's exact gap while it trains, and keep its best policy.
 
-    Use it in place of ``EvalCallback``, which chooses by episode return and so prefers policies
-    that cost more. It logs ``exact/gap``, ``exact/where`` and ``exact/when``, and leaves the
-    training as it would have been. The choice of ``best`` uses the scenario, so say so when you
-    publish.
+    The gap is cost / optimum − 1. Use this callback in place of SB3's ``EvalCallback``, which
+    chooses by episode return and so prefers policies that cost more. The gap is logged as
+    ``exact/gap``, and its parts that are due to the moves and to the periods as ``exact/where``
+    and ``exact/when``. The training goes exactly as it would without the callback. The choice of
+    ``best`` uses the scenario, so say so when you publish.
 
     Args:
         scenario: A built-in name, a path, a dict or a ``Scenario``. By default the one that the
@@ -38,6 +41,18 @@ class GapCallback(BaseCallback):
     Attributes:
         history: Each score, as a pair of ``steps`` and ``gap``.
         best: The :class:`mtd_gym.Policy` with the least gap so far.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from stable_baselines3 import PPO
+        >>> from mtd_gym.agents.rl import GapCallback
+        >>> env = gym.make("mtd_gym:MTD-v0", scenario="paper-5")
+        >>> callback = GapCallback(every=50)
+        >>> model = PPO("MlpPolicy", env, n_steps=64, n_epochs=1).learn(128, callback)
+        >>> [checkpoint.steps for checkpoint in callback.history]
+        [0, 50, 100, 128]
+        >>> callback.best.periods.shape
+        (5,)
     """
 
     def __init__(
@@ -54,7 +69,7 @@ class GapCallback(BaseCallback):
         self.best: Policy | None = None
 
     def _on_training_start(self) -> None:
-        self._scenario = self._given or _scenario_of(self.training_env)
+        self._scenario = _scenario_of(self.training_env) if self._given is None else self._given
         self._optimum = solve(self._scenario).cost
         self._score()
 
@@ -70,17 +85,19 @@ class GapCallback(BaseCallback):
     def _score(self) -> None:
         with generators.preserved(self.model):
             policy = Policy.from_agent(self._scenario, self.model)
-        gap = split_against(self._optimum, self._scenario, policy)
-        if self.best is None or gap.gap < min(each.gap for each in self.history):
+        score = split_against(self._optimum, self._scenario, policy)
+        if self.best is None or score.gap < min(each.gap for each in self.history):
             self.best = policy
             if self._path is not None:
                 self.model.save(self._path)
-        self.history.append(Checkpoint(self.model.num_timesteps, gap.gap))
-        for part in ("gap", "where", "when"):
-            self.logger.record(f"exact/{part}", getattr(gap, part))
+        self.history.append(Checkpoint(self.model.num_timesteps, score.gap))
+        self.logger.record("exact/gap", score.gap)
+        self.logger.record("exact/where", score.where)
+        self.logger.record("exact/when", score.when)
 
 
 def _scenario_of(env: VecEnv) -> Scenario:
+    """The scenario that all the sub-environments play. Raises an error if there is no such one."""
     if not env.has_attr("scenario"):
         raise InputError("the model does not train on MTD-v0; give GapCallback a scenario")
     if env.has_attr("family"):

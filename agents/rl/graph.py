@@ -1,7 +1,10 @@
-"""The network of ppo-general. Its weights are shared between configurations, so any n will do."""
+"""The graph network of ``ppo-general``.
+
+A scenario is a complete graph: a node for each of its n configurations, and an edge for each move
+from i to j. All nodes share their weights, and so do all edges, so one network serves any n.
+"""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import torch
@@ -9,58 +12,105 @@ from torch import nn
 
 from mtd_gym.env.family.observations import PERIODS
 
-_SHOWN_PERIODS = slice(0, PERIODS, 3)
-_EDGE, _NODE = 4, 13
+_INPUT_PERIODS = slice(0, PERIODS, 3)  # the network reads the exposures at these six periods
+_EDGE_FEATURES = 4
+_NODE_FEATURES = 13  # two for each of those periods, and one more
+_HEAD_WIDTH = 64
 
 
-class Graph(nn.Module):
-    """Moves (i, j) pool into states, and states feed back to the moves."""
+class GraphNetwork(nn.Module):
+    """Maps a scenario to a policy, by passing messages between its edges and its nodes.
+
+    Args:
+        width: The size of each node's and each edge's embedding.
+        layers: The rounds of message passing.
+    """
 
     def __init__(self, width: int, layers: int) -> None:
         super().__init__()
-        self.edge, self.node = nn.Linear(_EDGE, width), nn.Linear(_NODE, width)
+        # Model files name the weights by these attributes. First come the two embeddings.
+        self.edge = nn.Linear(_EDGE_FEATURES, width)
+        self.node = nn.Linear(_NODE_FEATURES, width)
+        # Each round has a layer for what an edge hears from its ends, one for the edge itself, and
+        # one for the update of a node.
         self.ends = nn.ModuleList(nn.Linear(2 * width, 2 * width) for _ in range(layers))
         self.edges = nn.ModuleList(nn.Linear(width, width) for _ in range(layers))
         self.nodes = nn.ModuleList(
             nn.Sequential(nn.Linear(3 * width, width), nn.SiLU(), nn.Linear(width, width))
             for _ in range(layers)
         )
+        # The two heads. For each period, an edge gives a penalty on its move, and a node gives the
+        # period's logit and the level of its largest weight.
         self.dislike = nn.Linear(width, PERIODS)
-        self.choose = nn.Sequential(nn.Linear(2 * width, 64), nn.SiLU(), nn.Linear(64, 2 * PERIODS))
+        self.choose = nn.Sequential(
+            nn.Linear(2 * width, _HEAD_WIDTH), nn.SiLU(), nn.Linear(_HEAD_WIDTH, 2 * PERIODS)
+        )
 
-    def forward(self, observations: Mapping[str, Any]) -> tuple[torch.Tensor, torch.Tensor]:
-        """For each scenario, state and period: that period's logit, and the mean weights for p."""
-        edges, nodes = _features(observations)
-        edges, nodes = self.edge(edges), self.node(nodes)
-        for ends, edge, node in zip(self.ends, self.edges, self.nodes, strict=True):
-            source, target = ends(_with_mean(nodes)).chunk(2, dim=-1)
-            change = torch.relu(edge(edges) + source[:, :, None] + target[:, None])
-            edges = edges + change
-            nodes = nodes + node(torch.cat([nodes, change.mean(2), change.max(2).values], dim=-1))
-        logits, top = self.choose(_with_mean(nodes)).chunk(2, dim=-1)
-        dislike = self.dislike(edges).transpose(2, 3)
-        # The best-liked move always gets the full weight.
-        least = dislike.min(dim=-1, keepdim=True).values
-        return logits, 1 + nn.functional.softplus(top - 1)[..., None] - (dislike - least)
+    def forward(self, observations: Mapping[str, np.ndarray]) -> tuple[torch.Tensor, torch.Tensor]:
+        """The policy in every state of each observed scenario, whatever its current state.
+
+        Args:
+            observations: A batch from ``MTDFamily-v0`` with ``observe="scenario"``.
+
+        Returns:
+            The logit of each period in each state, with shape (batch, n, PERIODS). And the mean
+            weight of each move in the exposure encoding, with shape (batch, n, PERIODS, n).
+        """
+        edge_features, node_features = _features(observations)
+        edges = self.edge(edge_features)  # (batch, n, n, width)
+        nodes = self.node(node_features)  # (batch, n, width)
+        for end_layer, edge_layer, node_layer in zip(
+            self.ends, self.edges, self.nodes, strict=True
+        ):
+            source, target = end_layer(_with_graph_mean(nodes)).chunk(2, dim=-1)
+            messages = torch.relu(edge_layer(edges) + source[:, :, None] + target[:, None])
+            edges = edges + messages
+            # Each node pools the messages of the moves that leave it.
+            pooled = torch.cat([nodes, messages.mean(2), messages.max(2).values], dim=-1)
+            nodes = nodes + node_layer(pooled)
+
+        logits, level = self.choose(_with_graph_mean(nodes)).chunk(2, dim=-1)
+        penalties = self.dislike(edges).transpose(2, 3)
+        least_penalty = penalties.min(dim=-1, keepdim=True).values
+        # The move with the least penalty always gets the full weight, since actions clip at 1.
+        largest_weight = 1 + nn.functional.softplus(level - 1)[..., None]
+        return logits, largest_weight - (penalties - least_penalty)
 
 
-def _with_mean(nodes: torch.Tensor) -> torch.Tensor:
+def _with_graph_mean(nodes: torch.Tensor) -> torch.Tensor:
+    """Each node's embedding, followed by the mean embedding of its graph's nodes."""
     return torch.cat([nodes, nodes.mean(1, keepdim=True).expand_as(nodes)], dim=-1)
 
 
-def _features(observations: Mapping[str, Any]) -> tuple[torch.Tensor, torch.Tensor]:
-    """Money counts in units of the mean migration cost."""
-    count, n = np.shape(observations["state"])
-    costs = np.reshape(observations["migration_cost"], (count, n, n))
-    w = np.reshape(observations["exposure"], (count, PERIODS, n))[:, _SHOWN_PERIODS]
-    unit = (costs.mean(axis=(1, 2)) + 1e-6 * w.max(axis=(1, 2)) + 1e-30)[:, None, None]
-    costs, usual = costs / unit, costs.mean(axis=2, keepdims=True) / unit
-    above = costs - costs.min(axis=2, keepdims=True)
-    edges = [2 * (costs - 1), np.log(costs + 0.01) + 0.5, np.log(above + 0.02) + 1]
-    edges.append(2 * (costs / (usual + 1e-3) - 1))
-    logs = np.log(w / unit + 1e-4).transpose(0, 2, 1)
-    nodes = [logs / 3, 4 * (logs - logs.mean(axis=1, keepdims=True)), np.log(usual + 0.01)]
-    return tuple(  # type: ignore[return-value]
-        torch.as_tensor(each, dtype=torch.float32)
-        for each in (np.stack(edges, axis=-1), np.concatenate(nodes, axis=-1))
+def _features(observations: Mapping[str, np.ndarray]) -> tuple[torch.Tensor, torch.Tensor]:
+    """The inputs of the edges, (batch, n, n, 4), and of the nodes, (batch, n, 13).
+
+    Money counts in units of the scenario's mean migration cost. The small constants keep logarithms
+    and quotients finite, and the others shift and scale a feature. Stored models depend on all.
+    """
+    batch, n = np.shape(observations["state"])
+    migration_cost = np.reshape(observations["migration_cost"], (batch, n, n))
+    exposure = np.reshape(observations["exposure"], (batch, PERIODS, n))[:, _INPUT_PERIODS]
+    unit = migration_cost.mean(axis=(1, 2)) + 1e-6 * exposure.max(axis=(1, 2)) + 1e-30
+    unit = unit[:, None, None]
+
+    costs = migration_cost / unit
+    mean_leaving_cost = migration_cost.mean(axis=2, keepdims=True) / unit
+    above_cheapest = costs - costs.min(axis=2, keepdims=True)
+    edge_features = [
+        2 * (costs - 1),
+        np.log(costs + 0.01) + 0.5,
+        np.log(above_cheapest + 0.02) + 1,
+        2 * (costs / (mean_leaving_cost + 1e-3) - 1),
+    ]
+
+    log_exposure = np.log(exposure / unit + 1e-4).transpose(0, 2, 1)
+    node_features = [
+        log_exposure / 3,
+        4 * (log_exposure - log_exposure.mean(axis=1, keepdims=True)),
+        np.log(mean_leaving_cost + 0.01),
+    ]
+    return (
+        torch.as_tensor(np.stack(edge_features, axis=-1), dtype=torch.float32),
+        torch.as_tensor(np.concatenate(node_features, axis=-1), dtype=torch.float32),
     )

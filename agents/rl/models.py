@@ -1,16 +1,16 @@
-"""From settings to an untrained SB3 model on its environment."""
+"""Builds the untrained model of each learner from its settings."""
 
 import math
-from typing import Any
+from collections.abc import Callable
 
-import gymnasium as gym
 from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnv
 
 from mtd_gym import Scenario
 from mtd_gym.agents.registry.settings import (
     GeneralSettings,
-    NetworkSettings,
     PPOSettings,
     RecurrentSettings,
     SACSettings,
@@ -18,139 +18,127 @@ from mtd_gym.agents.registry.settings import (
     Settings,
     TimingSettings,
 )
-from mtd_gym.agents.rl.general import General
+from mtd_gym.agents.rl.general import GeneralPPO
 from mtd_gym.agents.rl.moves import MovePolicy
 from mtd_gym.agents.rl.periods import PeriodFirst, PeriodTable
+from mtd_gym.agents.rl.training_envs import make_training_env
 from mtd_gym.env.family.definition import Family
-from mtd_gym.env.family.environments import FamilyVectorEnv, VectorFlat
-from mtd_gym.env.rewards import RunningRate
-from mtd_gym.env.vector import MTDVectorEnv
 from mtd_gym.sb3 import SB3VecEnv
 from mtd_gym.utils.errors import require_extra
-from mtd_gym.wrappers import VectorAdvantageReward, VectorExposureAction, VectorRelativeCost
 
 
-class _UnitFreeReward(VectorRelativeCost):
-    """The relative or the rate reward, centred and divided by the running cost rate."""
-
-    def __init__(self, env: gym.vector.VectorEnv, scenario: Scenario, reward: str) -> None:
-        super().__init__(env)
-        self._per_time = reward == "rate"
-        self._typical_period = math.sqrt(scenario.min_period * scenario.max_period)
-
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
-        observations, relative, terminated, truncated, infos = super().step(actions)
-        # −(c − ρτ) / τ is −c / τ plus a constant.
-        period = infos["tau"] if self._per_time else self._typical_period
-        rewards = relative / (period * (self.cost_rate or 1.0))
-        return observations, rewards, terminated, truncated, infos
-
-
-class _UnitFreeFamilyReward(gym.vector.VectorWrapper):
-    """A reward per unit time, divided by the cost rate of all games, which no one game can sway."""
-
-    def __init__(self, env: gym.vector.VectorEnv) -> None:
-        super().__init__(env)
-        self._rate = RunningRate(keep=0.99)
-
-    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict]:
-        observations, rewards, terminated, truncated, infos = self.env.step(actions)
-        self._rate.pay(infos["cost"], infos["tau"], 1.0)
-        rewards = 1 + rewards / (self._rate.cost_rate or 1.0)
-        return observations, rewards, terminated, truncated, infos
-
-
-class _Scaled(gym.vector.VectorRewardWrapper):
-    def __init__(self, env: gym.vector.VectorEnv, scale: float) -> None:
-        super().__init__(env)
-        self._scale = scale
-
-    def rewards(self, rewards: Any) -> Any:
-        return self._scale * rewards
-
-
-def _rewarded(env: gym.vector.VectorEnv, target: Scenario | Family, reward: str) -> Any:
-    if isinstance(target, Family):
-        return _UnitFreeFamilyReward(VectorRelativeCost(env) if reward == "relative" else env)
-    if reward == "advantage":
-        return VectorAdvantageReward(env)
-    return _UnitFreeReward(env, target, reward)
-
-
-def build(
+def build_model(
     target: Scenario | Family, settings: Settings, seed: int
-) -> tuple[Any, PeriodTable | None]:
-    if isinstance(settings, GeneralSettings):
-        return General(settings, seed), None
-    assert isinstance(settings, SB3Settings)
-    options: dict[str, Any] = {"outcomes": settings.outcomes, "attacker": settings.attacker}
-    env: gym.vector.VectorEnv
-    if isinstance(target, Family):
-        scenario, options["max_episode_steps"] = target.first, target.max_episode_steps
-        env = VectorFlat(FamilyVectorEnv(settings.used_envs, target, **options))
-    else:  # the game has no end, so training runs on one unbroken episode
-        scenario, env = target, MTDVectorEnv(settings.used_envs, target, **options)
-    table = None
-    if isinstance(settings, TimingSettings):
-        env = PeriodFirst(env, scenario, settings, seed)
-        table = env.table
-    elif isinstance(settings, NetworkSettings):
-        env = _Scaled(_rewarded(env, target, settings.reward), settings.reward_scale)
-        if settings.encoding == "exposure":
-            env = VectorExposureAction(env)
+) -> tuple[BaseAlgorithm | GeneralPPO, PeriodTable | None]:
+    """Build an untrained model. The class of ``settings`` decides the algorithm.
 
-    adapted = SB3VecEnv(env, infos=False)
-    model = _algorithm(
-        settings,
-        scenario.n,
-        env=adapted,
-        learning_rate=lambda left: settings.learning_rate * max(left, 0.0),
-        seed=seed,
-        device="cpu",
-    )
-    adapted.seed(seed * settings.used_envs)  # or neighbouring seeds would share streams
+    This seeds process-wide generators: torch's, and for an SB3 model also NumPy's and Python's.
+
+    Returns:
+        The model, which for SB3 holds its environment. And the table that chooses the periods for
+        ``ppo-timing``, or None for the other agents.
+    """
+    if isinstance(settings, GeneralSettings):
+        return GeneralPPO(settings, seed), None
+
+    assert isinstance(settings, SB3Settings)
+    env = make_training_env(target, settings, seed)
+    sb3_env = SB3VecEnv(env, infos=False)
+    model: BaseAlgorithm
+    if isinstance(settings, SACSettings):
+        n = target.first.n if isinstance(target, Family) else target.n
+        model = _sac(sb3_env, settings, seed, action_size=n + 1)
+    elif isinstance(settings, TimingSettings):
+        model = _timing_ppo(sb3_env, settings, seed)
+    else:
+        assert isinstance(settings, PPOSettings)
+        model = _ppo(sb3_env, settings, seed)
+
+    sb3_env.seed(seed * settings.used_envs)  # or neighbouring seeds would share streams
     model.set_logger(Logger(None, []))
+    table = env.table if isinstance(env, PeriodFirst) else None
     return model, table
 
 
-def _algorithm(settings: Settings, n: int, **common: Any) -> Any:
-    if isinstance(settings, SACSettings):
-        return SAC(
-            "MlpPolicy",
-            buffer_size=settings.buffer_size,
-            learning_starts=min(settings.warm_up, settings.steps // 10),
-            batch_size=settings.batch_size,
-            tau=settings.target_update,
-            gamma=settings.discount,
-            train_freq=settings.rollout,
-            gradient_steps=settings.gradient_steps,
-            ent_coef=f"auto_{settings.first_temperature}",
-            target_entropy=settings.target_entropy * (n + 1),
-            policy_kwargs={
-                "net_arch": [settings.width] * settings.layers,
-                "n_critics": settings.critics,
-                "optimizer_kwargs": {"fused": True},  # the same Adam, and a sixth less time in all
-            },
-            **common,
-        )
-    assert isinstance(settings, PPOSettings | TimingSettings)
-    # With fewer environments the batches shrink too, so that their number stays the same.
-    batches = max(1, settings.envs * settings.rollout // settings.batch_size)
-    rollout_size = settings.used_envs * settings.rollout
-    common.update(
-        n_steps=settings.rollout,
-        batch_size=max(2, rollout_size // math.gcd(batches, rollout_size)),
-        n_epochs=settings.epochs,
+def _sac(env: VecEnv, settings: SACSettings, seed: int, action_size: int) -> SAC:
+    return SAC(
+        "MlpPolicy",
+        env,
+        learning_rate=_falling_learning_rate(settings),
+        buffer_size=settings.buffer_size,
+        learning_starts=min(settings.warm_up, settings.steps // 10),
+        batch_size=settings.batch_size,
+        tau=settings.target_update,
+        gamma=settings.discount,
+        train_freq=settings.rollout,
+        gradient_steps=settings.gradient_steps,
+        ent_coef=f"auto_{settings.first_temperature}",
+        target_entropy=settings.target_entropy * action_size,
+        policy_kwargs={
+            "net_arch": [settings.width] * settings.layers,
+            "n_critics": settings.critics,
+            "optimizer_kwargs": {"fused": True},  # the same Adam, and a sixth less time in all
+        },
+        seed=seed,
+        device="cpu",
     )
-    if isinstance(settings, TimingSettings):
-        shape: dict[str, Any] = {"knots": settings.knots, "log_std_init": settings.log_std}
-        return PPO(MovePolicy, gamma=0.0, vf_coef=0.0, policy_kwargs=shape, **common)
-    shape = {"net_arch": [settings.width] * settings.layers, "log_std_init": settings.log_std}
-    common.update(gamma=settings.discount, gae_lambda=settings.gae_lambda, policy_kwargs=shape)
+
+
+def _ppo(env: VecEnv, settings: PPOSettings, seed: int) -> BaseAlgorithm:
+    """The model of ``ppo``, or with an LSTM that of ``ppo-recurrent``."""
+    network = {"net_arch": [settings.width] * settings.layers, "log_std_init": settings.log_std}
+    algorithm: Callable[..., BaseAlgorithm] = PPO
+    policy = "MlpPolicy"
     if isinstance(settings, RecurrentSettings):
         require_extra("sb3_contrib", "recurrent", "the agent ppo-recurrent")
         from sb3_contrib import RecurrentPPO
 
-        shape["lstm_hidden_size"] = settings.width
-        return RecurrentPPO("MlpLstmPolicy", **common)
-    return PPO("MlpPolicy", **common)
+        algorithm = RecurrentPPO
+        policy = "MlpLstmPolicy"
+        network["lstm_hidden_size"] = settings.width
+    return algorithm(
+        policy,
+        env,
+        learning_rate=_falling_learning_rate(settings),
+        n_steps=settings.rollout,
+        batch_size=_ppo_batch_size(settings),
+        n_epochs=settings.epochs,
+        gamma=settings.discount,
+        gae_lambda=settings.gae_lambda,
+        policy_kwargs=network,
+        seed=seed,
+        device="cpu",
+    )
+
+
+def _timing_ppo(env: VecEnv, settings: TimingSettings, seed: int) -> PPO:
+    """The model of ``ppo-timing``. Its rewards are advantages, so it has no discount or critic."""
+    return PPO(
+        MovePolicy,
+        env,
+        learning_rate=_falling_learning_rate(settings),
+        n_steps=settings.rollout,
+        batch_size=_ppo_batch_size(settings),
+        n_epochs=settings.epochs,
+        gamma=0.0,
+        vf_coef=0.0,
+        policy_kwargs={"knots": settings.knots, "log_std_init": settings.log_std},
+        seed=seed,
+        device="cpu",
+    )
+
+
+def _ppo_batch_size(settings: SB3Settings) -> int:
+    """With fewer sub-environments the batches shrink too, so that their number stays the same.
+
+    That number is lowered to a divisor of the rollout's size, if it is not one.
+    """
+    batches = max(1, settings.envs * settings.rollout // settings.batch_size)
+    rollout_size = settings.used_envs * settings.rollout
+    return max(2, rollout_size // math.gcd(batches, rollout_size))
+
+
+def _falling_learning_rate(settings: Settings) -> Callable[[float], float]:
+    """An SB3 schedule: a function of the share of the budget that is left."""
+    # The last rollout may overrun the budget, which makes that share negative.
+    return lambda share_left: settings.learning_rate * max(share_left, 0.0)

@@ -1,58 +1,66 @@
-"""One training run."""
+"""The function `train`, and the callbacks that accompany one training run."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
 
 import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.vec_env import VecEnv
 from tqdm import tqdm
 
 from mtd_gym import Scenario
 from mtd_gym.agents.registry.settings import PPOSettings, Settings, load_settings
-from mtd_gym.agents.rl.learner import Learner
+from mtd_gym.agents.rl.general import GeneralPPO
+from mtd_gym.agents.rl.learner import Learner, preserved_generators
+from mtd_gym.env.base import add_listener
 from mtd_gym.env.batch import DecisionListener
 from mtd_gym.env.family.definition import Family
+from mtd_gym.env.vector import MTDVectorEnv
 from mtd_gym.interop import generators
+from mtd_gym.sb3 import SB3VecEnv
+from mtd_gym.scenario import ScenarioLike
 from mtd_gym.utils import fields
 
-_REPORTS = 25
+_REPORTS_PER_RUN = 25
+_LARGEST_SEED = 2**32 - 1  # that NumPy's process-wide generator takes
 
 
 def train(
-    scenario: Any,
+    scenario: ScenarioLike | Family,
     agent: str = "ppo",
     *,
     seed: int = 0,
     progress_bar: bool = True,
     report: Callable[[int, Learner], object] | None = None,
-    **settings: Any,
+    **settings: object,
 ) -> Learner:
-    """Train one of our learners.
+    """Train one of mtd-gym's learners on a scenario, or on a family of scenarios.
 
-    The same seed gives the same result, on the same CPU type and package versions. SB3 draws from
-    the process-wide generators, so trainings in several threads take turns, and your other threads
-    must not draw from those generators meanwhile. Use processes to train in parallel.
+    The same seed gives the same result, on the same CPU type and package versions. The learners are
+    built on stable-baselines3 (SB3), which draws from the process-wide generators. So trainings in
+    several threads take turns, and your other threads must not draw from those generators
+    meanwhile. Use processes to train in parallel.
 
     Each learner has tuned settings, which keywords replace. All learners take these:
 
     - ``steps``: the budget, rounded up to whole rollouts.
     - ``reward``: ``"advantage"``, ``"relative"`` or ``"rate"``. Each brings its tuned settings.
     - ``encoding``: ``"plain"``, or ``"exposure"`` as under ``ExposureAction``.
-    - ``outcomes`` and ``attacker``: what it is charged and whom it meets, as in ``MTD-v0``.
-    - ``envs``: the number of games; for ``ppo-general``, of the scenarios in a rollout.
-    - ``learning_rate``: the first one. It falls linearly to zero.
+    - ``outcomes`` and ``attacker``: the options of ``MTD-v0`` with those names.
+    - ``envs``: the number of sub-environments; for ``ppo-general``, of scenarios in a rollout.
+    - ``learning_rate``: the rate at the start. It falls linearly to zero.
 
     All but ``ppo-general``:
 
-    - ``rollout``: the steps in each game between two updates.
+    - ``rollout``: the steps in each sub-environment between two updates.
     - ``batch_size``: the samples in one gradient step.
-    - ``fewest_rollouts``: a budget that is too small for so many gets fewer games.
+    - ``fewest_rollouts``: a budget too small for so many rollouts gets fewer sub-environments.
 
     ``ppo``, ``ppo-recurrent`` and ``sac``:
 
-    - ``width`` and ``layers``: of the networks. ``width`` is also that of an LSTM.
+    - ``width`` and ``layers``: the size and the number of the networks' hidden layers. ``width``
+      is also the size of the LSTM.
     - ``discount``: from 0 to 1.
     - ``reward_scale``: multiplies the reward, once its units are removed.
 
@@ -64,25 +72,26 @@ def train(
 
     ``sac``:
 
-    - ``gradient_steps``: for each rollout.
-    - ``buffer_size``: the steps that it remembers.
+    - ``gradient_steps``: the number of updates after each rollout.
+    - ``buffer_size``: the steps that the replay buffer holds.
     - ``warm_up``: the random steps at the start, at most a tenth of the budget.
-    - ``target_entropy``: for each entry of the action.
+    - ``target_entropy``: the entropy that SAC aims at, for each entry of the action.
     - ``first_temperature``: the entropy's weight, which SAC adapts from there.
     - ``target_update``: the share by which the target networks move, SB3's ``tau``.
-    - ``critics``: their number.
+    - ``critics``: the number of Q networks.
 
     ``ppo-timing``, beside ``epochs`` and ``log_std``:
 
     - ``periods``: the number of log-spaced periods that it chooses among.
-    - ``knots``: p's parameters are interpolated between so many periods.
+    - ``knots``: the weights of the moves are interpolated between so many periods.
     - ``first_epsilon`` and ``last_epsilon``: the share of random periods, which falls linearly.
     - ``memory``: the vector steps that its table of periods looks back.
 
     ``ppo-general``, beside ``width`` and ``epochs``:
 
-    - ``layers``: the rounds in which moves inform states, and states inform moves.
-    - ``first_std`` and ``last_std``: of the noise on each weight, which falls linearly.
+    - ``layers``: the rounds of message passing in its graph network.
+    - ``first_std`` and ``last_std``: the standard deviation of the noise on each move's weight,
+      which falls linearly.
 
     Args:
         scenario: A built-in name, a path, a dict or a ``Scenario``. Or a family: a dict with the
@@ -90,22 +99,37 @@ def train(
             ``max_attacks`` and ``max_episode_steps``.
         agent: ``"ppo"`` or ``"sac"``; for one scenario also ``"ppo-timing"``; for a family also
             ``"ppo-general"``, or with ``observe="outcome"`` ``"ppo-recurrent"``.
-        seed: Decides the result.
-        progress_bar: Show one, if standard error is a terminal.
+        seed: The seed of the network, the environments and the exploration.
+        progress_bar: Show a progress bar, if standard error is a terminal.
         report: Is called as ``report(steps, learner)``, at the start and about 25 times after.
-        **settings: Any of those above.
+        **settings: Any of the settings above.
 
     Returns:
         The trained learner.
+
+    Example:
+        A useful policy needs the default budget, of a million steps or more.
+
+        >>> from mtd_gym import evaluate
+        >>> from mtd_gym.agents.rl import train
+        >>> learner = train("paper-5", "ppo", steps=64, width=16, progress_bar=False)
+        >>> learner.steps, learner.settings.width
+        (64, 16)
+        >>> evaluate("paper-5", learner).cost > 0
+        True
     """
-    is_family = isinstance(scenario, Family) or (
-        isinstance(scenario, Mapping) and "family" in scenario
-    )
-    target = (Family.of if is_family else Scenario.load)(scenario)
-    chosen = load_settings(agent, settings, target)
-    return fit(
-        target, agent, chosen, fields.whole(seed, "seed", most=2**32 - 1), progress_bar, report
-    )
+    target = _scenario_or_family(scenario)
+    checked = load_settings(agent, settings, target)
+    seed = fields.whole(seed, "seed", most=_LARGEST_SEED)
+    return fit(target, agent, checked, seed, progress_bar=progress_bar, report=report)
+
+
+def _scenario_or_family(source: ScenarioLike | Family) -> Scenario | Family:
+    if isinstance(source, Family):
+        return source
+    if isinstance(source, Mapping) and "family" in source:
+        return Family.of(source)
+    return Scenario.load(source)
 
 
 def fit(
@@ -113,30 +137,46 @@ def fit(
     agent: str,
     settings: Settings,
     seed: int,
+    *,
     progress_bar: bool,
-    report: Callable | None,
+    report: Callable[[int, Learner], object] | None,
     listener: DecisionListener | None = None,
 ) -> Learner:
-    with _alone():
+    """Build a learner and train it. The arguments are those of `train`, already checked.
+
+    ``listener`` hears every decision of the training, except for ``ppo-general``.
+    """
+    with _exclusive_training():
         learner = Learner(scenario, agent, settings, seed)
-        if listener is not None and not learner.plans_any_scenario:
-            learner.watch(listener)
+        model = learner.model
         hidden = None if progress_bar else True  # None hides it only where there is no terminal
         with tqdm(total=settings.steps, desc=agent, unit="step", disable=hidden) as bar:
-            progress = _Progress(learner, bar, report)
-            if learner.plans_any_scenario:
-                learner.model.learn(scenario, progress.on_rollout_start)
-                progress.on_training_end()
-            elif isinstance(settings, PPOSettings) and settings.last_log_std is not None:
-                learner.model.learn(settings.steps, [_FallingStd(settings), progress])
+            reporter = _ReportCallback(learner, bar, report)
+            if isinstance(model, GeneralPPO):
+                assert isinstance(scenario, Family)
+                model.learn(scenario, reporter.on_rollout_start)
+                reporter.on_training_end()
             else:
-                learner.model.learn(settings.steps, progress)
+                if listener is not None:
+                    add_listener(_native_env(model.env), listener)
+                model.learn(settings.steps, [*_noise_schedules(settings), reporter])
     return learner
 
 
+def _native_env(env: VecEnv | None) -> MTDVectorEnv:
+    """Our vector environment, under the adapter and the wrappers that a model trains on."""
+    assert isinstance(env, SB3VecEnv)
+    native = env.env.unwrapped
+    assert isinstance(native, MTDVectorEnv)
+    return native
+
+
 @contextmanager
-def _alone() -> Iterator[None]:
-    """SB3 draws from the process-wide generators, so trainings in several threads take turns."""
+def _exclusive_training() -> Iterator[None]:
+    """Make trainings in several threads take turns, and limit torch to one thread meanwhile.
+
+    They must take turns because SB3 draws from the process-wide generators.
+    """
     with generators.LOCK:
         threads = torch.get_num_threads()
         torch.set_num_threads(1)  # faster for networks this small, and sums keep one order
@@ -146,36 +186,51 @@ def _alone() -> Iterator[None]:
             torch.set_num_threads(threads)
 
 
-class _FallingStd(BaseCallback):
-    """Sets PPO's exploration for each rollout. Its logarithm falls linearly over the budget."""
+def _noise_schedules(settings: Settings) -> list[BaseCallback]:
+    """The callback that sets PPO's action noise, or none if the model learns its noise."""
+    if isinstance(settings, PPOSettings) and settings.last_log_std is not None:
+        return [_NoiseSchedule(settings.log_std, settings.last_log_std, settings.steps)]
+    return []
 
-    def __init__(self, settings: PPOSettings) -> None:
+
+class _NoiseSchedule(BaseCallback):
+    """Sets PPO's action noise for each rollout. Its logarithm falls linearly over the budget."""
+
+    def __init__(self, first_log_std: float, last_log_std: float, budget: int) -> None:
         super().__init__()
-        self._settings = settings
+        self._first_log_std = first_log_std
+        self._last_log_std = last_log_std
+        self._budget = budget
 
     def _on_rollout_start(self) -> None:
-        settings, policy = self._settings, self.model.policy
-        assert settings.last_log_std is not None and isinstance(policy, ActorCriticPolicy)
-        done = self.model.num_timesteps / settings.steps
+        policy = self.model.policy
+        assert isinstance(policy, ActorCriticPolicy)
+        done = self.model.num_timesteps / self._budget
         policy.log_std.requires_grad_(False)
-        policy.log_std.fill_((1 - done) * settings.log_std + done * settings.last_log_std)
+        policy.log_std.fill_((1 - done) * self._first_log_std + done * self._last_log_std)
 
     def _on_step(self) -> bool:
         return True
 
 
-class _Progress(BaseCallback):
-    def __init__(self, learner: Learner, bar: tqdm, report: Callable | None) -> None:
+class _ReportCallback(BaseCallback):
+    """Advances the progress bar before each rollout, and calls ``report`` when that is due."""
+
+    def __init__(
+        self, learner: Learner, bar: tqdm, report: Callable[[int, Learner], object] | None
+    ) -> None:
         super().__init__()
-        self._learner, self._bar, self._report = learner, bar, report
-        self._due = 0.0
+        self._learner = learner
+        self._bar = bar
+        self._report = report
+        self._next_report = 0.0  # in steps
 
     def _on_rollout_start(self) -> None:
         steps = self._learner.steps
         self._bar.update(steps - self._bar.n)
-        if self._report is not None and steps >= self._due:
-            self._due = steps + self._learner.settings.steps / _REPORTS
-            with self._learner.undisturbed():
+        if self._report is not None and steps >= self._next_report:
+            self._next_report = steps + self._learner.settings.steps / _REPORTS_PER_RUN
+            with preserved_generators(self._learner):
                 self._report(steps, self._learner)
 
     def _on_step(self) -> bool:

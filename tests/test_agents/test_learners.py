@@ -1,3 +1,5 @@
+"""The neural learners: that they learn, their seeds, their files, and the gap callback."""
+
 import io
 import pickle
 import random
@@ -26,9 +28,8 @@ def trained(scenario, agent, seed=100, **settings):
 
 
 def briefly(scenario, agent, seed=100, **settings):
-    return trained(
-        scenario, agent, seed, **{"steps": BRIEF[agent], "fewest_rollouts": 32} | settings
-    )
+    defaults = {"steps": BRIEF[agent], "fewest_rollouts": 32}
+    return trained(scenario, agent, seed, **(defaults | settings))
 
 
 def actions(learner):
@@ -47,6 +48,19 @@ def in_other_units(scenario, time, money):
         entry["attack_time"]["mean"] *= time
         entry["loss_rate"] *= money / time
     return Scenario.load(plain)
+
+
+@pytest.mark.parametrize(("agent", "steps"), [("ppo", 30_000), ("sac", 40_000)])
+def test_a_short_run_ends_far_below_the_untrained_gap(agent, steps):
+    untrained_gaps = []
+
+    def score_the_start(steps_so_far, learner):
+        if steps_so_far == 0:
+            untrained_gaps.append(split_gap("timing-8", learner).gap)
+
+    learner = trained("timing-8", agent, steps=steps, fewest_rollouts=125, report=score_the_start)
+    (untrained_gap,) = untrained_gaps
+    assert split_gap("timing-8", learner).gap < untrained_gap / 3
 
 
 @pytest.mark.parametrize("agent", BRIEF)

@@ -58,10 +58,10 @@ def both(x64, reward="rate", id="MTD-v0", **options):
         env, params = jax_env.make(id, reward=reward, **options)
 
         def step(state, given):
-            state, paid, info = env.play(state, *given, params)
+            state, paid, info = env._play_period(state, *given, params)
             return state, (env.get_obs(state, params), paid, info)
 
-        first = env.start(jnp.array([0.0, 0.5]), params)
+        first = env._first_state(jnp.array([0.0, 0.5]), params)
         found = jax.lax.scan(step, first, (actions, jnp.asarray(draws, float)))[1]
     columns = [(seen, paid, info) for seen, paid, _, _, info in expected]
     return found, jax.tree.map(lambda *steps: np.array(steps), *columns)
@@ -98,7 +98,7 @@ def test_both_forms_play_alike(options, x64):
 
 
 def test_a_long_log_has_pieces_of_its_own_and_one_period_needs_none(monkeypatch):
-    monkeypatch.setattr(jax_params, "_MOST_SHARED", 0)
+    monkeypatch.setattr(jax_params, "_MOST_SHARED_POLYNOMIALS", 0)
     assert_equal(*both(True, scenario=EVERY_LAW), True)
     fixed = document([attack_time("gamma")], [[0.1]], period={"min": 2, "max": 2})
     assert_equal(*both(False, scenario=fixed), False)
@@ -124,10 +124,10 @@ def rollout(env, params, actions, steps, count=4):
         seen, state, *rest = env.step(key, state, actions[state.config], params)
         return state, (seen, *rest)
 
-    def game(key):
+    def one_env(key):
         return jax.lax.scan(step, env.reset(key, params)[1], jax.random.split(key, steps))[1]
 
-    return jax.jit(jax.vmap(game))(jax.random.split(KEY, count))
+    return jax.jit(jax.vmap(one_env))(jax.random.split(KEY, count))
 
 
 def test_rollouts_cost_what_evaluate_says_and_episodes_can_be_endless():

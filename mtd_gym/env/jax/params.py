@@ -1,17 +1,18 @@
-"""The arrays of game/params.py, as a JAX pytree.
+"""The arrays of ``game/params.py``, as a JAX pytree.
 
-A compiled step cannot call SciPy, so every attack time is in a table here. Tables differ in length,
-so each kind lies end to end in one array, and a game has the place and the length of its own.
+A compiled step cannot call SciPy, so two functions of each attack time a are put into tables here:
+the overshoot E[(τ − a)⁺] of a period τ, and for sampled outcomes the quantile of a. The tables
+differ in length, so those of each kind lie end to end in one `Ragged`.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from flax import struct
 from gymnax.environments import environment
 from jax import Array
+from numpy.typing import ArrayLike
 from scipy import special
 
 from mtd_gym.env.batch import EnvBatch
@@ -20,113 +21,219 @@ from mtd_gym.scenario import Scenario
 from mtd_gym.scenario.attack_times import AttackTime, Parametric
 from mtd_gym.utils.errors import InputError
 
-_MOST_SHARED = 2**18  # polynomials; beyond that, each attack has pieces of its own
-_HALVINGS, _MOST_ADDED = 20, 2000
-_LEVELS = {"gamma": 513, None: 4097}  # at which a quantile is known, for gamma and for SciPy's laws
-_CELLS = 4096  # log-spaced, over all games; each knows its first piece
-_UNUSED = Parametric("deterministic", (0.0,))
+# A scenario's attacks share the pieces of one overshoot table, unless that would take more
+# polynomials than this. Each attack then has a table of its own.
+_MOST_SHARED_POLYNOMIALS = 2**18
+# The limits on splitting the pieces whose polynomials are not accurate enough.
+_MOST_HALVINGS = 20
+_MOST_ADDED_PIECES = 2000
+# The log-spaced cells that index the overshoot tables: for all tables together, and for each.
+_TOTAL_CELLS = 4096
+_FEWEST_CELLS = 64
+# The number of probabilities at which a quantile is tabulated. They are evenly spaced in log odds.
+_GAMMA_LEVELS = 513  # Newton's method refines these
+_SCIPY_LEVELS = 4097
+_LARGEST_LOG_ODDS = 16
+_SMALLEST_LEVEL = 1e-15  # stands in for 0
+
+_SPARE_ATTACK_TIME = Parametric("deterministic", (0.0,))  # pads a scenario with fewer attacks
+
+# One lookup table: its sorted keys, and then any columns of values with a row for each key.
+_Columns = tuple[np.ndarray, ...]
 
 
 @struct.dataclass
 class Ragged:
-    """Sorted stretches of `keys`, each with `values` beside it."""
+    """Lookup tables of different lengths, laid end to end. Each scenario has equally many.
+
+    The range of the keys is divided into cells, so that a search can start close to its result.
+
+    Attributes:
+        keys: The keys of all tables, with shape (rows,). They are sorted within each table.
+        values: The columns of values, each with a row for each key.
+        first: The row at which to start the search for a key in each cell, with shape
+            (scenarios, tables, cells).
+        last: The last row of each table, with shape (scenarios, tables).
+        depth: The rounds of a binary search that are enough within any cell.
+    """
 
     keys: Array
-    values: Any
-    first: Array  # [game, stretch, cell]: where to begin the search for a key in that cell
-    last: Array  # [game, stretch]
-    depth: int = struct.field(pytree_node=False)  # the rounds of a binary search from there
+    values: list[Array]
+    first: Array
+    last: Array
+    depth: int = struct.field(pytree_node=False)
 
     @classmethod
-    def of(cls, games: Sequence[Sequence[tuple[np.ndarray, ...]]], edges: np.ndarray) -> "Ragged":
-        """Each stretch is its keys, and then its values. `edges` are those of the cells."""
-        places = np.array(
-            [[np.searchsorted(s[0][1:], edges, "right") for s in each] for each in games]
+    def of(cls, tables: Sequence[Sequence[_Columns]], cell_edges: np.ndarray) -> "Ragged":
+        """Join tables into one.
+
+        Args:
+            tables: For each scenario, its tables. Each is its keys, followed by its values.
+            cell_edges: The sorted bounds of the cells, with shape (cells + 1,).
+        """
+        all_tables = [table for of_scenario in tables for table in of_scenario]
+        all_keys = [table[0] for table in all_tables]
+        shape = (len(tables), len(tables[0]))
+        lengths = np.array([len(keys) for keys in all_keys])
+        starts = np.cumsum(lengths) - lengths
+        # The row of each table that each edge falls into, counted from that table's start.
+        edge_rows = np.array([np.searchsorted(keys[1:], cell_edges, "right") for keys in all_keys])
+        first = starts[:, None] + edge_rows[:, :-1]
+        last = starts + lengths - 1
+        columns = [_float_array(np.concatenate(parts)) for parts in zip(*all_tables, strict=True)]
+        return cls(
+            keys=columns[0],
+            values=columns[1:],
+            first=jnp.asarray(first.reshape(*shape, -1), jnp.int32),
+            last=jnp.asarray(last.reshape(shape), jnp.int32),
+            depth=int(np.diff(edge_rows).max()).bit_length(),
         )
-        count = np.array([[len(stretch[0]) for stretch in game] for game in games])
-        start = np.cumsum(count).reshape(count.shape) - count
-        columns = zip(*(stretch for game in games for stretch in game), strict=True)
-        keys, *values = (_on_device(np.concatenate(column)) for column in columns)
-        first, last = start[..., None] + places[..., :-1], start + count - 1
-        depth = int(np.diff(places).max()).bit_length()
-        return cls(keys, values, jnp.asarray(first, jnp.int32), jnp.asarray(last, jnp.int32), depth)
 
 
-@struct.dataclass
+@struct.dataclass(kw_only=True)
 class EnvParams(environment.EnvParams):
-    """The first axis of each array is the game: one for MTD-v0, and a family's pool."""
+    """All the numbers of an environment's scenarios: one for ``MTD-v0``, or a family's pool.
 
-    bounds: Any = None  # the shortest period, the logarithm of the longest over that, and α
-    migration_cost: Any = None
-    loss_rates: Any = None
-    shares: Any = None
-    owns: Any = None  # [game, attacker, attack]
-    reach: Any = None  # [game, attack, configuration]; None in the paper's game
-    pieces: Any = None  # the overshoots: each piece's start, its 1 / width and its polynomials
-    laws: Any = None
-    law_parameters: Any = None
-    quantiles: Any = None  # for sampled outcomes: each level, its time and the slope from there
-    shown: Any = None  # what a family shows of each scenario
-    present_laws: tuple[int, ...] = struct.field(pytree_node=False, default=())
-    is_family: bool = struct.field(pytree_node=False, default=False)
+    Below, n is the number of configurations. gymnax adds the field ``max_steps_in_episode``.
+
+    Attributes:
+        bounds: The shortest period, log(longest period / shortest period), and the floor α on
+            every move probability. All scenarios share these three.
+        migration_cost: The cost of each move from i to j, with shape (scenarios, n, n).
+        loss_rates: The loss per unit time after each attack succeeds, (scenarios, attacks).
+        shares: The probability that each attacker comes in a period, (scenarios, attackers).
+        owns: Whether each attacker has each attack, (scenarios, attackers, attacks).
+        reach: 1 where an attack affects a configuration, (scenarios, attacks, n). It is None in
+            the paper's game, where attack j affects just configuration j.
+        pieces: The overshoots, as piecewise polynomials in the period. A key is a piece's start.
+            The values are 1 / the piece's width, and its coefficients by power and by attack.
+        laws: The index of each attack time's distribution in ``LAWS``, (scenarios, attacks).
+        law_parameters: The parameters of those distributions, (scenarios, attacks, 2).
+        quantiles: A table for each attack time, or None unless outcomes are sampled. A key is a
+            probability. The values are the quantile there, and its slope up to the next key.
+        shown: The parts of a family's observation that describe the scenario, each with shape
+            (scenarios, size). It is empty for ``MTD-v0``, and where the scenario is hidden.
+        present_laws: The distinct entries of ``laws``. Only their formulas are compiled.
+        is_family: Whether these are the parameters of ``MTDFamily-v0``.
+    """
+
+    bounds: Array
+    migration_cost: Array
+    loss_rates: Array
+    shares: Array
+    owns: Array
+    reach: Array | None
+    pieces: Ragged
+    laws: Array
+    law_parameters: Array
+    quantiles: Ragged | None
+    shown: dict[str, Array]
+    present_laws: tuple[int, ...] = struct.field(pytree_node=False)
+    is_family: bool = struct.field(pytree_node=False)
 
 
-def params_of(games: EnvBatch, max_steps: int) -> EnvParams:
-    """A family's games have been started, each in one scenario of the pool."""
-    own, first = games.params, games.scenario
-    scenarios = [games.scenario_of(row) for row in games.rows.tolist()]
-    count = own.loss_rates.shape[1]
-    times = [(*each.attacks.times, *[_UNUSED] * (count - len(each.attacks))) for each in scenarios]
-    knots = [first_knots(first, each) for each in times]
-    is_shared = max(map(len, knots)) * count <= _MOST_SHARED
-    groups = [[each] if is_shared else [[time] for time in each] for each in times]
-    cells = first.log_periods(1 + max(_CELLS // sum(map(len, groups)), 64))
-    span = np.log(first.max_period / first.min_period)
-    k, firsts = np.arange(count), own.firsts[..., None]
-    shown = games.observe() if games.family and games.family.observe == "scenario" else {}
-    quantiles = [list(map(_quantiles, each)) for each in times] if games.rules.sampled else None
+def params_of(batch: EnvBatch, max_steps: int) -> EnvParams:
+    """The JAX parameters for the scenarios of a NumPy batch.
+
+    Args:
+        batch: It has one sub-environment for each scenario. A family's must have been started.
+        max_steps: The time limit of an episode.
+    """
+    arrays, scenario = batch.params, batch.scenario
+    attack_times = _padded_attack_times(batch)
+    log_span = np.log(scenario.max_period / scenario.min_period)
+    # Attacker y has the attacks from firsts[y] up to, but not including, firsts[y + 1].
+    attacks = np.arange(arrays.loss_rates.shape[1])
+    firsts = arrays.firsts[..., None]
+    owns = (firsts[:, :-1] <= attacks) & (attacks < firsts[:, 1:])
     return EnvParams(
         max_steps_in_episode=max_steps,
-        bounds=_on_device([first.min_period, span, first.min_probability]),
-        migration_cost=_on_device(own.migration_cost),
-        loss_rates=_on_device(own.loss_rates),
-        shares=_on_device(own.shares),
-        owns=jnp.asarray((firsts[:, :-1] <= k) & (k < firsts[:, 1:])),
-        reach=None if own.is_identity else _on_device(own.reach(games.rows)),
-        pieces=Ragged.of([[_pieces(first, group) for group in each] for each in groups], cells),
-        laws=jnp.asarray(own.times.laws),
-        law_parameters=_on_device(np.moveaxis(own.times.parameters, 0, -1)),
-        quantiles=quantiles and Ragged.of(quantiles, np.array([0.0, 1.0])),
-        shown={key: jnp.asarray(values) for key, values in shown.items() if key != "state"},
-        present_laws=tuple(np.unique(own.times.laws).tolist()),
-        is_family=games.family is not None,
+        bounds=_float_array([scenario.min_period, log_span, scenario.min_probability]),
+        migration_cost=_float_array(arrays.migration_cost),
+        loss_rates=_float_array(arrays.loss_rates),
+        shares=_float_array(arrays.shares),
+        owns=jnp.asarray(owns),
+        reach=None if arrays.is_identity else _float_array(arrays.reach(batch.rows)),
+        pieces=_overshoot_tables(scenario, attack_times),
+        laws=jnp.asarray(arrays.times.laws),
+        law_parameters=_float_array(np.moveaxis(arrays.times.parameters, 0, -1)),
+        quantiles=_quantile_tables(attack_times) if batch.rules.sampled else None,
+        shown=_scenario_observations(batch),
+        present_laws=tuple(np.unique(arrays.times.laws).tolist()),
+        is_family=batch.family is not None,
     )
 
 
-def _pieces(scenario: Scenario, times: Sequence[AttackTime]) -> tuple[np.ndarray, ...]:
+def _padded_attack_times(batch: EnvBatch) -> list[list[AttackTime]]:
+    """The attack times of each scenario, padded so that all scenarios have equally many."""
+    size = batch.params.loss_rates.shape[1]
+    padded = []
+    for index in batch.rows.tolist():
+        times = list(batch.scenario_of(index).attacks.times)
+        padded.append(times + [_SPARE_ATTACK_TIME] * (size - len(times)))
+    return padded
+
+
+def _scenario_observations(batch: EnvBatch) -> dict[str, Array]:
+    """The value of `EnvParams.shown`."""
+    if batch.family is None or batch.family.observe != "scenario":
+        return {}
+    return {key: jnp.asarray(values) for key, values in batch.observe().items() if key != "state"}
+
+
+def _overshoot_tables(scenario: Scenario, attack_times: list[list[AttackTime]]) -> Ragged:
+    """The value of `EnvParams.pieces`. ``scenario`` gives the bounds on the period."""
+    most_knots = max(len(first_knots(scenario, times)) for times in attack_times)
+    if most_knots * len(attack_times[0]) <= _MOST_SHARED_POLYNOMIALS:
+        tables = [[_overshoot_table(scenario, times)] for times in attack_times]
+    else:
+        tables = [[_overshoot_table(scenario, [time]) for time in times] for times in attack_times]
+    cells = max(_TOTAL_CELLS // sum(map(len, tables)), _FEWEST_CELLS)
+    return Ragged.of(tables, scenario.log_periods(cells + 1))
+
+
+def _overshoot_table(scenario: Scenario, times: Sequence[AttackTime]) -> _Columns:
     knots = first_knots(scenario, times)
-    if len(knots) == 1:  # the scenario allows only one period
+    if len(knots) == 1:  # the scenario allows only one period, but a piece needs two ends
         knots = knots * [1, 1.001]
-    knots, coefficients, _ = fit(times, knots, _HALVINGS, len(knots) + _MOST_ADDED)
+    knots, coefficients, _ = fit(times, knots, _MOST_HALVINGS, len(knots) + _MOST_ADDED_PIECES)
     return knots[:-1], 1 / np.diff(knots), coefficients
 
 
-def _quantiles(time: AttackTime) -> tuple[np.ndarray, ...]:
-    """Exact for steps. A law with a closed form needs none."""
-    if (steps := time.steps) is not None:
-        return *steps, np.zeros(len(steps[0]))
-    if (count := _LEVELS.get(getattr(time, "law", None))) is None:
-        return (np.zeros(1),) * 3
-    levels = np.r_[0, special.expit(np.linspace(-16, 16, count))]
-    times = time.quantile(np.maximum(levels, 1e-15))
-    return levels, times, np.r_[np.diff(times) / np.diff(levels), 0]
+def _quantile_tables(attack_times: list[list[AttackTime]]) -> Ragged:
+    """The value of `EnvParams.quantiles`. One cell covers all probabilities."""
+    tables = [[_quantile_table(time) for time in times] for times in attack_times]
+    return Ragged.of(tables, cell_edges=np.array([0.0, 1.0]))
 
 
-def _on_device(values: Any) -> Array:
-    given, dtype = np.asarray(values, float), jnp.zeros(0).dtype
-    if abs(given).max() > jnp.finfo(dtype).max:
+def _quantile_table(time: AttackTime) -> _Columns:
+    """Probabilities, the quantiles there, and their slopes. It is exact for a discrete time."""
+    steps = time.steps
+    if steps is not None:
+        levels, quantiles = steps
+        return levels, quantiles, np.zeros(len(levels))
+
+    if not isinstance(time, Parametric):
+        count = _SCIPY_LEVELS
+    elif time.law == "gamma":
+        count = _GAMMA_LEVELS
+    else:  # the quantile has a closed form, so this one row is only a placeholder
+        return np.zeros(1), np.zeros(1), np.zeros(1)
+    log_odds = np.linspace(-_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS, count)
+    levels = np.r_[0, special.expit(log_odds)]
+    quantiles = time.quantile(np.maximum(levels, _SMALLEST_LEVEL))
+    slopes = np.r_[np.diff(quantiles) / np.diff(levels), 0]
+    return levels, quantiles, slopes
+
+
+def _float_array(values: ArrayLike) -> Array:
+    """The values in JAX's default float type. Raises an error if one would overflow."""
+    given = np.asarray(values, float)
+    dtype = jnp.zeros(0).dtype
+    largest = abs(given).max()
+    if largest > jnp.finfo(dtype).max:
         raise InputError(
-            f"the scenario has numbers up to {abs(given).max():.0e}, beyond {dtype}; choose other "
+            f"the scenario has numbers up to {largest:.0e}, beyond {dtype}; choose other "
             'units, or call jax.config.update("jax_enable_x64", True) first'
         )
     return jnp.asarray(given, dtype)

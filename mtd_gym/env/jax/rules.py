@@ -1,6 +1,15 @@
-"""One period of one game, as game/step.py plays it. `game` is an index into the parameters."""
+"""One period of the game, as ``game/step.py`` plays it, for one environment. Use ``vmap`` for more.
+
+The functions share these arguments:
+
+- ``scenario_index``: the scenario's place on the first axis of the arrays in `EnvParams`.
+- ``state``: the index of the configuration that ran last, out of n.
+- ``p``: the move probabilities, with shape (n,).
+- ``tau``: the period τ, a scalar in the scenario's unit of time.
+"""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,109 +21,196 @@ from mtd_gym.game.step import Rules
 from mtd_gym.scenario.laws import LAWS
 from mtd_gym.utils.errors import InputError
 
+_LARGEST_TRIANGLE = 64  # up to so many outcomes, a product with a triangle is quicker than `cumsum`
+_NEWTON_STEPS = 3
 
-def decode(params: EnvParams, action: Array) -> tuple[Array, Array]:
-    """p and τ. Both are NaN unless the whole action is finite."""
-    low, span, alpha = params.bounds
-    n, action = params.migration_cost.shape[1], jnp.asarray(action, low.dtype)
+
+class ExpectedPeriod(NamedTuple):
+    """What a decision costs in expectation, against attackers who best-respond to it.
+
+    Attributes:
+        attacks: The attack that each attacker chooses, with shape (attackers,).
+        target: The one of those attacks that adds most to the loss.
+        attack_loss: The expected loss from attacks.
+        compromised: The expected time spent compromised.
+        migration_cost: The expected cost of the move.
+    """
+
+    attacks: Array
+    target: Array
+    attack_loss: Array
+    compromised: Array
+    migration_cost: Array
+
+
+def decode(params: EnvParams, action: jax.typing.ArrayLike) -> tuple[Array, Array]:
+    """The decision (p, τ) for an action of shape (n + 1,). Both are NaN unless it is all finite.
+
+    With u = (action + 1) / 2 and the floor α, p = α + (1 − nα) u / Σu over the first n entries. The
+    last entry gives τ = shortest × (longest / shortest)^u.
+    """
+    min_period, log_span, alpha = params.bounds
+    n = params.migration_cost.shape[1]
+    action = jnp.asarray(action, min_period.dtype)
     if action.shape != (n + 1,):
         raise InputError(f"action has shape {action.shape}, expected {(n + 1,)}")
-    units = (jnp.where(action > 1, 1, jnp.where(action < -1, -1, action)) + 1) / 2
+    clipped = jnp.where(action > 1, 1, jnp.where(action < -1, -1, action))
+    u = (clipped + 1) / 2
     nan_or_zero = jnp.where(jnp.isfinite(action).all(), 0, jnp.nan)
-    total, spare = units[:n].sum() + nan_or_zero, jnp.maximum(1 - n * alpha, 0)
-    floor, scale = jnp.where(total == 0, 1 / n, alpha), spare / jnp.where(total == 0, 1, total)
-    return floor + scale * units[:n], low * jnp.exp(span * units[n]) + nan_or_zero
+
+    total = u[:n].sum() + nan_or_zero
+    above_floors = jnp.maximum(1 - n * alpha, 0)
+    floor = jnp.where(total == 0, 1 / n, alpha)  # weights that are all zero mean a uniform p
+    scale = above_floors / jnp.where(total == 0, 1, total)
+    p = floor + scale * u[:n]
+    tau = min_period * jnp.exp(log_span * u[n]) + nan_or_zero
+    return p, tau
 
 
-def expected(
-    params: EnvParams, game: Array, state: Array, p: Array, tau: Array
-) -> dict[str, Array]:
-    """Each attacker's best attack, and the expected costs of the period."""
-    hits = p if params.reach is None else (params.reach[game] * p).sum(axis=1)
-    exposed = hits * _overshoot(params, game, tau)
-    gains = jnp.where(params.owns[game], exposed * params.loss_rates[game], -1)
-    attacks, shares = gains.argmax(axis=1), params.shares[game]
+def expected_period(
+    params: EnvParams, scenario_index: Array | int, state: Array, p: Array, tau: Array
+) -> ExpectedPeriod:
+    """Find each attacker's best attack against a decision, and the period's expected costs."""
+    # The probability that each attack meets the configuration that will run.
+    hits = p if params.reach is None else (params.reach[scenario_index] * p).sum(axis=1)
+    time_compromised = hits * _overshoot(params, scenario_index, tau)
+    attack_gains = time_compromised * params.loss_rates[scenario_index]
+    gains = jnp.where(params.owns[scenario_index], attack_gains, -1)  # (attackers, attacks)
+    attacks = gains.argmax(axis=1)
+    shares = params.shares[scenario_index]
     losses = shares * gains.max(axis=1)
-    return {
-        "attacks": attacks,
-        "target": attacks[losses.argmax()],
-        "attack_loss": losses.sum(),
-        "compromised": (shares * exposed[attacks]).sum(),
-        "migration_cost": (p * params.migration_cost[game, state]).sum(),
-    }
+    return ExpectedPeriod(
+        attacks=attacks,
+        target=attacks[losses.argmax()],
+        attack_loss=losses.sum(),
+        compromised=(shares * time_compromised[attacks]).sum(),
+        migration_cost=(p * params.migration_cost[scenario_index, state]).sum(),
+    )
 
 
 def step(
-    params: EnvParams, rules: Rules, game: Array, state: Array, p: Array, tau: Array, draws: Array
+    params: EnvParams,
+    rules: Rules,
+    scenario_index: Array | int,
+    state: Array,
+    p: Array,
+    tau: Array,
+    draws: Array,
 ) -> dict[str, Array]:
-    """The entries of an environment's info. `draws` are those that game/step.py takes."""
-    info, ran = expected(params, game, state, p, tau), _drawn(p, draws[0])
-    attacks = info.pop("attacks")
+    """Play one period, and return the entries of an environment's ``info``.
+
+    ``draws`` are uniform on [0, 1), in the order that ``game/step.py`` takes them: for the move,
+    the attack time, the attacker, and whether a uniformized step stays. All but the first are there
+    only if the rules need them.
+    """
+    expected = expected_period(params, scenario_index, state, p, tau)
+    next_config = _draw_index(p, draws[0])
     if rules.sampled:
-        shares = params.shares[game]
-        k = attacks[_drawn(shares, draws[2] * shares.sum()) if len(shares) > 1 else 0]
-        met = k == ran if params.reach is None else params.reach[game, k, ran]
-        compromised = met * jnp.maximum(tau - _attack_time(params, game, k, draws[1]), 0)
-        info["target"], info["compromised"] = k, compromised
-        info["attack_loss"] = compromised * params.loss_rates[game, k]
-        info["migration_cost"] = params.migration_cost[game, state, ran]
-    stays = rules.uniformized & (draws[-1] * tau >= params.bounds[0])
-    cost = info["attack_loss"] + info["migration_cost"]
-    return info | {"config": jnp.where(stays, state, ran), "tau": tau, "cost": cost}
+        target = _sampled_attack(params.shares[scenario_index], expected.attacks, draws)
+        if params.reach is None:
+            is_hit = target == next_config
+        else:
+            is_hit = params.reach[scenario_index, target, next_config]
+        attack_time = _attack_time(params, scenario_index, target, draws[1])
+        compromised = is_hit * jnp.maximum(tau - attack_time, 0)
+        attack_loss = compromised * params.loss_rates[scenario_index, target]
+        migration_cost = params.migration_cost[scenario_index, state, next_config]
+    else:
+        target = expected.target
+        compromised = expected.compromised
+        attack_loss = expected.attack_loss
+        migration_cost = expected.migration_cost
+
+    # Under uniformized dynamics, the move happens only with probability shortest period / τ.
+    min_period = params.bounds[0]
+    stays = rules.uniformized & (draws[-1] * tau >= min_period)
+    return {
+        "config": jnp.where(stays, state, next_config),
+        "target": target,
+        "tau": tau,
+        "cost": attack_loss + migration_cost,
+        "attack_loss": attack_loss,
+        "migration_cost": migration_cost,
+        "compromised": compromised,
+    }
 
 
-def _drawn(chances: Array, u: Array) -> Array:
-    """For a few chances, a product with a triangle is quicker than `cumsum`."""
-    count = len(chances)
-    if count > 64:
-        return (jnp.cumsum(chances)[:-1] <= u).sum()
-    triangle = jnp.tri(count - 1, count, dtype=chances.dtype)
-    return (jnp.dot(triangle, chances, precision="highest") <= u).sum()
+def _sampled_attack(shares: Array, attacks: Array, draws: Array) -> Array:
+    """Draw the attacker who comes, if there are several, and return that attacker's attack."""
+    if len(shares) == 1:
+        return attacks[0]
+    return attacks[_draw_index(shares, draws[2] * shares.sum())]
 
 
-def _search(ragged: Ragged, place: Array, last: Array, x: Array) -> Array:
-    """Goes on from `place` to the last key that is at most x."""
-    for power in reversed(range(ragged.depth)):
-        further = jnp.minimum(place + 2**power, last)
-        place = jnp.where(ragged.keys[further] <= x, further, place)
-    return place
+def _draw_index(probabilities: Array, u: Array) -> Array:
+    """The outcome that a uniform draw u selects: the number of cumulative sums that it reaches."""
+    count = len(probabilities)
+    if count > _LARGEST_TRIANGLE:
+        cumulative = jnp.cumsum(probabilities)[:-1]
+    else:
+        triangle = jnp.tri(count - 1, count, dtype=probabilities.dtype)
+        cumulative = jnp.dot(triangle, probabilities, precision="highest")
+    return (cumulative <= u).sum()
 
 
-def _overshoot(params: EnvParams, game: Array, tau: Array) -> Array:
-    pieces, (low, span, _), cells = params.pieces, params.bounds, params.pieces.first.shape[2]
-    cell = jnp.nan_to_num(cells * jnp.log(tau / low) / span).astype(jnp.int32)
-    place = _search(pieces, pieces.first[game, :, cell.clip(0, cells - 1)], pieces.last[game], tau)
-    per_width, coefficients = (values[place] for values in pieces.values)
-    passed = ((tau - pieces.keys[place]) * per_width)[:, None]
+def _find_row(tables: Ragged, first: Array, last: Array, x: Array) -> Array:
+    """A binary search from row ``first`` to row ``last``, for the last key that is at most x."""
+    row = first
+    for power in reversed(range(tables.depth)):
+        further = jnp.minimum(row + 2**power, last)
+        row = jnp.where(tables.keys[further] <= x, further, row)
+    return row
+
+
+def _overshoot(params: EnvParams, scenario_index: Array | int, tau: Array) -> Array:
+    """E[(τ − a)⁺] for each attack's time a, with shape (attacks,)."""
+    pieces = params.pieces
+    min_period, log_span, _ = params.bounds
+    cells = pieces.first.shape[2]
+    cell = jnp.nan_to_num(cells * jnp.log(tau / min_period) / log_span).astype(jnp.int32)
+    first = pieces.first[scenario_index, :, cell.clip(0, cells - 1)]
+    rows = _find_row(pieces, first, pieces.last[scenario_index], tau)  # one in each table
+
+    # Horner's rule, in the share of its piece that τ has passed.
+    inverse_width, coefficients = (column[rows] for column in pieces.values)
+    passed = ((tau - pieces.keys[rows]) * inverse_width)[:, None]
     value = coefficients[:, -1]
     for power in reversed(range(coefficients.shape[1] - 1)):
         value = value * passed + coefficients[:, power]
     return jnp.maximum(value.ravel(), 0)
 
 
-def _attack_time(params: EnvParams, game: Array, k: Array, u: Array) -> Array:
-    table, law = params.quantiles, params.laws[game, k]
-    place = _search(table, table.first[game, k, 0], table.last[game, k], u)
-    start, slope = (values[place] for values in table.values)
-    time = start + slope * (u - table.keys[place])
-    for number, name in enumerate(LAWS):
-        if number in params.present_laws:
-            a, b = jnp.where(law == number, params.law_parameters[game, k], 1)
-            time = jnp.where(law == number, _QUANTILES[name](u, a, b, time), time)
+def _attack_time(params: EnvParams, scenario_index: Array | int, attack: Array, u: Array) -> Array:
+    """The quantile of an attack's time at the probability u: by its formula, or from its table."""
+    tables = params.quantiles
+    assert tables is not None
+    first = tables.first[scenario_index, attack, 0]
+    row = _find_row(tables, first, tables.last[scenario_index, attack], u)
+    quantile, slope = (column[row] for column in tables.values)
+    time = quantile + slope * (u - tables.keys[row])
+
+    # A compiled step evaluates every formula. Those that do not apply get harmless parameters.
+    own_index = params.laws[scenario_index, attack]
+    for index, name in enumerate(LAWS):
+        if index in params.present_laws:
+            applies = own_index == index
+            a, b = jnp.where(applies, params.law_parameters[scenario_index, attack], 1)
+            time = jnp.where(applies, _QUANTILES[name](u, a, b, time), time)
     return time
 
 
-def _gamma_quantile(u: Array, shape: Array, scale: Array, near: Array) -> Array:
-    """Newton's method in log x, from the table's value."""
-    x = near / scale
-    for _ in range(3):
+def _gamma_quantile(u: Array, shape: Array, scale: Array, estimate: Array) -> Array:
+    """The quantile x of a gamma distribution, by Newton's method in log x from an estimate."""
+    x = estimate / scale
+    for _ in range(_NEWTON_STEPS):
         slope = jnp.exp(shape * jnp.log(x) - x - special.gammaln(shape))
         change = jnp.nan_to_num((special.gammainc(shape, x) - u) / slope)
         x *= jnp.exp(-jnp.clip(change, -1, 1))
     return scale * x
 
 
-_QUANTILES: dict[str, Callable[..., Array]] = {
+# Each takes the probability u, the distribution's two parameters, and the table's estimate.
+_QUANTILES: dict[str, Callable[[Array, Array, Array, Array], Array]] = {
     "exponential": lambda u, mean, *_: -mean * jnp.log1p(-u),
     "gamma": _gamma_quantile,
     "weibull": lambda u, shape, scale, _: scale * (-jnp.log1p(-u)) ** (1 / shape),
@@ -124,19 +220,26 @@ _QUANTILES: dict[str, Callable[..., Array]] = {
 }
 
 
-def stationary(transitions: Array) -> Array:
-    """Up to a factor. As in game/markov.py nothing is subtracted, which float32 needs."""
+def stationary_weights(transitions: Array) -> Array:
+    """A multiple of the stationary distribution, (n,), of a chain with these transitions, (n, n).
+
+    As in ``game/markov.py``, states are eliminated from the last to the second, and then restored.
+    Nothing is subtracted, so the result keeps its digits even in float32.
+    """
     states = jnp.arange(len(transitions))
 
-    def remove(chain: Array, k: Array) -> tuple[Array, Array]:
+    def eliminate(chain: Array, k: Array) -> tuple[Array, Array]:
+        """Reroute the moves into state k to where the chain goes from k."""
         leaving = jnp.where(states < k, chain[k], 0)
         entering = jnp.where(states < k, chain[:, k], 0) / leaving.sum()
         return chain + entering[:, None] * leaving, entering
 
-    def restore(weights: Array, step: tuple[Array, Array]) -> tuple[Array, None]:
-        k, entering = step
+    def restore(weights: Array, eliminated: tuple[Array, Array]) -> tuple[Array, None]:
+        """Find the weight of state k from those of the states before it."""
+        k, entering = eliminated
         return weights.at[k].set((weights * entering).sum()), None
 
-    _, entering = jax.lax.scan(remove, transitions, states[1:], reverse=True)
-    first = (states == 0).astype(transitions.dtype)
-    return jax.lax.scan(restore, first, (states[1:], entering))[0]
+    _, entering = jax.lax.scan(eliminate, transitions, states[1:], reverse=True)
+    only_first = (states == 0).astype(transitions.dtype)
+    weights, _ = jax.lax.scan(restore, only_first, (states[1:], entering))
+    return weights
