@@ -1,12 +1,14 @@
-"""Exact scores on scenarios that an agent never trained on."""
+"""Scores an agent on scenarios of a family that it was never trained on.
+
+A family draws one scenario for each seed. Training uses the seeds from `FIRST_TRAINING_SEED` up,
+and the seeds below that are held out.
+"""
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import gymnasium as gym
 import numpy as np
 from scipy import special
 
@@ -14,21 +16,26 @@ from mtd_gym import InputError, Policy, Scenario
 from mtd_gym.agents.gaps.regret import RegretMeter
 from mtd_gym.agents.gaps.split import Gap, split_against
 from mtd_gym.agents.solver import optimum
-from mtd_gym.env.base import batch_of
 from mtd_gym.env.family.definition import EPISODE_STEPS, FIRST_TRAINING_SEED, Family
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.interop import generators
+from mtd_gym.scenario import ScenarioLike
 from mtd_gym.scenario.families import FAMILIES
-from mtd_gym.scoring.agent_under_test import AgentUnderTest
-from mtd_gym.scoring.guards import checked_rollout
+from mtd_gym.scoring.agent_under_test import AgentUnderTest, WrapFunction
 from mtd_gym.scoring.protocols import plans_any_scenario
-from mtd_gym.scoring.table import tabulate_policy
+from mtd_gym.scoring.setup_checks import checked_rollout
+from mtd_gym.scoring.tabulation import tabulate_policy
 from mtd_gym.utils import fields
 from mtd_gym.utils.errors import warn
 from mtd_gym.utils.memory import require_memory
 
-_OTHER_GAME = "leave that out, or hand over the game that you mean as (agent, env)"
-_TRAINING_DRAWS = 3  # for each held-out scenario, in the search for one that is in both sets
+_CONTRADICTION_REMEDY = "leave that out, or hand over the game that you mean as (agent, env)"
+_BYTES_PER_MOVE = 32  # an allowance for the n × n arrays that are kept for each scenario
+_HUGE = 1e308  # stands in for an infinite mean, since ∞ − ∞ is not a number
+
+# The search for held-out scenarios that also occur in training draws so many training scenarios.
+_DRAWS_PER_HELD_OUT_SCENARIO = 3
+_LEAST_DRAWS = 90
 
 
 @dataclass(frozen=True)
@@ -46,21 +53,23 @@ class HeldOut:
     mean: float
     low: float
     high: float
-    each: tuple[Any, ...]
+    each: tuple[Gap | float, ...]
 
     @classmethod
-    def of(cls, each: Sequence[Any]) -> "HeldOut":
+    def of(cls, each: Sequence[Gap | float]) -> "HeldOut":
+        """Summarise the scenarios' gaps or regrets by their mean and its t interval."""
         values = np.array([score.gap if isinstance(score, Gap) else score for score in each])
-        mean, margin = float(values.mean()), math.inf
+        mean = float(values.mean())
+        margin = math.inf
         if len(values) > 1 and math.isfinite(mean):
-            error = values.std(ddof=1) / math.sqrt(len(values))
-            margin = float(special.stdtrit(len(values) - 1, 0.975) * error)
-        return cls(mean, min(mean, 1e308) - margin, mean + margin, tuple(each))
+            standard_error = values.std(ddof=1) / math.sqrt(len(values))
+            margin = float(special.stdtrit(len(values) - 1, 0.975) * standard_error)
+        return cls(mean, min(mean, _HUGE) - margin, mean + margin, tuple(each))
 
 
 def held_out(
-    agent: Any,
-    family: str | Callable[[int], Any] | None = None,
+    agent: object,
+    family: str | Callable[[int], ScenarioLike] | None = None,
     *,
     n: int | None = None,
     observe: str | None = None,
@@ -68,15 +77,20 @@ def held_out(
     max_episode_steps: int | None = None,
     seed: int = 0,
     encoding: str | None = None,
-    wrap: Callable[[gym.Env], Any] | None = None,
-    attacker: Any = BEST_RESPONSE,
-    **arguments: Any,
+    wrap: WrapFunction | None = None,
+    attacker: object = BEST_RESPONSE,
+    **arguments: float | None,
 ) -> HeldOut:
-    """Score an agent of ``MTDFamily-v0`` on the scenarios with seeds from 0 up.
+    """Score an agent of ``MTDFamily-v0`` on scenarios that training never draws.
 
-    With ``observe="scenario"`` each score is the exact gap of the agent's policy. That policy is
-    checked against play; if they differ, you get a warning and the regret of one episode instead.
-    With ``observe="outcome"`` each score is the exact regret of one episode.
+    These are the family's scenarios with the seeds 0 to ``count`` − 1.
+
+    With ``observe="scenario"`` each score is the exact gap of the agent's policy, which is
+    cost / optimum − 1. That policy is checked against play. If they differ, you get a warning, and
+    the regret of one episode instead.
+
+    With ``observe="outcome"`` each score is the exact regret of one episode: what the agent's
+    decisions gave up, as a share of what the optimum pays in the same time.
 
     Args:
         agent: An object with ``predict``, a torch module, a function, or a pair ``(agent, env)``.
@@ -84,147 +98,200 @@ def held_out(
         family: As in ``MTDFamily-v0``. By default the one that the agent carries, or ``"paper-a"``.
             One that contradicts the agent's is an error, and so for ``n`` and ``observe``.
         n: The number of configurations.
-        observe: ``"scenario"`` or ``"outcome"``. By default the agent's own, or the first.
+        observe: ``"scenario"`` or ``"outcome"``. By default the agent's own, or ``"scenario"``.
         count: The number of scenarios, at most 1,000.
         max_episode_steps: The length of an episode. By default the agent's own, or 200.
         seed: Seeds the episodes.
         encoding: As in :func:`mtd_gym.evaluate`.
         wrap: As in :func:`mtd_gym.simulate`, for an ``MTDFamily-v0``.
-        attacker: Whom the agent meets in its episodes. Scores stay against the best response.
+        attacker: The attacker that the agent meets in its episodes. The scores are still those
+            against the best response.
         **arguments: ``nu``, ``spread`` and ``max_attacks``, as in ``MTDFamily-v0``.
 
     Returns:
         The mean with its interval, and each scenario's score.
+
+    Example:
+        >>> import numpy as np
+        >>> from mtd_gym.agents import held_out
+        >>> def blind_agent(observation):  # uniform moves, and the longest period
+        ...     return np.ones(4)
+        >>> scores = held_out(blind_agent, "paper-a", n=3, count=3)
+        >>> [f"{score.gap:.0%}" for score in scores.each]
+        ['76%', '6%', '3%']
+        >>> f"{scores.mean:.0%}"
+        '28%'
     """
     fields.mapping(arguments, [], ["nu", "spread", "max_attacks", "num_scenarios"])
-    player = AgentUnderTest(agent, encoding)
-    drawn = _family_of(player, {"family": family, "n": n, "observe": observe, **arguments})
-    seeds = range(fields.whole(count, "count", 1, FIRST_TRAINING_SEED))
+    tested = AgentUnderTest(agent, encoding)
+    target = _family_to_score(tested, {"family": family, "n": n, "observe": observe, **arguments})
+    count = fields.whole(count, "count", 1, FIRST_TRAINING_SEED)
     if max_episode_steps is not None:
         max_episode_steps = fields.whole(max_episode_steps, "max_episode_steps", least=1)
-        _require_its_episodes(player, max_episode_steps)
-    player.bind(drawn, wrap, max_episode_steps)
-    scores = scores_on(player, drawn, seeds, fields.whole(seed, "seed"), attacker)
-    warn_of_overlap(drawn, len(seeds))
+        _require_same_episode_length(tested, max_episode_steps)
+    tested.bind(target, wrap, max_episode_steps)
+    scores = scores_on(tested, target, range(count), fields.whole(seed, "seed"), attacker)
+    warn_of_overlap(target, count)
     return HeldOut.of(scores)
 
 
-def _family_of(player: AgentUnderTest, given: Mapping[str, Any]) -> Family:
-    """What the agent carries, with the arguments that were given."""
-    given = {key: value for key, value in given.items() if value is not None}
-    if (own := player.family) is None:
-        return Family.of({"family": "paper-a"} | given)
-    values = {each.name: getattr(own, each.name) for each in dataclasses.fields(own)}
-    if "family" not in given and str(own.family).startswith(":"):
-        raise InputError(
-            f"the agent was trained on the function {str(own.family)[1:]}; give it as family"
-        )
-    family = Family.of(values | given)
-    if not plans_any_scenario(player.agent) and (
-        family.observe != own.observe or not _same(family.first, own.first)
-    ):
-        raise InputError(
-            f"the agent carries the family {own.name}, but the arguments ask for {family.name}; "
-            + _OTHER_GAME
-        )
-    return family
-
-
-def _require_its_episodes(player: AgentUnderTest, length: int) -> None:
-    """The default length is nobody's choice, so another does not contradict it."""
-    if player.episode_steps not in (None, EPISODE_STEPS, length):
-        raise InputError(
-            f"max_episode_steps is {length:,}, but the agent's episodes have "
-            f"{player.episode_steps:,} steps; {_OTHER_GAME}"
-        )
-
-
-def _fingerprint(scenario: Scenario) -> bytes:
-    w = scenario.attacks.exposure(scenario.log_periods(4))
-    return scenario.migration_cost.tobytes() + w.tobytes()
-
-
-def _same(first: Scenario, second: Scenario) -> bool:
-    return _fingerprint(first) == _fingerprint(second)
-
-
-def warn_of_overlap(family: Family, count: int) -> None:
-    """A user's function may give one scenario for many seeds, as from a finite pool."""
-    if family.family in FAMILIES:
-        return
-    draws = np.random.default_rng(0).random(_TRAINING_DRAWS * max(count, 30))
-    trained_on = {_fingerprint(family.scenario(int(k))) for k in set(family.training_seeds(draws))}
-    if seen := sum(_fingerprint(family.scenario(k)) in trained_on for k in range(count)):
-        warn(
-            f"at least {seen} of the {count} held-out scenarios also occur in training, so their "
-            "scores may reward memory; let family give scenarios of their own to the seeds below "
-            f"{FIRST_TRAINING_SEED:,}"
-        )
-
-
 def scores_on(
-    player: AgentUnderTest,
+    tested: AgentUnderTest,
     family: Family,
     seeds: Sequence[int],
     seed: int,
-    attacker: Any = BEST_RESPONSE,
-) -> list[Any]:
-    """A Gap or a regret for each of these scenarios."""
-    size, what = 32 * len(seeds) * family.first.n**2, f"{len(seeds):,} scenarios of this size"
-    require_memory(size, what, "lower count or n")
-    scenarios, numbers = [family.scenario(each) for each in seeds], np.array(seeds)
-    if plans_any_scenario(player.agent):
-        policies = [player.agent.policy_for(scenario) for scenario in scenarios]
+    attacker: object = BEST_RESPONSE,
+) -> list[Gap] | list[float]:
+    """Score an agent on some scenarios of a family, as `held_out` describes.
+
+    Args:
+        tested: The agent, already bound to ``family``.
+        family: The family.
+        seeds: The seeds of the scenarios, which may be held out or not.
+        seed: Seeds the episodes, and meanwhile the process-wide generators.
+        attacker: The attacker in the episodes whose regret is measured.
+
+    Returns:
+        A `Gap` for each scenario, or a regret if the family hides its scenario from the agent.
+    """
+    size = _BYTES_PER_MOVE * len(seeds) * family.first.n**2
+    require_memory(size, f"{len(seeds):,} scenarios of this size", "lower count or n")
+    scenarios = [family.scenario(scenario_seed) for scenario_seed in seeds]
+    scenario_seeds = np.array(seeds)
+
+    if plans_any_scenario(tested.agent):
+        policies = [tested.agent.policy_for(scenario) for scenario in scenarios]
         if family.observe == "scenario":
-            return list(map(_gap, scenarios, policies))
-        player = AgentUnderTest(_ByTable(policies)).bind(family, length=player.episode_steps)
-    with generators.preserved(player.agent):
+            return _exact_gaps(scenarios, policies)
+        tested = AgentUnderTest(_PolicyPerEnv(policies)).bind(family, length=tested.episode_steps)
+
+    with generators.preserved(tested.agent):
         generators.seed_all(seed % 2**32)
         if family.observe == "outcome":
-            return _regrets(player, scenarios, numbers, seed, attacker)
-        table = tabulate_policy(player, numbers)
-        if table.doubt is None:
-            return list(map(_gap, scenarios, map(Policy, table.p, table.tau, scenarios)))
+            return _episode_regrets(tested, scenarios, scenario_seeds, seed, attacker)
+        table = tabulate_policy(tested, scenario_seeds)
+        if table.inexactness is None:
+            return _exact_gaps(scenarios, map(Policy, table.p, table.tau, scenarios))
         warn(
             "the agent does not play by one table in each scenario, as when it samples, or when it "
             "or its wrappers have memory; each gap is therefore the regret of one episode, with no "
             "where and when"
         )
-        regrets = _regrets(player, scenarios, numbers, seed, attacker)
-    optima = (optimum(scenario, grid=False).cost for scenario in scenarios)
+        regrets = _episode_regrets(tested, scenarios, scenario_seeds, seed, attacker)
+    return list(map(_regret_as_gap, scenarios, regrets))
+
+
+def warn_of_overlap(family: Family, count: int) -> None:
+    """Warn if any of the first ``count`` held-out scenarios is found among the training ones.
+
+    A user's function may give one scenario for many seeds, as when it draws from a finite pool.
+    Only a sample of the training seeds is searched.
+    """
+    if family.family in FAMILIES:
+        return
+    num_draws = max(_DRAWS_PER_HELD_OUT_SCENARIO * count, _LEAST_DRAWS)
+    training_seeds = set(family.training_seeds(np.random.default_rng(0).random(num_draws)))
+    trained_on = {_fingerprint(family.scenario(int(seed))) for seed in training_seeds}
+    overlap = sum(_fingerprint(family.scenario(seed)) in trained_on for seed in range(count))
+    if overlap:
+        warn(
+            f"at least {overlap} of the {count} held-out scenarios also occur in training, so "
+            "their scores may reward memory; let family give scenarios of their own to the seeds "
+            f"below {FIRST_TRAINING_SEED:,}"
+        )
+
+
+def _family_to_score(tested: AgentUnderTest, arguments: Mapping[str, object]) -> Family:
+    """The family that the agent carries, updated by those arguments that are not None."""
+    given = {key: value for key, value in arguments.items() if value is not None}
+    carried = tested.family
+    if carried is None:
+        return Family.of({"family": "paper-a"} | given)
+
+    # A saved agent knows a user's function only by its name, as ":name".
+    if "family" not in given and str(carried.family).startswith(":"):
+        function_name = str(carried.family).removeprefix(":")
+        raise InputError(
+            f"the agent was trained on the function {function_name}; give it as family"
+        )
+    defaults = {field.name: getattr(carried, field.name) for field in dataclasses.fields(carried)}
+    family = Family.of(defaults | given)
+    if not plans_any_scenario(tested.agent) and not _look_alike(family, carried):
+        raise InputError(
+            f"the agent carries the family {carried.name}, but the arguments ask for "
+            f"{family.name}; {_CONTRADICTION_REMEDY}"
+        )
+    return family
+
+
+def _require_same_episode_length(tested: AgentUnderTest, steps: int) -> None:
+    """Raise if the agent has another episode length, unless that is merely the default."""
+    if tested.episode_steps not in (None, EPISODE_STEPS, steps):
+        raise InputError(
+            f"max_episode_steps is {steps:,}, but the agent's episodes have "
+            f"{tested.episode_steps:,} steps; {_CONTRADICTION_REMEDY}"
+        )
+
+
+def _look_alike(one: Family, other: Family) -> bool:
+    """Whether two families have the same kind of observation and the same first scenario."""
+    return one.observe == other.observe and _fingerprint(one.first) == _fingerprint(other.first)
+
+
+def _fingerprint(scenario: Scenario) -> bytes:
+    """Bytes that tell scenarios apart: the migration costs, and the exposures at four periods."""
+    exposures = scenario.attacks.exposure(scenario.log_periods(4))
+    return scenario.migration_cost.tobytes() + exposures.tobytes()
+
+
+def _exact_gaps(scenarios: Sequence[Scenario], policies: Iterable[Policy]) -> list[Gap]:
     return [
-        Gap(o * (1 + r), o, r, math.nan, math.nan) for o, r in zip(optima, regrets, strict=True)
+        split_against(optimum(scenario, grid=False).cost, scenario, policy)
+        for scenario, policy in zip(scenarios, policies, strict=True)
     ]
 
 
-def _gap(scenario: Scenario, policy: Policy) -> Gap:
-    return split_against(optimum(scenario, grid=False).cost, scenario, policy)
+def _regret_as_gap(scenario: Scenario, regret: float) -> Gap:
+    """A `Gap` of this size. Only a table's gap can be split into where and when."""
+    least_cost = optimum(scenario, grid=False).cost
+    cost = least_cost * (1 + regret)
+    return Gap(cost=cost, optimum=least_cost, gap=regret, where=math.nan, when=math.nan)
 
 
-def _regrets(
-    player: AgentUnderTest, scenarios: list[Scenario], seeds: np.ndarray, seed: int, attacker: Any
+def _episode_regrets(
+    tested: AgentUnderTest,
+    scenarios: Sequence[Scenario],
+    scenario_seeds: np.ndarray,
+    seed: int,
+    attacker: object,
 ) -> list[float]:
-    """Of one episode in each scenario."""
-    with checked_rollout(
-        player, attacker=attacker, rows=len(seeds) if player.is_trusted else 1
-    ) as loop:
-        meters = [RegretMeter(batch_of(loop.envs[0]).rules.uniformized) for _ in scenarios]
-        for numbers in loop.each_game(len(seeds), np.random.default_rng(seed), seeds):
-            for seen in loop.play(player.episode_steps or EPISODE_STEPS):
-                for row, k in zip(loop.rows, numbers, strict=True):
-                    own = seen.env_indices == row
-                    meters[k].add(scenarios[k], seen.states[own], seen.p[own], seen.tau[own])
+    """Play one episode in each scenario, and return the regret of each."""
+    count = len(scenarios)
+    num_envs = count if tested.has_known_predict else 1  # others might not take batches
+    steps = EPISODE_STEPS if tested.episode_steps is None else tested.episode_steps
+    with checked_rollout(tested, attacker=attacker, num_envs=num_envs) as rollout:
+        meters = [RegretMeter(rollout.first_batch.rules.uniformized) for _ in scenarios]
+        for indices in rollout.trajectories(count, np.random.default_rng(seed), scenario_seeds):
+            for decisions in rollout.play(steps):
+                for env_index, k in zip(rollout.active_envs, indices, strict=True):
+                    own = decisions.env_indices == env_index
+                    meters[k].add(
+                        scenarios[k], decisions.states[own], decisions.p[own], decisions.tau[own]
+                    )
     return [meter.regret for meter in meters]
 
 
-class _ByTable:
-    """Plays one policy in each game of a batch."""
+class _PolicyPerEnv:
+    """An agent for a vector of a family, which plays ``policies[k]`` in sub-environment k."""
 
-    is_native = True
+    is_native = True  # see scoring.protocols.NativeAgent
 
-    def __init__(self, policies: list[Policy]) -> None:
-        self._actions = np.array([each.predict(np.eye(len(each.periods)))[0] for each in policies])
+    def __init__(self, policies: Sequence[Policy]) -> None:
+        every_state = np.eye(len(policies[0].periods))
+        # The shape is (policies, n, n + 1).
+        self._actions = np.array([policy.predict(every_state)[0] for policy in policies])
 
-    def predict(self, observations: dict) -> tuple[np.ndarray, None]:
+    def predict(self, observations: Mapping[str, np.ndarray]) -> tuple[np.ndarray, None]:
+        """Each sub-environment's action, and no recurrent state."""
         states = np.atleast_2d(observations["state"]).argmax(axis=1)
         return self._actions[np.arange(len(states)), states], None

@@ -1,1 +1,13 @@
-"""Everything that we assume about other libraries and about users' objects."""
+"""Everything that mtd-gym assumes about other libraries and about users' objects.
+
+If a new release of Gymnasium, stable-baselines3 (SB3), PyTorch or Numba breaks something, look here
+first. These modules import nothing of ours but ``utils`` and each other, so any package may use
+them. None imports an optional library that the user has not imported already.
+
+- ``libraries.py`` recognises models, wrappers and vector environments by their type.
+- ``calling.py`` asks an agent for actions, in whichever form the agent accepts.
+- ``wrapper_copies.py`` copies a wrapper, so that a scorer can play without changing the original.
+- ``normalisers.py`` finds out whether an SB3 model has lost its ``VecNormalize``.
+- ``generators.py`` seeds, saves and restores the user's random generators.
+- ``private.py`` and ``numba_cache.py`` hold every use of another library's private attributes.
+"""

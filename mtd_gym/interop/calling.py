@@ -1,8 +1,8 @@
-"""Asks a user's agent or attacker for actions, in whichever way it understands."""
+"""Asks a user's agent or attacker for actions, in whichever form it accepts observations."""
 
 import inspect
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
@@ -12,129 +12,194 @@ from mtd_gym.interop.libraries import is_instance
 from mtd_gym.utils import fields
 from mtd_gym.utils.errors import InputError, brief, located
 
-_OF_PREDICT = {"deterministic", "state", "episode_start"}
+# The keywords of stable-baselines3's (SB3's) `predict`, which many other libraries have adopted.
+_PREDICT_KEYWORDS = {"deterministic", "state", "episode_start"}
 
 
 class _Form(NamedTuple):
-    """How an observation is handed over."""
+    """One way to hand an observation to an agent."""
 
-    batched: bool  # as a batch of one
-    tensor: bool
-    flat: bool  # a dict as `FlattenObservation` would give it
+    batched: bool  # with a new first axis, as a batch of one
+    tensor: bool  # as a PyTorch tensor
+    flat: bool  # a dict as one array, as `FlattenObservation` would give it
 
 
-def flattened(observation: Mapping[str, Any]) -> np.ndarray:
-    """One observation or a batch, in the order of Gymnasium's `FlattenObservation`."""
+def flattened(observation: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Join the arrays of a dict observation, or of a batch of them, along their last axis.
+
+    The keys are taken in sorted order, as by Gymnasium's ``FlattenObservation``.
+    """
     return np.concatenate([observation[key] for key in sorted(observation)], axis=-1)
 
 
 class AgentAdapter:
-    """`shape` is that of one action, or None to hand on whatever the agent returns."""
+    """One interface for any agent: an object with ``predict``, a PyTorch module, or a function.
 
-    def __init__(self, agent: Any, shape: tuple[int, ...] | None, deterministic: bool) -> None:
-        self._agent, self._shape, self._deterministic = agent, shape, deterministic
+    Agents differ in whether they take an array or a tensor, a batch or one observation, and a dict
+    or a flat array. The first call tries these forms in turn. Later calls use the form that worked.
+
+    Args:
+        agent: The user's object.
+        shape: The shape of one action. Outputs are converted to float64 and checked against it.
+            With None, they are handed on unchecked.
+        deterministic: Whether to ask for the agent's deterministic action, or for a sampled one.
+
+    Attributes:
+        predicts: Whether the agent has ``predict``. Otherwise the agent itself is called.
+        keywords: The names of the arguments that the agent may be given, beyond the observation.
+        memory: The recurrent state that the agent returned last, and is given in the next call.
+            Set it to None to make the agent forget.
+        is_recurrent: Whether the agent has ever returned a recurrent state.
+    """
+
+    def __init__(self, agent: object, shape: tuple[int, ...] | None, deterministic: bool) -> None:
+        self._agent: Any = agent
+        self._shape = shape
+        self._deterministic = deterministic
+        self._is_module = is_instance(agent, "torch.nn", "Module")
+
         self.predicts = hasattr(agent, "predict")
         if not self.predicts and not callable(agent):
             raise InputError(
                 f"the agent is {brief(agent)}; give a Policy, an object with predict, or a function"
             )
-        self._function = agent.predict if self.predicts else agent
-        self.keywords = _keywords(self._function, self.predicts)
+        self._function: Callable[..., object] = getattr(self._agent, "predict", self._agent)
+        self.keywords = _accepted_keywords(self._function, self.predicts)
         if not deterministic and "deterministic" not in self.keywords:
             self._function = getattr(agent, "sample_action", self._function)  # d3rlpy's name
-        self._is_module = is_instance(agent, "torch.nn", "Module")
-        tensors = [False, True] if "torch" in sys.modules else [False]
-        if self._is_module and not self.predicts:
-            tensors.reverse()
-        both = (False, True)
-        self._forms = [_Form(b, tensor, flat) for flat in both for tensor in tensors for b in both]
+
+        self._forms = _forms_to_try(tensors_first=self._is_module and not self.predicts)
         self._batch_forms = [form for form in self._forms if not form.batched]
-        self.memory: Any = None  # the state that a recurrent agent returned last
+        self.memory: object = None
         self.is_recurrent = False
 
     @contextmanager
     def undisturbed(self) -> Iterator[None]:
-        """Ask inside this. It leaves a module's mode and a gSDE model's noise as they were."""
-        with ExitStack() as stack:
+        """A context in which to ask for actions, so that the agent is left as it was.
+
+        Inside, a PyTorch module is in evaluation mode and computes no gradients. Afterwards its
+        modes are restored, and so is the exploration noise of an SB3 model with gSDE.
+        """
+        with ExitStack() as on_exit:
             if self._is_module:
                 for part in self._agent.modules():
                     if hasattr(part, "training"):  # a frozen module has no modes
-                        stack.callback(setattr, part, "training", part.training)
+                        on_exit.callback(setattr, part, "training", part.training)
                 with suppress(NotImplementedError):  # nor has an exported one
                     self._agent.eval()
-                stack.enter_context(sys.modules["torch"].no_grad())
-            if (policy := self._noisy_policy()) is not None:
-                noise = vars(getattr(policy, "actor", policy).action_dist)
-                stack.callback(noise.update, dict(noise))
+                on_exit.enter_context(sys.modules["torch"].no_grad())
+            policy = self._gsde_policy()
+            if policy is not None:
+                actor = getattr(policy, "actor", policy)
+                noise = vars(actor.action_dist)
+                on_exit.callback(noise.update, dict(noise))
             yield
 
-    def one(self, observation: Any, start: bool, **offered: Any) -> Any:
-        """The action for one observation. The agent gets those of `offered` that it names."""
-        return self._first_that_works(self._forms, observation, np.array([start]), (), offered)
+    def one(self, observation: object, start: bool, **offered: object) -> Any:
+        """The agent's action for one observation.
 
-    def many(self, observations: Any, starts: np.ndarray) -> Any:
-        """The actions for a batch, in one call."""
-        return self._first_that_works(self._batch_forms, observations, starts, starts.shape, {})
+        Args:
+            observation: The observation, with no batch axis.
+            start: Whether it is the first of an episode.
+            **offered: Further arguments. The agent gets those that its signature names.
+        """
+        return self._act(self._forms, observation, np.array([start]), (), offered)
 
-    def _first_that_works(
-        self, forms: list[_Form], seen: Any, starts: np.ndarray, batch: tuple, offered: dict
+    def many(self, observations: object, starts: np.ndarray) -> np.ndarray:
+        """The agent's actions for a batch of observations, from one call.
+
+        Args:
+            observations: The batch.
+            starts: Whether each observation is the first of an episode, with shape (batch,).
+        """
+        return self._act(self._batch_forms, observations, starts, starts.shape, {})
+
+    def _act(
+        self,
+        forms: list[_Form],
+        observation: object,
+        starts: np.ndarray,
+        batch_shape: tuple[int, ...],
+        offered: Mapping[str, object],
     ) -> Any:
-        """That form is then the only one left."""
+        """Call the agent in the first form that works, and remove all others from ``forms``."""
         errors = []
         for form in forms:
-            if form.flat and not isinstance(seen, Mapping):
+            if form.flat and not isinstance(observation, Mapping):
                 continue
             try:
-                action, state = self._call(self._as(form, seen), starts, offered)
-                action = self._checked(action, batch)
+                output, memory = self._call(self._converted(observation, form), starts, offered)
+                action = self._checked(output, batch_shape)
             except Exception as error:  # the agent's own code may raise anything
                 errors.append(error)
             else:
-                forms[:], self.memory = [form], state
-                self.is_recurrent |= state is not None
+                forms[:] = [form]
+                self.memory = memory
+                self.is_recurrent |= memory is not None
                 return action
-        if isinstance(errors[0], InputError):
-            raise errors[0]
-        raise InputError(
-            f"the agent failed on an observation ({type(errors[0]).__name__}: {errors[0]}); pass "
-            "a function that takes one observation, as it is given, and returns one action"
-        ) from errors[0]
 
-    def _call(self, observation: Any, starts: np.ndarray, offered: dict) -> tuple[Any, Any]:
-        """The action, and the recurrent state if there is one."""
-        if (policy := self._noisy_policy()) is not None:
+        error_of_likeliest_form = errors[0]
+        if isinstance(error_of_likeliest_form, InputError):
+            raise error_of_likeliest_form
+        reason = f"{type(error_of_likeliest_form).__name__}: {error_of_likeliest_form}"
+        raise InputError(
+            f"the agent failed on an observation ({reason}); pass "
+            "a function that takes one observation, as it is given, and returns one action"
+        ) from error_of_likeliest_form
+
+    def _call(
+        self, observation: object, starts: np.ndarray, offered: Mapping[str, object]
+    ) -> tuple[object, object]:
+        """Call the agent once. Returns its unchecked action, and its recurrent state or None."""
+        policy = self._gsde_policy()
+        if policy is not None:
             policy.reset_noise(len(starts))
-        # An agent that cannot be told of a start gets a blank memory instead.
-        is_blank = "episode_start" not in self.keywords and starts.all()
-        given = offered | {"deterministic": self._deterministic, "episode_start": starts.copy()}
-        given["state"] = None if is_blank else self.memory
-        output = self._function(observation, **{k: given[k] for k in self.keywords if k in given})
+
+        # An agent that cannot be told of an episode's start gets a blank memory instead.
+        must_forget = "episode_start" not in self.keywords and starts.all()
+        available = {
+            **offered,
+            "deterministic": self._deterministic,
+            "episode_start": starts.copy(),
+            "state": None if must_forget else self.memory,
+        }
+        arguments = {name: available[name] for name in self.keywords if name in available}
+        return self._action_and_memory(self._function(observation, **arguments))
+
+    def _action_and_memory(self, output: object) -> tuple[object, object]:
+        """Split the agent's output, which is an action, or a pair (action, state) as in SB3."""
         if not isinstance(output, tuple) or len(output) != 2:
             return output, None
         action, state = output
         if not self.predicts and state is not None:
-            return output, None
-        is_empty = isinstance(state, dict | list | tuple) and not state
+            return output, None  # a plain function has no state, so the pair is its action
+        if isinstance(state, dict | list | tuple) and not state:
+            return action, None
+        # If the agent takes no state, the second item is something else, such as a value. For an
+        # attacker, whose `shape` is None, it still counts, so that the caller can refuse it.
         is_memory = "state" in self.keywords or self._shape is None
-        return action, state if is_memory and not is_empty else None
+        return action, state if is_memory else None
 
-    def _checked(self, output: Any, batch: tuple[int, ...]) -> Any:
+    def _checked(self, output: object, batch_shape: tuple[int, ...]) -> object:
+        """The output as a finite array of the expected shape, unless no shape is expected."""
         if self._shape is None:
             return output
-        shape = (*batch, *self._shape)
+        shape = (*batch_shape, *self._shape)
         with located("the agent's output"):
             action = fields.float_array(output, "action")
-            action = action[0] if action.shape == (1, *shape) else action
+            if action.shape == (1, *shape):
+                action = action[0]
             if action.shape != shape:
                 raise InputError(f"action has shape {action.shape}, expected {shape}")
             if not np.isfinite(action).all():
                 raise InputError("action has an entry that is not finite")
         return action
 
-    def _as(self, form: _Form, observation: Any) -> Any:
+    def _converted(self, observation: object, form: _Form) -> object:
+        """The observation in the given form."""
         if isinstance(observation, Mapping):
             if not form.flat:
-                return {key: self._as(form, values) for key, values in observation.items()}
+                return {key: self._converted(part, form) for key, part in observation.items()}
             observation = flattened(observation)
         if isinstance(observation, np.ndarray):
             observation = observation.copy()  # the agent may write to it
@@ -144,25 +209,47 @@ class AgentAdapter:
             return observation
         tensor = sys.modules["torch"].as_tensor(observation)
         weights = next(self._agent.parameters(), None) if self._is_module else None
-        return tensor if weights is None else tensor.to(weights)
+        return tensor if weights is None else tensor.to(weights)  # their device and dtype
 
-    def _noisy_policy(self) -> Any:
-        """With gSDE, SB3 reuses one draw of the noise until it is told to draw again."""
+    def _gsde_policy(self) -> Any:
+        """The agent's SB3 policy, if it is to sample with state-dependent exploration. Else None.
+
+        Such a policy reuses one draw of its noise until it is told to draw again.
+        """
         if self._deterministic:
             return None
         policy = getattr(self._agent, "policy", self._agent)
-        uses_sde = getattr(getattr(policy, "actor", policy), "use_sde", False)
-        return policy if uses_sde and hasattr(policy, "reset_noise") else None
+        actor = getattr(policy, "actor", policy)
+        if getattr(actor, "use_sde", False) and hasattr(policy, "reset_noise"):
+            return policy
+        return None
 
 
-def _keywords(function: Any, is_predict: bool) -> set[str]:
-    """Those that it takes, beyond the observation."""
+def _forms_to_try(tensors_first: bool) -> list[_Form]:
+    """All forms of an observation, the likeliest first."""
+    tensor_choices = [False, True] if "torch" in sys.modules else [False]
+    if tensors_first:
+        tensor_choices.reverse()
+    return [
+        _Form(batched, tensor, flat)
+        for flat in (False, True)
+        for tensor in tensor_choices
+        for batched in (False, True)
+    ]
+
+
+def _accepted_keywords(function: Callable[..., object], is_predict: bool) -> set[str]:
+    """The names of the arguments that ``function`` may be given, beyond the observation.
+
+    Only a ``predict`` method gets SB3's keywords. A plain function may mean other things by them.
+    """
     try:
-        _, *others = inspect.signature(function).parameters.values()
+        _observation, *others = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):  # compiled code has no signature
         return {"deterministic"} if is_predict else set()
-    named = {parameter.name for parameter in others}
+    names = {parameter.name for parameter in others}
     if not is_predict:
-        return named - _OF_PREDICT
-    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in others)
-    return named | _OF_PREDICT if takes_any else named
+        return names - _PREDICT_KEYWORDS
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in others):
+        return names | _PREDICT_KEYWORDS
+    return names

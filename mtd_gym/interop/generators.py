@@ -1,4 +1,8 @@
-"""Random generators that belong to the user: the process-wide ones, and those inside objects."""
+"""Seeds, saves and restores the random generators that belong to the user.
+
+These are the process-wide generators of Python, NumPy and PyTorch, and any generator inside an
+agent or a wrapper. A score that is taken during training must not change how the training goes on.
+"""
 
 import gc
 import random
@@ -8,80 +12,120 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 # Whoever seeds, restores or trains on the process-wide generators holds this meanwhile.
 LOCK = threading.RLock()
+
+# Limits on the search for generators inside an object.
 _MOST_OBJECTS = 50_000
-_Access = tuple[Callable[[], Any], Callable[[Any], Any]]  # reads a state, and writes one
+_LARGE_CONTAINER = 5_000  # such as a replay buffer, which is no place for a generator
+
+
+class _GeneratorAccess(NamedTuple):
+    """The two functions that read and write one generator's state."""
+
+    get_state: Callable[[], object]
+    set_state: Callable[[Any], object]
 
 
 @contextmanager
-def preserved(*owners: Any) -> Iterator[None]:
-    """Afterwards the process-wide generators, and those inside `owners`, are as they were."""
+def preserved(*owners: object) -> Iterator[None]:
+    """A context that restores the process-wide generators, and those inside ``owners``, on exit.
+
+    It holds `LOCK` meanwhile.
+    """
     with LOCK:
-        saved = [(write, read()) for read, write in _accesses(owners)]
+        saved = [(access, access.get_state()) for access in _find_generators(owners)]
         try:
             yield
         finally:
-            for write, state in saved:
-                write(state)
+            for access, state in saved:
+                access.set_state(state)
 
 
-def fingerprint(owner: Any, but: Sequence[Any]) -> Callable[[], str]:
-    """A function whose result changes whenever a generator of the process or `owner` has drawn."""
-    readers = [read for read, _ in _accesses([owner], but)]
+def state_reader(owner: object, excluded: Sequence[object]) -> Callable[[], str]:
+    """A function whose result changes whenever one of some generators has drawn a number.
 
-    def plain(state: Any) -> Any:
-        return state.tolist() if hasattr(state, "tolist") else state  # torch's is a tensor
+    Args:
+        owner: The generators inside this object are watched, and the process-wide ones.
+        excluded: Objects inside ``owner`` that are not searched for generators.
+    """
+    accesses = list(_find_generators([owner], excluded))
 
-    return lambda: repr([plain(read()) for read in readers])
+    def read_states() -> str:
+        states = [access.get_state() for access in accesses]
+        # PyTorch's state is a tensor, whose repr would leave out most entries.
+        return repr([state.tolist() if hasattr(state, "tolist") else state for state in states])
+
+    return read_states
 
 
 def seed_all(seed: int) -> None:
+    """Seed the process-wide generators: Python's, NumPy's, and PyTorch's if it is imported.
+
+    NumPy requires 0 ≤ ``seed`` < 2³².
+    """
     random.seed(seed)
     np.random.seed(seed)
-    if torch := sys.modules.get("torch"):
+    torch = sys.modules.get("torch")
+    if torch is not None:
         torch.manual_seed(seed)
 
 
-def _accesses(owners: Sequence[Any], but: Sequence[Any] = ()) -> Iterator[_Access]:
-    yield random.getstate, random.setstate
-    yield np.random.get_state, np.random.set_state
-    if torch := sys.modules.get("torch"):
-        yield torch.get_rng_state, torch.set_rng_state
+def _find_generators(
+    owners: Sequence[object], excluded: Sequence[object] = ()
+) -> Iterator[_GeneratorAccess]:
+    """The process-wide generators, and then those that can be reached from ``owners``."""
+    yield _GeneratorAccess(random.getstate, random.setstate)
+    yield _GeneratorAccess(np.random.get_state, np.random.set_state)
+    classes_with_get_state: tuple[type, ...] = (np.random.RandomState,)
+    torch = sys.modules.get("torch")
+    if torch is not None:
+        classes_with_get_state += (torch.Generator,)
+        yield _GeneratorAccess(torch.get_rng_state, torch.set_rng_state)
         if torch.cuda.is_initialized():
-            yield torch.cuda.get_rng_state_all, torch.cuda.set_rng_state_all
-    stateful = (np.random.RandomState, *([torch.Generator] if torch else []))
-    for each in _reachable(owners, but):
-        kind = type(each)  # `isinstance` would wake proxies
-        if issubclass(kind, np.random.Generator):
-            yield _by_attribute(each.bit_generator)
-        elif issubclass(kind, stateful):
-            yield each.get_state, each.set_state
-        elif issubclass(kind, random.Random) and kind is not random.SystemRandom:
-            yield each.getstate, each.setstate
+            yield _GeneratorAccess(torch.cuda.get_rng_state_all, torch.cuda.set_rng_state_all)
+
+    for found in _reachable_objects(owners, excluded):
+        cls = type(found)  # `isinstance` would make a lazy proxy load its target
+        if issubclass(cls, np.random.Generator):
+            yield _bit_generator_access(found.bit_generator)
+        elif issubclass(cls, classes_with_get_state):
+            yield _GeneratorAccess(found.get_state, found.set_state)
+        elif issubclass(cls, random.Random) and cls is not random.SystemRandom:  # has no state
+            yield _GeneratorAccess(found.getstate, found.setstate)
 
 
-def _by_attribute(bits: Any) -> _Access:
-    return lambda: bits.state, lambda state: setattr(bits, "state", state)
+def _bit_generator_access(bit_generator: np.random.BitGenerator) -> _GeneratorAccess:
+    return _GeneratorAccess(
+        get_state=lambda: bit_generator.state,
+        set_state=lambda state: setattr(bit_generator, "state", state),
+    )
 
 
-def _reachable(owners: Sequence[Any], but: Sequence[Any]) -> Iterator[Any]:
-    """What the owners hold, the nearest first. A function holds the globals that it names."""
-    waiting, seen = deque(owners), {id(each): each for each in (*owners, *but)}
+def _reachable_objects(owners: Sequence[object], excluded: Sequence[object]) -> Iterator[Any]:
+    """The owners and the objects that they refer to, breadth first, but not through modules."""
+    waiting = deque(owners)
+    # Holding each object keeps its id from being reused during the search.
+    visited = {id(item): item for item in (*owners, *excluded)}
     while waiting:
-        yield (each := waiting.popleft())
-        if issubclass(type(each), type | ModuleType) or len(seen) > _MOST_OBJECTS:
+        current = waiting.popleft()
+        yield current
+        if issubclass(type(current), type | ModuleType) or len(visited) > _MOST_OBJECTS:
             continue
-        if type(each) is FunctionType:
-            named = map(each.__globals__.get, each.__code__.co_names)
-            held = [each.__closure__, each.__defaults__, each.__kwdefaults__, *named]
-        else:
-            held = gc.get_referents(each)
-        if len(held) < _MOST_OBJECTS // 10:  # a replay buffer is no place for a generator
-            fresh = {id(item): item for item in held if id(item) not in seen}
-            seen.update(fresh)
-            waiting.extend(fresh.values())
+        referents = _referents(current)
+        if len(referents) < _LARGE_CONTAINER:
+            new = {id(item): item for item in referents if id(item) not in visited}
+            visited.update(new)
+            waiting.extend(new.values())
+
+
+def _referents(holder: object) -> list[object]:
+    """The objects that ``holder`` refers to. Of a function's globals, only those that it names."""
+    if type(holder) is FunctionType:
+        named_globals = [holder.__globals__.get(name) for name in holder.__code__.co_names]
+        return [holder.__closure__, holder.__defaults__, holder.__kwdefaults__, *named_globals]
+    return gc.get_referents(holder)

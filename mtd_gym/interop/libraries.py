@@ -1,68 +1,108 @@
-"""What we know of other libraries' objects. Nothing here imports one that the user has not."""
+"""Recognises the models, wrappers and vector environments of other libraries.
+
+stable-baselines3 (SB3), PyTorch and JAX are optional and slow to import, so nothing here imports
+them. If the user has not imported a library, none of its objects can exist.
+"""
 
 import sys
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, Union
 
 import gymnasium as gym
 import numpy as np
 
-_VEC_ENV = "stable_baselines3.common.vec_env"
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+    from stable_baselines3.common.policies import BasePolicy
+    from stable_baselines3.common.vec_env import VecEnv
+    from typing_extensions import TypeIs
+
+# An environment or a wrapper, with any of the three interfaces that agents are trained on.
+EnvLike: TypeAlias = Union[gym.Env, gym.vector.VectorEnv, "VecEnv"]
+
+_SB3_VEC_ENV_MODULE = "stable_baselines3.common.vec_env"
 
 
-def is_instance(thing: Any, module: str, name: str) -> bool:
-    return module in sys.modules and isinstance(thing, getattr(sys.modules[module], name, ()))
+def is_instance(thing: object, module: str, name: str) -> bool:
+    """Whether ``thing`` is an instance of the class ``module.name``, without importing it."""
+    if module not in sys.modules:
+        return False
+    return isinstance(thing, getattr(sys.modules[module], name, ()))
 
 
-def is_sb3_model(agent: Any) -> bool:
+def is_sb3_model(agent: object) -> TypeGuard["BaseAlgorithm"]:
+    """Whether the agent is an SB3 model, such as a ``PPO``. A model may carry its environment."""
     return is_instance(agent, "stable_baselines3.common.base_class", "BaseAlgorithm")
 
 
-def is_from_sb3(agent: Any) -> bool:
-    return is_sb3_model(agent) or is_instance(
-        agent, "stable_baselines3.common.policies", "BasePolicy"
-    )
+def is_from_sb3(agent: object) -> TypeGuard["BaseAlgorithm | BasePolicy"]:
+    """Whether the agent is an SB3 model, or the network that such a model has as ``policy``."""
+    if is_sb3_model(agent):
+        return True
+    return is_instance(agent, "stable_baselines3.common.policies", "BasePolicy")
 
 
-def owner_of(agent: Any) -> Any:
-    """SB3's bound `predict` stands for its owner, also where a compiled module forwards to it."""
-    predict = getattr(agent, "predict", agent)
+def owner_of(agent: object) -> object:
+    """The SB3 model or policy behind an agent. Any other agent is returned as it is.
+
+    Users may pass the bound method ``model.predict``, or a compiled module that forwards
+    ``predict`` to a policy. Only the owner of that method knows its spaces and its wrappers.
+    """
+    predict: Any = getattr(agent, "predict", agent)
     owner = getattr(predict, "__self__", None)
-    return owner if is_from_sb3(owner) and predict.__name__ == "predict" else agent
+    if is_from_sb3(owner) and predict.__name__ == "predict":
+        return owner
+    return agent
 
 
-def is_vec_env(env: Any) -> bool:
-    return is_instance(env, _VEC_ENV, "VecEnv")
+def is_vec_env(env: object) -> "TypeIs[VecEnv]":
+    """Whether ``env`` is a vector environment with SB3's interface."""
+    return is_instance(env, _SB3_VEC_ENV_MODULE, "VecEnv")
 
 
-def is_vector(env: Any) -> bool:
+def is_vector(env: object) -> TypeGuard["gym.vector.VectorEnv | VecEnv"]:
+    """Whether ``env`` is a vector environment, with SB3's interface or with Gymnasium's."""
     return is_vec_env(env) or isinstance(env, gym.vector.VectorEnv)
 
 
 def normalises_observations(layer: Any) -> bool:
-    return is_instance(layer, _VEC_ENV, "VecNormalize") and layer.norm_obs
+    """Whether a wrapper is an SB3 ``VecNormalize`` that changes observations, not rewards alone."""
+    return is_instance(layer, _SB3_VEC_ENV_MODULE, "VecNormalize") and layer.norm_obs
 
 
 def wrapped_envs(layer: Any) -> list[Any]:
-    """What a wrapper wraps, or the environments of a vector that lie in this process."""
-    if is_instance(layer, _VEC_ENV, "VecEnvWrapper"):
+    """The environments directly inside a wrapper or a vector.
+
+    A wrapper has one, and a vector has one for each sub-environment. The list is empty for a base
+    environment, for a vector that lives in other processes, and for any class that we do not know.
+    """
+    if is_instance(layer, _SB3_VEC_ENV_MODULE, "VecEnvWrapper"):
         return [layer.venv]
     if isinstance(layer, gym.Wrapper | gym.vector.VectorWrapper):
         return [layer.env]
-    if isinstance(layer, gym.vector.SyncVectorEnv) or is_instance(layer, _VEC_ENV, "DummyVecEnv"):
+    if isinstance(layer, gym.vector.SyncVectorEnv):
         return list(layer.envs)
-    return [layer.env] if is_instance(layer, "mtd_gym.sb3", "SB3VecEnv") else []
+    if is_instance(layer, _SB3_VEC_ENV_MODULE, "DummyVecEnv"):
+        return list(layer.envs)
+    if is_instance(layer, "mtd_gym.sb3", "SB3VecEnv"):
+        return [layer.env]
+    return []
 
 
-def single_spaces(env: Any) -> tuple[gym.Space, gym.Space]:
-    """The observation and the action space of one game."""
+def single_spaces(env: EnvLike) -> tuple[gym.Space, gym.Space]:
+    """The observation space and the action space of one sub-environment."""
     if isinstance(env, gym.vector.VectorEnv):
         return env.single_observation_space, env.single_action_space
     return env.observation_space, env.action_space
 
 
 def as_array_like(example: Any, array: np.ndarray) -> Any:
-    """The array in the library of the example, such as torch or JAX."""
+    """Convert a NumPy array to the array type of ``example``: PyTorch's, JAX's or NumPy's.
+
+    Args:
+        example: An array, or a dict of arrays, from the code that is to receive the result.
+        array: The array to convert.
+    """
     if isinstance(example, Mapping):
         return as_array_like(next(iter(example.values())), array)
     if is_instance(example, "torch", "Tensor"):

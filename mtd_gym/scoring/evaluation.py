@@ -1,9 +1,13 @@
-"""The time-average cost Σc / Στ of a policy."""
+"""The cost rate of an agent with no memory: exact for a table, and estimated if the agent samples.
+
+Such an agent drives a Markov chain over the states. With π its stationary distribution, c the
+expected cost of each state's decision and τ each state's period, the cost rate is π·c / π·τ.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,17 +19,17 @@ from mtd_gym.scoring.policy import Policy, bound_agent
 from mtd_gym.scoring.sampling import sampled_decisions
 from mtd_gym.utils import fields
 
-_BATCHES = 20
+_BATCHES = 20  # each state's samples are split into so many, for the jackknife
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Exact costs per unit time.
+    """A policy's exact long-run cost per unit time, and its two parts.
 
     Attributes:
-        cost: The sum of the other two.
-        attack_loss: What compromises cost.
-        migration_cost: What moves cost.
+        cost: The sum of ``attack_loss`` and ``migration_cost``.
+        attack_loss: The expected loss from compromises, per unit time.
+        migration_cost: The expected cost of the moves, per unit time.
     """
 
     cost: float
@@ -35,7 +39,7 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A cost per unit time that is not known exactly.
+    """An estimated cost per unit time, with an interval.
 
     Attributes:
         cost: The estimate.
@@ -48,11 +52,15 @@ class Estimate:
     high: float
 
 
-def evaluate(scenario: ScenarioLike, policy: Any, *, encoding: str | None = None) -> Evaluation:
-    """The exact cost π·c / π·τ, where π is the stationary distribution.
+def evaluate(scenario: ScenarioLike, policy: object, *, encoding: str | None = None) -> Evaluation:
+    """Compute the exact long-run cost per unit time of a policy, or of an agent's policy.
 
-    The agent plays through copies of its wrappers. It warns if the agent samples or has memory, and
-    fails if its wrappers make its decisions depend on more than the state.
+    That cost is π·c / π·τ. For each state, c is the expected cost of the policy's decision, τ is
+    its period, and π is the stationary probability of the state under the policy's moves.
+
+    An agent is asked for its action in each state, through copies of its wrappers. You get a
+    warning if it samples or has memory, and an error if its wrappers make its decisions depend on
+    more than the state. Use :func:`evaluate_sampling` or :func:`simulate` for those.
 
     Args:
         scenario: A built-in name, a path, a dict or a ``Scenario``.
@@ -64,23 +72,36 @@ def evaluate(scenario: ScenarioLike, policy: Any, *, encoding: str | None = None
 
     Returns:
         The cost per unit time, and its two parts.
+
+    Example:
+        >>> import numpy as np
+        >>> from mtd_gym import Policy, evaluate
+        >>> uniform = Policy(transitions=np.full((8, 8), 1 / 8), periods=np.full(8, 5.0))
+        >>> round(evaluate("timing-8", uniform).cost, 4)
+        0.0936
+
+        The same policy, as a function from observation to action:
+
+        >>> round(evaluate("timing-8", lambda observation: np.ones(9)).cost, 4)
+        0.0936
     """
     scenario = Scenario.load(scenario)
     table = Policy.from_agent(scenario, policy, encoding=encoding)
     outcomes = policy_outcomes(scenario, table.transitions, table.periods)
     costs = np.array([outcomes["attack_loss"], outcomes["migration_cost"]])
     visits = stationary(table.transitions)
-    attack_loss, migration_cost = (costs @ visits / (visits @ table.periods)).tolist()
+    mean_period = visits @ table.periods
+    attack_loss, migration_cost = (costs @ visits / mean_period).tolist()
     return Evaluation(attack_loss + migration_cost, attack_loss, migration_cost)
 
 
 def evaluate_sampling(
-    scenario: ScenarioLike, agent: Any, *, samples: int = 4000, encoding: str | None = None
+    scenario: ScenarioLike, agent: object, *, samples: int = 4000, encoding: str | None = None
 ) -> Estimate:
-    """Estimate the cost of an agent that samples its actions.
+    """Estimate the long-run cost per unit time of an agent that samples its actions.
 
-    The means of its p, c and τ in each state define the chain that it drives, so no burn-in is
-    needed.
+    It draws many actions in each state. Their mean move probabilities, costs and periods define the
+    Markov chain that the agent drives. That chain's cost is computed, so no burn-in is needed.
 
     Args:
         scenario: A built-in name, a path, a dict or a ``Scenario``.
@@ -90,6 +111,18 @@ def evaluate_sampling(
 
     Returns:
         The cost per unit time, with a 95% jackknife interval.
+
+    Example:
+        >>> import numpy as np
+        >>> from mtd_gym import evaluate_sampling
+        >>> rng = np.random.default_rng(0)
+        >>> def noisy_agent(observation):
+        ...     return rng.uniform(0, 1, size=6)
+        >>> estimate = evaluate_sampling("paper-5", noisy_agent, samples=400)
+        >>> round(estimate.cost, 2)
+        0.46
+        >>> estimate.low < estimate.cost < estimate.high
+        True
     """
     batches = sampled_means(Scenario.load(scenario), agent, samples, encoding)
     means, margin = jackknife(_cost_rate, batches)
@@ -98,7 +131,16 @@ def evaluate_sampling(
 
 
 class StateMeans(NamedTuple):
-    """The means of a policy's p, c, τ and c / τ in each state. They define the chain it drives."""
+    """The means of a policy's decisions in each state, which define the chain that it drives.
+
+    From `sampled_means`, each array has a further first axis, for the batches of samples.
+
+    Attributes:
+        p: The mean move probabilities, with shape (n, n).
+        cost: The mean expected cost c of one period, with shape (n,).
+        tau: The mean period τ, with shape (n,).
+        rate: The mean of c / τ, with shape (n,).
+    """
 
     p: np.ndarray
     cost: np.ndarray
@@ -107,32 +149,59 @@ class StateMeans(NamedTuple):
 
 
 def means_of(scenario: Scenario, policy: Policy) -> StateMeans:
+    """The exact `StateMeans` of a deterministic policy, which has one decision in each state."""
     cost = policy_outcomes(scenario, policy.transitions, policy.periods)["cost"]
     return StateMeans(policy.transitions, cost, policy.periods, cost / policy.periods)
 
 
-def sampled_means(scenario: Scenario, agent: Any, samples: int, encoding: str | None) -> StateMeans:
-    """Of independent batches of the sampling policy's decisions, on a new first axis."""
-    size = math.ceil(fields.whole(samples, "samples", _BATCHES) / _BATCHES)
-    player, by_state = bound_agent(scenario, agent, encoding), []
-    for i, (p, tau) in enumerate(sampled_decisions(player, _BATCHES * size)):
-        cost = expected_outcomes(scenario, np.full(len(tau), i), p, tau)["cost"]
-        drawn = p, cost, tau, cost / tau
-        by_state.append([np.mean(np.split(each, _BATCHES), axis=1) for each in drawn])
-    return StateMeans(*(np.stack(each, axis=1) for each in zip(*by_state, strict=True)))
+def sampled_means(
+    scenario: Scenario, agent: object, samples: int, encoding: str | None
+) -> StateMeans:
+    """Sample an agent's decisions in each state, and average them in independent batches.
+
+    The arguments are those of `evaluate_sampling`.
+
+    Returns:
+        The means of each batch, along a new first axis, as `jackknife` takes them.
+    """
+    batch_size = math.ceil(fields.whole(samples, "samples", _BATCHES) / _BATCHES)
+    tested = bound_agent(scenario, agent, encoding)
+
+    by_state = []
+    for state, (p, tau) in enumerate(sampled_decisions(tested, _BATCHES * batch_size)):
+        cost = expected_outcomes(scenario, np.full(len(tau), state), p, tau)["cost"]
+        by_state.append([_batch_means(values) for values in (p, cost, tau, cost / tau)])
+    by_field = zip(*by_state, strict=True)
+    return StateMeans(*(np.stack(field, axis=1) for field in by_field))
 
 
 def jackknife(
-    statistic: Callable[[StateMeans], Any], batches: StateMeans
+    statistic: Callable[[StateMeans], float | np.ndarray], batches: StateMeans
 ) -> tuple[StateMeans, np.ndarray]:
-    """The means over all batches, and half the width of a 95% interval for their statistic."""
-    left_out = [
-        statistic(StateMeans(*(np.delete(each, k, axis=0).mean(axis=0) for each in batches)))
-        for k in range(_BATCHES)
-    ]
-    error = np.sqrt((_BATCHES - 1) * np.var(left_out, axis=0))
-    means = StateMeans(*(each.mean(axis=0) for each in batches))
-    return means, special.stdtrit(_BATCHES - 1, 0.975) * error
+    """Pool batches of samples, and estimate a statistic's error by leaving out one at a time.
+
+    Args:
+        statistic: Computes a number or an array from the means in each state.
+        batches: The result of `sampled_means`.
+
+    Returns:
+        The means over all batches, and half the width of a 95% interval for their statistic.
+    """
+    estimates = []
+    for left_out in range(_BATCHES):
+        others = StateMeans(*(np.delete(field, left_out, axis=0) for field in batches))
+        estimates.append(statistic(_pooled(others)))
+    standard_error = np.sqrt((_BATCHES - 1) * np.var(np.array(estimates), axis=0))
+    return _pooled(batches), special.stdtrit(_BATCHES - 1, 0.975) * standard_error
+
+
+def _batch_means(values: np.ndarray) -> np.ndarray:
+    """Split the first axis into equal batches, and average within each."""
+    return np.mean(np.split(values, _BATCHES), axis=1)
+
+
+def _pooled(batches: StateMeans) -> StateMeans:
+    return StateMeans(*(field.mean(axis=0) for field in batches))
 
 
 def _cost_rate(means: StateMeans) -> float:

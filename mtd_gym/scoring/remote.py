@@ -1,9 +1,14 @@
-"""Environments that live in other processes. We can read only their wrappers' names."""
+"""Rebuilds, in this process, the sub-environments of a vector that lives in other processes.
+
+Such vectors are Gymnasium's ``AsyncVectorEnv`` and stable-baselines3's (SB3's) ``SubprocVecEnv``.
+We can fetch a copy of each base environment, but of its wrappers only the names and the time limit.
+So a wrapper can be rebuilt only if it is a library's and needs no arguments.
+"""
 
 import pickle
 import re
 import sys
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 import gymnasium as gym
@@ -11,61 +16,113 @@ import gymnasium as gym
 from mtd_gym import wrappers
 from mtd_gym.env.base import APPLY_METHOD, EnvBase
 from mtd_gym.interop import libraries, private
+from mtd_gym.interop.libraries import EnvLike
 
 
-def rebuilt_here(env: Any) -> tuple[list[Any], list[str]]:
-    """Copies of its environments, as far as they can be made, and what is missing from them."""
+class RebuiltEnvs(NamedTuple):
+    """The local copies of a remote vector's sub-environments.
+
+    Attributes:
+        envs: Each sub-environment, in those of its wrappers that could be rebuilt. The list is
+            empty if the vector could not be asked.
+        missing: A phrase for a warning, which names the wrappers that the copies lack. None if
+            they lack none.
+    """
+
+    envs: list[gym.Env]
+    missing: str | None
+
+
+class _RemoteEnv(NamedTuple):
+    """What can be fetched of one sub-environment."""
+
+    base_env: gym.Env
+    wrapper_names: list[str]  # from the inside out
+    time_limit: int | None  # in steps
+
+
+def rebuild_locally(vector: EnvLike) -> RebuiltEnvs:
+    """Copy a remote vector's sub-environments, with as many of their wrappers as possible.
+
+    Any other environment that we cannot look into gives an empty result, and no error.
+    """
+    place = f"inside the agent's {type(vector).__name__}"
     try:
-        stacks = _described(env)
-    except Exception:  # it is closed, is no vector of our games, or those do not travel
-        return [], [f"the wrappers inside the agent's {type(env).__name__}"]
-    parts, unknown = [], dict[str, None]()
-    for part, names, limit in stacks:
-        for name in names:
-            if (wrapped := _by_name(name, part, limit)) is None:
-                unknown[name] = None
-            else:
-                part = wrapped
-        parts.append(part)
-    where = f"the wrappers {', '.join(unknown)} inside the agent's {type(env).__name__}"
-    return parts, [where] if unknown else []
+        remote_envs = _fetch_envs(vector)
+    except Exception:  # it is closed, is no vector of our environments, or those do not pickle
+        return RebuiltEnvs([], f"the wrappers {place}")
+
+    envs = []
+    missing_names = []
+    for remote in remote_envs:
+        env = remote.base_env
+        for name in remote.wrapper_names:
+            wrapped = _wrap_by_name(name, env, remote.time_limit)
+            if wrapped is not None:
+                env = wrapped
+            elif name not in missing_names:
+                missing_names.append(name)
+        envs.append(env)
+    if missing_names:
+        return RebuiltEnvs(envs, f"the wrappers {', '.join(missing_names)} {place}")
+    return RebuiltEnvs(envs, None)
 
 
-def _described(env: Any) -> list[tuple[Any, list[str], int | None]]:
-    """For each environment its game, its wrappers from the inside out, and its time limit."""
-    # Asking a busy process, or asking for a method that it lacks, would end it.
-    is_sb3 = libraries.is_vec_env(env)
-    if env.closed or (is_sb3 and (env.waiting or not env.has_attr(APPLY_METHOD))):
+def _fetch_envs(vector: Any) -> list[_RemoteEnv]:
+    """Ask the vector's processes to describe their environments. Raises if they cannot be asked."""
+    if vector.closed:
         raise ConnectionError
-    call, get = (env.env_method, env.get_attr) if is_sb3 else (env.call, env.get_attr)
-    games = [pickle.loads(packed) for packed in call(APPLY_METHOD, _packed)]
-    outside_in = (re.findall(r"<(\w+)", text) for text in call("__str__"))
+    is_sb3 = libraries.is_vec_env(vector)
+    if is_sb3:
+        # Asking a busy process, or asking for a method that it lacks, would end that process.
+        if vector.waiting or not vector.has_attr(APPLY_METHOD):
+            raise ConnectionError
+        call_each = vector.env_method
+    else:
+        call_each = vector.call
+
+    base_envs = [pickle.loads(pickled) for pickled in call_each(APPLY_METHOD, _pickled)]
+    descriptions = call_each("__str__")
     names = [
-        each[: each.index(type(game).__name__)][::-1]
-        for each, game in zip(outside_in, games, strict=True)
+        _wrapper_names(description, base_env)
+        for description, base_env in zip(descriptions, base_envs, strict=True)
     ]
-    has_limits = all(each.count("TimeLimit") == 1 for each in names)
-    limits = get(private.TIME_LIMIT_ATTRIBUTE) if has_limits else [None] * len(games)
-    return list(zip(games, names, limits, strict=True))
+    if all(own_names.count("TimeLimit") == 1 for own_names in names):
+        time_limits = vector.get_attr(private.TIME_LIMIT_ATTRIBUTE)
+    else:
+        time_limits = [None] * len(base_envs)
+    return [_RemoteEnv(*parts) for parts in zip(base_envs, names, time_limits, strict=True)]
 
 
-def _packed(game: EnvBase) -> bytes:
-    """Runs beside the game, where an error would end the user's process."""
+def _pickled(base_env: EnvBase) -> bytes:
+    """Pickle an environment. This runs in the user's worker process, which an error would end."""
     try:
-        return cloudpickle.dumps(game)
+        return cloudpickle.dumps(base_env)
     except Exception:
-        return b""
+        return b""  # this fails when it is loaded, in our process
 
 
-def _by_name(name: str, env: gym.Env, limit: int | None) -> gym.Env | None:
-    """A library's wrapper that needs no arguments, and has learned nothing that its agent sees."""
-    if name == "RecordRegret":
+def _wrapper_names(description: str, base_env: gym.Env) -> list[str]:
+    """The wrappers, from the inside out, in a text such as ``<Monitor<TimeLimit<MTDEnv...>>>``."""
+    outside_in = re.findall(r"<(\w+)", description)
+    depth = outside_in.index(type(base_env).__name__)
+    return list(reversed(outside_in[:depth]))
+
+
+def _wrap_by_name(name: str, env: gym.Env, time_limit: int | None) -> gym.Env | None:
+    """Put the library wrapper of this name around ``env``. None if it cannot be rebuilt."""
+    if name == "RecordRegret":  # it changes nothing for the agent
         return env
-    if name == "TimeLimit" and limit:
-        return gym.wrappers.TimeLimit(env, limit)
-    places = wrappers, gym.wrappers, sys.modules.get("stable_baselines3.common.monitor")
-    kind = next((getattr(place, name) for place in places if hasattr(place, name)), None)
+    if name == "TimeLimit" and time_limit:
+        return gym.wrappers.TimeLimit(env, time_limit)
+
+    modules = (wrappers, gym.wrappers, sys.modules.get("stable_baselines3.common.monitor"))
+    cls = next((getattr(module, name) for module in modules if hasattr(module, name)), None)
+    if cls is None:
+        return None
+    if hasattr(cls, "update_running_mean"):  # a new normaliser would lack the learned statistics
+        return None
     try:
-        return None if kind is None or hasattr(kind, "update_running_mean") else kind(env)
+        return cls(env)
     except Exception:  # it needs arguments, or another kind of environment
         return None

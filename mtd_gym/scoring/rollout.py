@@ -1,11 +1,12 @@
-"""The one loop that plays an agent. It is the loop that a user would write."""
+"""The one loop in which every scorer plays an agent. It is the loop that a user would write."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
 from mtd_gym.env.base import EnvBase, add_listener, batch_of, with_batch
@@ -17,222 +18,358 @@ from mtd_gym.env.vector import row_of
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.interop import libraries
 from mtd_gym.interop.calling import AgentAdapter
+from mtd_gym.interop.libraries import EnvLike
+from mtd_gym.scenario import Scenario
 from mtd_gym.scoring.agent_under_test import EXPOSURE_WRAPPERS, AgentUnderTest
 from mtd_gym.utils.errors import OWN_LOOP, InputError, WrappedAgentError, warn
 from mtd_gym.wrappers import ExposureAction, VectorExposureAction
 
-_CHUNK = 200  # steps between two reports of the decisions
-_LONGEST_EPISODE = 10_000
+_STEPS_PER_CHUNK = 200  # `play` hands over its decisions after so many steps
+_MOST_EXTRA_STEPS = 10_000  # `play` waits so long for an episode to end
 
 
 class Rollout:
-    """An agent in copies of all its wrappers, around new games whose decisions we see.
+    """Plays an agent through copies of all its wrappers, and records the decisions that result.
 
-    Without `episodes` the games have no time limit, and the semi-Markov dynamics. `rows` is the
-    number of games for an agent that comes without an environment.
+    The base environments are new ones, of the scenario or family that the agent is scored on. A
+    listener in each records every decision, so no wrapper can disguise one. Scorers get a rollout
+    from `checked_rollout`, and most use it like this::
+
+        for trajectory_indices in rollout.trajectories(count, rng):
+            for decisions in rollout.play(steps):
+                ...
+
+    For single steps there are `reset`, `choose_actions`, `step` and `take_decisions`.
+
+    Args:
+        tested: The agent, already bound to its target.
+        episodes: Whether to keep the agent's own episode length and dynamics. Otherwise there is
+            no time limit, and the dynamics are the semi-Markov ones, never uniformized.
+        deterministic: Whether to ask the agent for its deterministic actions.
+        attacker: The attacker, as in ``MTD-v0``.
+        num_envs: The number of sub-environments for an agent that came with no environment.
+
+    Attributes:
+        stack: The original wrappers.
+        env: The outermost layer of their copy.
+        base_envs: The new base environments, in the order of their sub-environments.
+        num_envs: The number of sub-environments in ``env``.
+        active_envs: The indices of the sub-environments whose decisions count. The others are
+            stepped too, since a vector steps all at once.
+        observation_space: That of one sub-environment, as the agent sees it.
+        action_space: Likewise.
+        adapter: Calls the agent, and holds its recurrent state.
+        observation: What ``env`` returned last. It is a batch if ``env`` is a vector.
+        episode_starts: Whether each sub-environment has just begun an episode, (num_envs,).
     """
+
+    observation: Any  # the user's wrappers decide its type
+    episode_starts: np.ndarray
 
     def __init__(
         self,
-        player: AgentUnderTest,
+        tested: AgentUnderTest,
         episodes: bool = True,
         deterministic: bool = True,
-        attacker: Any = BEST_RESPONSE,
-        rows: int = 1,
+        attacker: object = BEST_RESPONSE,
+        num_envs: int = 1,
     ) -> None:
-        self.player, self._episodes, self._attacker = player, episodes, attacker
-        self._limit = player.episode_steps if episodes else None
-        self.envs: list[EnvBase] = []
-        self._seen: list[Decisions] = []
-        self.stack = player.stack_for(rows)
-        overruled = EXPOSURE_WRAPPERS if player.encoding == "plain" else ()  # and warned of
-        with self._blaming_the_wrappers():
-            self.env = self.stack.copied(self._new_game, self._limit, player.agent, overruled)
+        self.tested = tested
+        self._episodes = episodes
+        self._attacker = attacker
+        self._time_limit = tested.episode_steps if episodes else None
+        self._recorded: list[Decisions] = []
+        self._first_actions: dict[bytes, np.ndarray] | None = None  # see `repeat_first_actions`
+
+        self.base_envs: list[EnvBase] = []
+        self.stack = tested.stack_or_default(num_envs)
+        # The user may overrule an ExposureAction, and `AgentUnderTest.bind` has warned of that.
+        left_out = EXPOSURE_WRAPPERS if tested.encoding == "plain" else ()
+        with self._reporting_wrapper_errors():
+            self.env = self.stack.copy(self._new_base_env, self._time_limit, tested.agent, left_out)
+
         self._is_vector = libraries.is_vector(self.env)
-        self.width = self.env.num_envs if self._is_vector else 1
-        self.rows = np.arange(self.width)  # the games that the agent plays, and that count
+        self.num_envs = self.env.num_envs if libraries.is_vector(self.env) else 1
+        self.active_envs = np.arange(self.num_envs)
         self.observation_space, self.action_space = libraries.single_spaces(self.env)
-        self.adapter = AgentAdapter(player.agent, self.action_space.shape, deterministic)
-        self.answers: dict[bytes, Any] | None = None  # if set, an observation's first answer stays
+        self.adapter = AgentAdapter(tested.agent, self.action_space.shape, deterministic)
 
-    def _new_game(self, own: EnvBase | None) -> Any:
-        own, target = own or self.player.bare_env(), self.player.target
-        _require_like(batch_of(own), target)
-        rules = (
-            batch_of(own).rules
-            if self._episodes
-            else batch_of(own).rules._replace(uniformized=False)
-        )
-        make: Any = FamilyBatch if isinstance(target, Family) else EnvBatch
-        env: Any = with_batch(
-            own, make(target, batch_of(own).count, rules, self._attacker), self._limit
-        )
-        first = sum(batch_of(each).count for each in self.envs)
-        add_listener(
-            env, lambda seen: self._seen.append(seen._replace(env_indices=first + seen.env_indices))
-        )
-        self.envs.append(env)
-        if self.player.encoding == "exposure" and not self.player.has_exposure_layer:
-            return VectorExposureAction(env) if libraries.is_vector(env) else ExposureAction(env)
-        return env
+    @property
+    def first_batch(self) -> EnvBatch:
+        """The state of the first base environment, from which scorers read n and the rules."""
+        return batch_of(self.base_envs[0])
 
-    def each_game(
+    @property
+    def may_hide_memory(self) -> bool:
+        """Whether the agent might keep a memory in itself, which lasts for an episode.
+
+        We suspect that of any unknown agent whose ``predict`` takes ``episode_start``.
+        """
+        return "episode_start" in self.adapter.keywords and not self.tested.has_known_predict
+
+    @cached_property
+    def takes_batches(self) -> bool:
+        """Whether the agent is asked for the actions of all sub-environments in one call.
+
+        For an unknown agent in a vector, the first use finds out by trying, which resets ``env``.
+        A ``predict`` method is first offered a batch, and a function one observation.
+        """
+        if not self._is_vector:
+            return False
+        if self.tested.has_known_predict:
+            return True
+        self.reset(seed=0)
+        if not self.adapter.predicts and _succeeds(lambda: self._action_for(0)):
+            return False
+        return _succeeds(lambda: self.adapter.many(self.observation, self.episode_starts))
+
+    def trajectories(
         self, count: int, rng: np.random.Generator, scenario_seeds: np.ndarray | None = None
     ) -> Iterator[np.ndarray]:
-        """Begin `count` games. Yields the numbers of those that are then to be played in `rows`.
+        """Start ``count`` trajectories, as many at a time as possible. `play` after each yield.
 
-        An agent that takes no batches plays one row at a time, so that its memory is one game's.
+        An agent that takes no batches plays in one sub-environment at a time, so that its memory
+        is that of one trajectory.
+
+        Args:
+            count: The number of trajectories.
+            rng: Draws the seeds for the resets.
+            scenario_seeds: In a family, trajectory k plays the scenario with the seed
+                ``scenario_seeds[k % len(scenario_seeds)]``.
+
+        Yields:
+            The index, from 0 to count − 1, of the trajectory in each of ``active_envs``.
         """
         takes_batches = self.takes_batches
-        for first in range(0, count, self.width):
-            seed, numbers = int(rng.integers(2**31)), first + np.arange(self.width)
-            seeds = None if scenario_seeds is None else scenario_seeds.take(numbers, mode="wrap")
-            wanted = np.flatnonzero(numbers < count)
-            for rows in [wanted] if takes_batches else wanted[:, None]:
-                self.begin(seed, seeds)
-                self.rows = rows
-                yield numbers[rows]
+        for first in range(0, count, self.num_envs):
+            seed = int(rng.integers(2**31))
+            indices = first + np.arange(self.num_envs)
+            seeds = None if scenario_seeds is None else scenario_seeds.take(indices, mode="wrap")
+            needed_envs = np.flatnonzero(indices < count)
+            groups = [needed_envs] if takes_batches else np.split(needed_envs, len(needed_envs))
+            for group in groups:
+                self.reset(seed, seeds)
+                self.active_envs = group
+                yield indices[group]
 
-    def begin(
-        self, seed: int | None, scenario_seeds: Any = None, states: np.ndarray | None = None
+    def play(self, steps: int, whole_episodes: bool = False) -> Iterator[Decisions]:
+        """Let the agent act, and yield the decisions of ``active_envs`` in chunks.
+
+        Args:
+            steps: The number of steps of the outermost wrapper.
+            whole_episodes: Whether to go on after that, until an episode ends.
+        """
+        for step in itertools.count(1):
+            self.step(self.choose_actions())
+            done = step >= steps
+            if done and whole_episodes:
+                done = bool(self.episode_starts[self.active_envs].any())
+            if not done and step >= steps + _MOST_EXTRA_STEPS:
+                warn(f"only the first {step:,} periods of the agent's episodes were played")
+                done = True
+            if done or step % _STEPS_PER_CHUNK == 0:
+                yield self.take_decisions()
+            if done:
+                return
+
+    def reset(
+        self,
+        seed: int | None,
+        scenario_seeds: np.ndarray | None = None,
+        states: np.ndarray | None = None,
     ) -> None:
-        """Reset all rows. They keep these scenarios, and start in these states, until the next."""
+        """Reset all sub-environments, the agent's recurrent state and the recorded decisions.
+
+        Args:
+            seed: Seeds the environment. With None, its generators run on.
+            scenario_seeds: In a family, each sub-environment's scenario, with shape (num_envs,).
+            states: Each sub-environment's first state, (num_envs,). By default it is drawn.
+                These and the scenarios hold for all episodes until the next call.
+        """
         first = 0
-        for games in (batch_of(env) for env in self.envs):
-            own = slice(first, first := first + games.count)
-            games.pinned_seeds = None if scenario_seeds is None else scenario_seeds[own]
-            games.pinned_states = None if states is None else states[own]
-        with self._blaming_the_wrappers():
+        for base_env in self.base_envs:
+            batch = batch_of(base_env)
+            own = slice(first, first + batch.count)
+            first += batch.count
+            batch.pinned_seeds = None if scenario_seeds is None else scenario_seeds[own]
+            batch.pinned_states = None if states is None else states[own]
+
+        with self._reporting_wrapper_errors():
             if libraries.is_vec_env(self.env):
                 if seed is not None:
                     self.env.seed(seed)
                 self.observation = self.env.reset()
             else:
                 self.observation = self.env.reset(seed=seed)[0]
-        self.starts, self.adapter.memory = np.ones(self.width, bool), None
-        self._seen.clear()
+        self.episode_starts = np.ones(self.num_envs, bool)
+        self.adapter.memory = None
+        self._recorded.clear()
 
-    def play(self, steps: int, whole_episodes: bool = False) -> Iterator[Decisions]:
-        """The decisions that reached the games in `rows`, a stretch at a time."""
-        for step in itertools.count(1):
-            self.step(self.ask())
-            done = step >= steps and (not whole_episodes or self.starts[self.rows].any())
-            if not done and step >= steps + _LONGEST_EPISODE:
-                warn(f"only the first {step:,} periods of the agent's episodes were played")
-                done = True
-            if done or step % _CHUNK == 0:
-                yield self.take()
-            if done:
-                return
+    def reset_to_state(self, state: int, seed: int | None = None) -> None:
+        """Reset all sub-environments to one state. In a family, to its scenario of seed 0."""
+        scenario_seeds = np.zeros(self.num_envs, np.int64)
+        self.reset(seed, scenario_seeds, np.full(self.num_envs, state, np.int64))
 
-    def ask(self, one_by_one: bool = False) -> np.ndarray:
-        """An action for every row. Rows that do not count repeat those of rows that do."""
+    def each_state(self) -> Iterator[int]:
+        """Reset to one state after the other, and yield each. Only the first reset is seeded."""
+        for state in range(self.first_batch.n):
+            self.reset_to_state(state, seed=0 if state == 0 else None)
+            yield state
+
+    def choose_actions(self, one_by_one: bool = False) -> np.ndarray:
+        """Ask the agent for an action in each sub-environment, with shape (num_envs, ...).
+
+        If the agent takes no batches, or with ``one_by_one``, it is asked only about
+        ``active_envs``. The other sub-environments then get copies of those actions.
+        """
         if self.takes_batches and not one_by_one:
-            actions = np.array(self.adapter.many(self.observation, self.starts))
+            actions = np.array(self.adapter.many(self.observation, self.episode_starts))
         else:
-            answers = np.array([self._ask_alone(row) for row in self.rows])
-            actions = answers.take(np.arange(self.width), axis=0, mode="wrap")
-        if self.answers is not None:
-            for row, shown in zip(self.rows, self.shown()[self.rows], strict=True):
-                actions[row] = self.answers.setdefault(shown.tobytes(), actions[row].copy())
+            active_envs = self.active_envs.tolist()
+            chosen = np.array([self._action_for(env_index) for env_index in active_envs])
+            actions = chosen.take(np.arange(self.num_envs), axis=0, mode="wrap")
+
+        if self._first_actions is not None:
+            observations = self.flat_observations()
+            for env_index in self.active_envs:
+                key = observations[env_index].tobytes()
+                actions[env_index] = self._first_actions.setdefault(key, actions[env_index].copy())
         return actions
 
-    def _ask_alone(self, row: int) -> Any:
-        if len(self.rows) > 1:  # only first steps are asked so, and those have no memory
-            self.adapter.memory = None
-        return self.adapter.one(self.observation_of(row), bool(self.starts[row]))
-
-    def observation_of(self, row: int) -> Any:
-        return row_of(self.observation, row) if self._is_vector else self.observation
+    def repeat_first_actions(self) -> None:
+        """From now on, answer each observation with the first action that the agent gave for it."""
+        self._first_actions = {}
 
     def step(self, actions: np.ndarray) -> None:
-        if (dtype := self.action_space.dtype) is not None and (
-            actions == actions.astype(dtype)
-        ).all():
+        """Step all sub-environments, and start a new episode in those whose episode has ended."""
+        # Wrappers may expect their space's dtype, but a conversion must not round an action.
+        dtype = self.action_space.dtype
+        if dtype is not None and (actions == actions.astype(dtype)).all():
             actions = actions.astype(dtype)
         actions = libraries.as_array_like(self.observation, actions)
-        with self._blaming_the_wrappers():
-            if libraries.is_vec_env(self.env):
-                self.observation, _, self.starts, _ = self.env.step(actions)
-                return
-            self.observation, _, *ended, _ = self.env.step(
-                actions if self._is_vector else actions[0]
-            )
-            self.starts = np.atleast_1d(np.logical_or(*map(np.asarray, ended)))
-            if self.starts.any() and not self._restarts_by_itself:
-                options = None if self.starts.all() else {"reset_mask": self.starts.copy()}
-                self.observation = self.env.reset(options=options)[0]
 
-    def take(self) -> Decisions:
-        """The decisions in `rows` since the last call."""
-        if not self._seen:
+        with self._reporting_wrapper_errors():
+            if libraries.is_vec_env(self.env):  # such a vector resets by itself
+                self.observation, _, self.episode_starts, _ = self.env.step(actions)
+            else:
+                self._step_and_reset(self.env, actions if self._is_vector else actions[0])
+
+    def take_decisions(self) -> Decisions:
+        """The decisions of ``active_envs`` since the last call of this method or of `reset`."""
+        if not self._recorded:
             raise InputError("no action reached the game; wrap must use the one that it is given")
-        seen = Decisions(*map(np.concatenate, zip(*self._seen, strict=True)))
-        self._seen.clear()
-        if len(self.rows) == self.width:
-            return seen
-        counts = np.isin(seen.env_indices, self.rows)
-        return Decisions(*(column[counts] for column in seen))
+        columns = [np.concatenate(parts) for parts in zip(*self._recorded, strict=True)]
+        decisions = Decisions(*columns)
+        self._recorded.clear()
+        if len(self.active_envs) == self.num_envs:
+            return decisions
+        is_active = np.isin(decisions.env_indices, self.active_envs)
+        return Decisions(*(column[is_active] for column in decisions))
 
-    def shown(self) -> np.ndarray:
-        """What each row shows now, as numbers."""
+    def observation_of(self, env_index: int) -> object:
+        """The current observation of one sub-environment, with no batch axis."""
+        return row_of(self.observation, env_index) if self._is_vector else self.observation
 
-        def flat(seen: Any) -> np.ndarray:
-            if isinstance(seen, dict | tuple):
-                parts = [seen[key] for key in sorted(seen)] if isinstance(seen, dict) else seen
-                return np.hstack([flat(part) for part in parts])
-            return np.asarray(seen).astype(float).reshape(self.width, -1)
+    def flat_observations(self) -> np.ndarray:
+        """The current observations as floats, with shape (num_envs, observation size)."""
+        return _as_rows(self.observation, self.num_envs)
 
-        return flat(self.observation)
+    def _new_base_env(self, original: EnvBase | None) -> EnvLike:
+        """A base environment like ``original``, which plays the target and records decisions.
 
-    @property
-    def is_told_of_starts(self) -> bool:
-        """If so, it may keep a memory of its own that lasts for an episode."""
-        return "episode_start" in self.adapter.keywords and not self.player.is_trusted
+        It keeps the class, the size and the rules of the original. None stands for a default one.
+        """
+        if original is None:
+            original = self.tested.unwrapped_env()
+        env: Any = with_batch(original, self._new_batch(batch_of(original)), self._time_limit)
+
+        first_index = sum(batch_of(earlier).count for earlier in self.base_envs)
+
+        def record(decisions: Decisions) -> None:
+            env_indices = first_index + decisions.env_indices
+            self._recorded.append(decisions._replace(env_indices=env_indices))
+
+        add_listener(env, record)
+        self.base_envs.append(env)
+
+        if self.tested.encoding == "exposure" and not self.tested.has_exposure_wrapper:
+            if isinstance(env, gym.vector.VectorEnv):
+                return VectorExposureAction(env)
+            return ExposureAction(env)
+        return env
+
+    def _new_batch(self, original: EnvBatch) -> EnvBatch:
+        target = self.tested.target
+        _require_same_spaces(original, target)
+        rules = original.rules
+        if not self._episodes:
+            rules = rules._replace(uniformized=False)
+        if isinstance(target, Family):
+            return FamilyBatch(target, original.count, rules, self._attacker)
+        return EnvBatch(target, original.count, rules, self._attacker)
+
+    def _action_for(self, env_index: int) -> np.ndarray:
+        # Several sub-environments are asked one by one only in a first step, which has no memory.
+        if len(self.active_envs) > 1:
+            self.adapter.memory = None
+        is_start = bool(self.episode_starts[env_index])
+        return self.adapter.one(self.observation_of(env_index), is_start)
+
+    def _step_and_reset(self, env: gym.Env | gym.vector.VectorEnv, action: np.ndarray) -> None:
+        """Step an environment with Gymnasium's interface, and reset at once what has ended."""
+        self.observation, _, terminated, truncated, _ = env.step(action)
+        ended = np.atleast_1d(np.logical_or(np.asarray(terminated), np.asarray(truncated)))
+        self.episode_starts = ended
+        if ended.any() and not self._resets_in_same_step:
+            options = None if ended.all() else {"reset_mask": ended.copy()}
+            self.observation = env.reset(options=options)[0]
 
     @cached_property
-    def takes_batches(self) -> bool:
-        """In a vector, `predict` is first offered a batch, and a function one observation."""
-        if not self._is_vector or self.player.is_trusted:
-            return self._is_vector
-
-        def works(ask: Any) -> bool:
-            try:
-                return ask() is not None
-            except InputError:
-                return False
-
-        self.begin(0)
-        if not self.adapter.predicts and works(lambda: self._ask_alone(0)):
+    def _resets_in_same_step(self) -> bool:
+        if not self._is_vector:
             return False
-        return works(lambda: self.adapter.many(self.observation, self.starts))
-
-    @cached_property
-    def _restarts_by_itself(self) -> bool:
-        mode = self.env.metadata.get("autoreset_mode") if self._is_vector else None
+        mode = self.env.metadata.get("autoreset_mode")
         return getattr(mode, "value", None) == "SameStep"
 
     @contextmanager
-    def _blaming_the_wrappers(self) -> Iterator[None]:
+    def _reporting_wrapper_errors(self) -> Iterator[None]:
+        """Turn any failure of the copied wrappers into an error that names them, and the remedy."""
         try:
             yield
         except InputError:
             raise
-        except Exception as error:  # they are the user's, and may raise anything
+        except Exception as error:  # the wrappers are the user's, and may raise anything
             raise InputError(
                 f"a copy of the agent's wrappers ({self.stack.names}) failed "
                 f"({type(error).__name__}: {error}); build them with wrap=, {OWN_LOOP}"
             ) from error
 
 
-def _require_like(own: EnvBatch, target: Any) -> None:
-    """Wrappers are made for the spaces of their own game."""
+def _succeeds(call_agent: Callable[[], object]) -> bool:
+    try:
+        return call_agent() is not None
+    except InputError:
+        return False
+
+
+def _as_rows(observation: object, num_envs: int) -> np.ndarray:
+    """An array, or nested dicts and tuples of arrays, as one row of floats per sub-environment."""
+    if isinstance(observation, dict):
+        observation = tuple(observation[key] for key in sorted(observation))
+    if isinstance(observation, tuple):
+        return np.hstack([_as_rows(part, num_envs) for part in observation])
+    return np.asarray(observation).astype(float).reshape(num_envs, -1)
+
+
+def _require_same_spaces(original: EnvBatch, target: Scenario | Family) -> None:
+    """Raise unless the target has the spaces that the agent's wrappers were built for."""
     if isinstance(target, Family):
-        fits = own.family is not None and space_of(own.family) == space_of(target)
+        fits = original.family is not None and space_of(original.family) == space_of(target)
     else:
-        fits = own.family is None and own.n == target.n
+        fits = original.family is None and original.n == target.n
     if not fits:
+        played = original.scenario if original.family is None else original.family
         raise WrappedAgentError(
-            f"the agent's environment plays {(own.family or own.scenario).name}, whose spaces are "
+            f"the agent's environment plays {played.name}, whose spaces are "
             f"not those of {target.name}; check the scenario, or check n and observe"
         )

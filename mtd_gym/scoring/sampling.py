@@ -1,84 +1,123 @@
-"""Draws from an agent's sampling policy, as the decisions that reach the game."""
+"""Draws many actions from an agent in each state, and turns them into decisions."""
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from mtd_gym.game.actions import decode, from_exposure
 from mtd_gym.interop import generators
 from mtd_gym.scoring.agent_under_test import AgentUnderTest
-from mtd_gym.scoring.guards import checked_rollout, each_state
 from mtd_gym.scoring.rollout import Rollout
-from mtd_gym.scoring.table import Inexactness, require_steady_wrappers, tabulate_policy
+from mtd_gym.scoring.setup_checks import checked_rollout
+from mtd_gym.scoring.tabulation import Inexactness, require_memoryless_wrappers, tabulate_policy
 from mtd_gym.utils.errors import InputError, warn
 
-_BATCH, _TRIED = 200, 8
+_BATCH_SIZE = 200  # the actions that are drawn in one call, if the agent takes batches
+_TRIAL_ACTIONS = 8  # so many are played, to see whether the wrappers change actions
 
 
 def sampled_decisions(
-    player: AgentUnderTest, count: int
+    tested: AgentUnderTest, count: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For each state, `count` independent p and τ."""
-    with generators.LOCK, checked_rollout(player, deterministic=False) as loop:
-        if player.stack is not None or loop.is_told_of_starts:
-            require_steady_wrappers(player, table := tabulate_policy(player))
-            if table.doubt is Inexactness.VARIES and loop.is_told_of_starts:
-                warn(
-                    "the agent's actions vary even when it is asked to be deterministic; if it has "
-                    "memory, this is the score of a blank one, so use mtd_gym.simulate"
-                )
-        takes_batches = loop.adapter.predicts
-        for state in each_state(loop):
-            seen, actions = loop.observation_of(0), list[Any]()
+    """Draw ``count`` independent decisions in each state, each as the first of an episode.
+
+    It raises an error if the agent's wrappers have a memory, and warns if the agent may have one.
+
+    Yields:
+        For each state in turn, the move probabilities with shape (count, n), and the periods with
+        shape (count,).
+    """
+    with generators.LOCK, checked_rollout(tested, deterministic=False) as rollout:
+        _check_for_memory(rollout)
+        use_batches = rollout.adapter.predicts
+        for state in rollout.each_state():
+            observation = rollout.observation_of(0)
+            actions: list[np.ndarray] = []
+            while use_batches and len(actions) < count:
+                batch = _draw_batch(rollout, observation)
+                if batch is None:
+                    use_batches = False
+                else:
+                    actions.extend(batch)
             while len(actions) < count:
-                batch = _draws_at_once(loop, seen) if takes_batches else None
-                takes_batches = batch is not None
-                loop.adapter.memory = None
-                actions += [loop.adapter.one(seen, True)] if batch is None else list(batch)
-            yield _decided(loop, state, np.array(actions[:count]))
-    if loop.adapter.is_recurrent:
+                rollout.adapter.memory = None
+                actions.append(rollout.adapter.one(observation, start=True))
+            yield _decisions_for(rollout, state, np.array(actions[:count]))
+    if rollout.adapter.is_recurrent:
         warn(Inexactness.MEMORY.value)
 
 
-def _decided(loop: Rollout, state: int, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Playing each is slow, so where a library's wrappers pass some on as they are, all are."""
-    scenario = loop.envs[0].scenario
-    if not loop.stack.has_own_code and actions.shape[1:] == (scenario.n + 1,):
-        is_exposed = loop.player.encoding == "exposure"
-        p, tau = decode(scenario, from_exposure(scenario, actions) if is_exposed else actions)
-        some = np.column_stack(_played(loop, state, actions[:_TRIED]))
-        if np.allclose(some, np.column_stack([p, tau])[:_TRIED], 1e-5, 1e-7):
-            return p, tau
-    return _played(loop, state, actions)
+def _check_for_memory(rollout: Rollout) -> None:
+    """Look for a memory in the wrappers or inside the agent, by playing it deterministically."""
+    tested = rollout.tested
+    if tested.stack is None and not rollout.may_hide_memory:
+        return
+    table = tabulate_policy(tested)
+    require_memoryless_wrappers(tested, table)
+    if table.inexactness is Inexactness.VARIES and rollout.may_hide_memory:
+        warn(
+            "the agent's actions vary even when it is asked to be deterministic; if it has "
+            "memory, this is the score of a blank one, so use mtd_gym.simulate"
+        )
 
 
-def _played(loop: Rollout, state: int, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    same, decisions = np.zeros(loop.width, np.int64), []
-    for first in range(0, len(actions), loop.width):
-        loop.begin(None, same, same + state)
-        loop.step(actions.take(first + loop.rows, axis=0, mode="wrap"))
-        decisions.append(loop.take())
-    _, _, p, tau, _ = map(np.concatenate, zip(*decisions, strict=True))
-    return p[: len(actions)], tau[: len(actions)]
+def _draw_batch(rollout: Rollout, observation: object) -> np.ndarray | None:
+    """Many independent actions for one observation, from one call of the agent.
 
+    Returns:
+        The actions, or None if the agent takes no batches or draws only once for a whole batch.
+    """
 
-def _draws_at_once(loop: Rollout, seen: Any) -> np.ndarray | None:
-    """None if the agent takes no batch, or draws only once for a whole batch."""
-
-    def draws() -> np.ndarray:
-        loop.adapter.memory = None
-        return loop.adapter.many(_repeated(seen), np.ones(_BATCH, bool))
+    def draw() -> np.ndarray:
+        rollout.adapter.memory = None
+        return rollout.adapter.many(_repeated(observation), np.ones(_BATCH_SIZE, bool))
 
     with suppress(InputError):
-        actions = draws()
-        if (actions != actions[0]).any() or (draws() == actions).all():
+        actions = draw()
+        if (actions != actions[0]).any():
+            return actions
+        # All are equal. That is right for a deterministic agent, which would give them again.
+        if (draw() == actions).all():
             return actions
     return None
 
 
-def _repeated(seen: Any) -> Any:
-    if isinstance(seen, dict):
-        return {key: _repeated(values) for key, values in seen.items()}
-    return np.repeat(np.asarray(seen)[None], _BATCH, axis=0)
+def _repeated(observation: object) -> np.ndarray | dict[str, object]:
+    """A batch in which every observation is this one."""
+    if isinstance(observation, dict):
+        return {key: _repeated(part) for key, part in observation.items()}
+    return np.repeat(np.asarray(observation)[None], _BATCH_SIZE, axis=0)
+
+
+def _decisions_for(
+    rollout: Rollout, state: int, actions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The p and τ that reach the base environment when the agent takes each action in a state.
+
+    Playing every action is slow. So if all wrappers are a library's, and they pass a few actions on
+    unchanged, then all actions are decoded directly.
+    """
+    scenario = rollout.base_envs[0].scenario
+    if not rollout.stack.has_user_code and actions.shape[1:] == (scenario.n + 1,):
+        plain_actions = actions
+        if rollout.tested.encoding == "exposure":
+            plain_actions = from_exposure(scenario, actions)
+        p, tau = decode(scenario, plain_actions)
+        decoded = np.column_stack([p, tau])[:_TRIAL_ACTIONS]
+        played = np.column_stack(_play_each(rollout, state, actions[:_TRIAL_ACTIONS]))
+        if np.allclose(played, decoded, rtol=1e-5, atol=1e-7):
+            return p, tau
+    return _play_each(rollout, state, actions)
+
+
+def _play_each(rollout: Rollout, state: int, actions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Play each action through the wrappers, from a reset to ``state``. Returns the p and τ."""
+    chunks = []
+    for first in range(0, len(actions), rollout.num_envs):
+        rollout.reset_to_state(state)
+        rollout.step(actions.take(first + rollout.active_envs, axis=0, mode="wrap"))
+        chunks.append(rollout.take_decisions())
+    p = np.concatenate([chunk.p for chunk in chunks])
+    tau = np.concatenate([chunk.tau for chunk in chunks])
+    return p[: len(actions)], tau[: len(actions)]  # the last step may have repeated some actions

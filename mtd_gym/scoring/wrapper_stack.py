@@ -1,158 +1,134 @@
-"""The wrappers between an agent and its games, and a copy of them all around new games."""
+"""The wrappers between an agent and its base environments, and copies of them around new ones."""
 
-import copy
 from collections.abc import Callable
 from types import FunctionType, MethodType
-from typing import Any
 
 import gymnasium as gym
 
 from mtd_gym.env.base import EnvBase, own_time_limit
-from mtd_gym.interop import libraries, private
-from mtd_gym.scoring.remote import rebuilt_here
+from mtd_gym.interop import libraries, private, wrapper_copies
+from mtd_gym.interop.libraries import EnvLike
+from mtd_gym.scoring.remote import rebuild_locally
 from mtd_gym.utils.errors import OWN_LOOP, WrappedAgentError
 
-_LIBRARIES = ("gymnasium.", "stable_baselines3.", "mtd_gym.")
-_NO_LIMIT = 2**62
-
-
-def _never(*_: Any) -> bool:
-    return False
-
-
-# A copy of a library's recorder goes on counting, but leaves the user's files and windows alone.
-_SILENCED: dict[str, Any] = {
-    "results_writer": None,
-    "allow_early_resets": True,
-    "recording": False,
-    "recorded_frames": [],
-    **dict.fromkeys(["episode_trigger", "step_trigger", "record_video_trigger"], _never),
-    private.RENDER_FRAME_METHOD: _never,
-}
+_NO_TIME_LIMIT = 2**62  # steps; a TimeLimit wrapper needs a number
 
 
 class WrapperStack:
-    """`layers` runs from the games outwards. `unseen` names what we could not look into."""
+    """All layers of a user's environment: its wrappers, vectors and base environments.
 
-    def __init__(self, env: Any) -> None:
-        self.env, self.layers, self.unseen = env, list[Any](), list[str]()
-        self._rebuilt: dict[int, list[Any]] = {}  # for each vector that lives in other processes
-        self._walk(env)
+    The layers form a tree, since a vector has a branch for each sub-environment. A layer is
+    *opaque* if we cannot reach what is inside it, as with a vector in other processes. Its contents
+    are then rebuilt in this process, as far as that is possible.
+
+    Args:
+        env: The outermost layer, which the agent acts in.
+
+    Attributes:
+        env: That layer.
+        layers: All layers. Each comes after those inside it, so ``env`` is the last.
+        base_envs: The layers that are environments of ours.
+        time_limits: The episode length, in steps, of each layer that has one, in the same order.
+        unknown_wrappers: For each opaque layer that could not be fully rebuilt, a phrase for a
+            warning that says what is missing.
+    """
+
+    def __init__(self, env: EnvLike) -> None:
+        self.env = env
+        self.layers: list[EnvLike] = []
+        self.unknown_wrappers: list[str] = []
+        self._rebuilt_contents: dict[int, list[gym.Env]] = {}  # by the id of an opaque layer
+        self._add_layers(env)
         self.base_envs = [layer for layer in self.layers if isinstance(layer, EnvBase)]
-        self.time_limits = [limit for layer in self.layers if (limit := _time_limit(layer))]
-
-    def _walk(self, layer: Any) -> None:
-        parts = libraries.wrapped_envs(layer)
-        if not parts and not isinstance(layer, EnvBase):
-            parts, unseen = rebuilt_here(layer)
-            self._rebuilt[id(layer)] = parts
-            self.unseen += unseen
-        for part in parts:
-            self._walk(part)
-        self.layers.append(layer)
+        self.time_limits = [limit for limit in map(_time_limit, self.layers) if limit]
 
     @property
     def names(self) -> str:
-        """Of the wrappers, from the outside in."""
-        wrappers = (each for each in self.layers[::-1] if not isinstance(each, EnvBase))
-        return ", ".join(dict.fromkeys(type(each).__name__ for each in wrappers))
+        """The wrappers' class names, from the outside in and each only once, for a message."""
+        wrappers = [layer for layer in reversed(self.layers) if not isinstance(layer, EnvBase)]
+        return ", ".join(dict.fromkeys(type(wrapper).__name__ for wrapper in wrappers))
 
     @property
-    def has_own_code(self) -> bool:
-        """Whether a layer is the user's, or holds a function."""
-        return any(
-            not _is_a_librarys(layer)
-            or any(isinstance(each, FunctionType | MethodType) for each in vars(layer).values())
-            for layer in self.layers
-        )
+    def has_user_code(self) -> bool:
+        """Whether any layer may run the user's code: its class is theirs, or it holds a function.
 
-    def copied(
-        self, new_game: Callable[[Any], Any], limit: int | None, keep: Any, without: Any = ()
-    ) -> Any:
-        """With this time limit, and with statistics that learn no more.
-
-        `new_game` takes the environment that it replaces, or None where that is unseen. `keep` is
-        not copied, and wrappers of the classes `without` are left out.
+        Such a layer may do anything, so scorers check it for longer and take no shortcuts.
         """
-        memo: dict[int, Any] = {id(keep): keep}
+        return any(map(_may_run_user_code, self.layers))
+
+    def copy(
+        self,
+        new_base_env: Callable[[EnvBase | None], EnvLike],
+        time_limit: int | None,
+        agent: object,
+        left_out: tuple[type[gym.Wrapper | gym.vector.VectorWrapper], ...] = (),
+    ) -> EnvLike:
+        """Copy all wrappers, around new base environments. The originals are left as they are.
+
+        Args:
+            new_base_env: Takes a base environment, and returns its replacement. It is given None
+                for each sub-environment of an opaque layer that could not be rebuilt at all.
+            time_limit: The episode length for every ``TimeLimit`` wrapper, or None for no limit.
+            agent: A wrapper may refer to the agent, which is then shared and not copied.
+            left_out: Wrappers of these classes are left out of the copy.
+
+        Returns:
+            The outermost layer of the copy.
+        """
+        # Inner layers come first, so each wrapper's copy finds the copy of what it wraps in here.
+        copies: wrapper_copies.Memo = {id(agent): agent}
         for layer in self.layers:
             if isinstance(layer, EnvBase):
-                memo[id(layer)] = new_game(layer)
-            elif isinstance(layer, without):
-                memo[id(layer)] = memo[id(layer.env)]
-            elif id(layer) in self._rebuilt:
-                parts = [memo[id(part)] for part in self._rebuilt[id(layer)]]
-                memo[id(layer)] = _stand_in(layer, parts, new_game)
+                duplicate = new_base_env(layer)
+            elif isinstance(layer, left_out):
+                duplicate = copies[id(layer.env)]
+            elif id(layer) in self._rebuilt_contents:
+                contents = [copies[id(env)] for env in self._rebuilt_contents[id(layer)]]
+                if not contents:
+                    contents = [new_base_env(None) for _ in range(getattr(layer, "num_envs", 1))]
+                duplicate = wrapper_copies.local_vector_like(layer, contents)
+                _require_same_spaces(layer, duplicate)
             else:
-                memo[id(layer)] = twin = _twin(layer, memo)
-                if isinstance(twin, gym.wrappers.TimeLimit):
-                    private.set_time_limit(twin, limit or _NO_LIMIT)
-                _freeze(twin)
-        return memo[id(self.env)]
+                duplicate = wrapper_copies.copy_wrapper(layer, copies)
+                if isinstance(duplicate, gym.wrappers.TimeLimit):
+                    steps = _NO_TIME_LIMIT if time_limit is None else time_limit
+                    private.set_time_limit(duplicate, steps)
+            copies[id(layer)] = duplicate
+        return copies[id(self.env)]
+
+    def _add_layers(self, layer: EnvLike) -> None:
+        """Append all layers inside this one to ``layers``, and then the layer itself."""
+        contents = libraries.wrapped_envs(layer)
+        is_opaque = not contents and not isinstance(layer, EnvBase)
+        if is_opaque:
+            rebuilt = rebuild_locally(layer)
+            self._rebuilt_contents[id(layer)] = rebuilt.envs
+            if rebuilt.missing is not None:
+                self.unknown_wrappers.append(rebuilt.missing)
+            contents = list(rebuilt.envs)
+        for inner in contents:
+            self._add_layers(inner)
+        self.layers.append(layer)
 
 
-def _is_a_librarys(layer: Any) -> bool:
-    return type(layer).__module__.startswith(_LIBRARIES)
-
-
-def _time_limit(layer: Any) -> int | None:
+def _time_limit(layer: EnvLike) -> int | None:
     if isinstance(layer, gym.wrappers.TimeLimit):
         return private.time_limit(layer)
-    return own_time_limit(layer) if isinstance(layer, EnvBase) else None
+    if isinstance(layer, EnvBase):
+        return own_time_limit(layer)
+    return None
 
 
-def _twin(layer: Any, memo: dict[int, Any]) -> Any:
-    """Attribute by attribute, since other libraries' pickles leave out what they wrap."""
-    if type(layer).__module__.startswith("mtd_gym.") and hasattr(layer, "__setstate__"):
-        return copy.deepcopy(layer, memo)
-    twin = memo[id(layer)] = object.__new__(type(layer))
-    for key, value in vars(layer).items():
-        vars(twin)[key] = value if key == "class_attributes" else _copy_or_share(value, memo)
-    for kind in type(layer).__mro__:
-        if kind.__module__.startswith(_LIBRARIES):
-            known = _SILENCED.keys() & {*vars(layer), *vars(kind)} if _records(kind) else ()
-            vars(twin).update({key: copy.copy(_SILENCED[key]) for key in known})
-    return twin
+def _may_run_user_code(layer: EnvLike) -> bool:
+    if not wrapper_copies.is_library_class(type(layer)):
+        return True
+    return any(isinstance(value, FunctionType | MethodType) for value in vars(layer).values())
 
 
-def _records(kind: type) -> bool:
-    return kind.__module__.rpartition(".")[2].endswith(("monitor", "rendering", "video_recorder"))
-
-
-def _copy_or_share(value: Any, memo: dict[int, Any]) -> Any:
-    """An open file, a lock or a module is shared, as it would be in the user's own loop."""
-    known = len(memo)
-    try:
-        return copy.deepcopy(value, memo)
-    except Exception:  # the user's objects may raise anything
-        while len(memo) > known:
-            memo.popitem()
-        return value
-
-
-def _freeze(layer: Any) -> None:
-    """A normaliser that has seen nothing yet must go on learning, as it would for its user."""
-    if libraries.is_vec_env(layer) and "ret_rms" in vars(layer):
-        layer.training = False
-    elif hasattr(type(layer), "update_running_mean"):
-        moments = vars(layer).get("obs_rms") or vars(layer).get("return_rms")
-        if getattr(moments, "count", 1) >= 1:
-            layer.update_running_mean = False
-
-
-def _stand_in(unseen: Any, parts: list[Any], new_game: Callable[[Any], Any]) -> Any:
-    """The same number of games in this process. Where there are no `parts`, they are bare."""
-    parts = parts or [new_game(None) for _ in range(getattr(unseen, "num_envs", 1))]
-    makers: Any = [lambda part=part: part for part in parts]
-    if libraries.is_vec_env(unseen):
-        from stable_baselines3.common.vec_env import DummyVecEnv
-
-        env: Any = DummyVecEnv(makers)
-    else:
-        env = gym.vector.SyncVectorEnv(makers) if libraries.is_vector(unseen) else parts[0]
-    if libraries.single_spaces(env) != libraries.single_spaces(unseen):
+def _require_same_spaces(opaque_layer: EnvLike, replacement: EnvLike) -> None:
+    if libraries.single_spaces(replacement) != libraries.single_spaces(opaque_layer):
         raise WrappedAgentError(
-            f"the wrappers inside the agent's {type(unseen).__name__} cannot be seen, and they "
-            f"change its spaces; build them with wrap= in mtd_gym.simulate or held_out, {OWN_LOOP}"
+            f"the wrappers inside the agent's {type(opaque_layer).__name__} cannot be seen, and "
+            "they change its spaces; build them with wrap= in mtd_gym.simulate or held_out, "
+            f"{OWN_LOOP}"
         )
-    return env
