@@ -18,7 +18,7 @@ def scenario():
 
 
 def rollout(scenario, act, steps=1500, **options):
-    """Totals of each of 128 games, after a burn-in."""
+    """Totals of each of 128 sub-environments, after a burn-in."""
     env = gym.make_vec("MTD-v0", 128, scenario=scenario, max_episode_steps=None, **options)
     observations, _ = env.reset(seed=0)
     totals = {}

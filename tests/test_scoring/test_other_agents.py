@@ -88,6 +88,28 @@ def test_a_deep_normaliser_is_used_and_left_alone():
     assert evaluate(NAME, reloaded(model, env=normaliser)).cost == pytest.approx(right)
 
 
+@pytest.mark.parametrize("is_vector", [False, True], ids=["single", "vector"])
+def test_gymnasiums_normaliser_is_scored_with_the_statistics_that_it_has(is_vector):
+    if is_vector:
+        env = gym.wrappers.vector.NormalizeObservation(gym.make_vec("MTD-v0", 2, scenario=NAME))
+    else:
+        env = gym.wrappers.NormalizeObservation(gym.make("MTD-v0", scenario=NAME))
+    env.reset(seed=0)
+    for _ in range(30):
+        env.step(np.ones(env.action_space.shape, np.float32))
+    mean = env.obs_rms.mean.copy()
+    std = np.sqrt(env.obs_rms.var + 1e-8)
+
+    def agent(observation):
+        return np.tanh(np.r_[observation, observation[0]])
+
+    expected = by_hand(lambda observation: agent((observation - mean) / std))
+    assert by_hand(agent) != pytest.approx(expected, 0.01)
+    assert evaluate(NAME, (agent, env)).cost == pytest.approx(expected, 1e-5)
+    assert env.update_running_mean
+    assert (env.obs_rms.mean == mean).all()
+
+
 class Negated(gym.ActionWrapper):
     def action(self, action):
         return -action
@@ -119,7 +141,7 @@ def test_models_whose_wrappers_remember_are_refused_an_exact_score_and_simulated
     ids=["rescaled", "same spaces"],
 )
 @pytest.mark.long
-def test_other_wrapped_models_are_scored_by_what_reaches_the_game(wrap, meant):
+def test_other_wrapped_models_are_scored_by_what_reaches_the_base_environment(wrap, meant):
     model = trained(wrapped(wrap))
     right = by_hand(lambda o: meant(model.predict(o, deterministic=True)[0]))
     assert evaluate(NAME, model).cost == pytest.approx(right, 1e-5)
@@ -170,6 +192,19 @@ def test_a_function_that_samples_is_noticed(chance):
     assert caught[0].filename == __file__
     estimate, simulated = evaluate_sampling(NAME, agent), simulate(NAME, agent, steps=4000)
     assert estimate.low < simulated.high and simulated.low < estimate.high
+
+
+@pytest.mark.parametrize("entry", [0, N], ids=["p", "tau"])
+def test_noise_in_only_one_part_of_the_decision_is_noticed(entry):
+    rng = np.random.default_rng(0)
+
+    def agent(observation):
+        action = np.zeros(N + 1)
+        action[entry] = rng.uniform(-0.1, 0.1)
+        return action
+
+    with pytest.warns(UserWarning, match="different actions for one observation"):
+        evaluate(NAME, agent)
 
 
 @pytest.mark.parametrize("algorithm", [PPO, SAC])
@@ -296,14 +331,14 @@ def test_in_other_processes_plain_wrappers_are_rebuilt_and_others_are_named():
 
 
 def test_recorders_are_played_through_but_record_nothing_of_the_scoring(tmp_path):
-    game = RecordRegret(gym.make("MTD-v0", scenario=NAME, render_mode="rgb_array"))
-    monitor = Monitor(game, str(tmp_path / "log"), allow_early_resets=False)
+    record = RecordRegret(gym.make("MTD-v0", scenario=NAME, render_mode="rgb_array"))
+    monitor = Monitor(record, str(tmp_path / "log"), allow_early_resets=False)
     env = gym.wrappers.RecordVideo(monitor, str(tmp_path / "videos"), lambda _: True)
     log = (tmp_path / "log.monitor.csv").read_text()
     agent = (lambda _: np.ones(N + 1), env)
     assert evaluate(NAME, agent).cost == by_hand(agent[0])
     env.close()
-    assert (tmp_path / "log.monitor.csv").read_text() == log and game.regret == 0
+    assert (tmp_path / "log.monitor.csv").read_text() == log and record.regret == 0
     assert not list((tmp_path / "videos").iterdir())
 
 
