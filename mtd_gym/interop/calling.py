@@ -53,7 +53,7 @@ class AgentAdapter:
     """
 
     def __init__(self, agent: object, shape: tuple[int, ...] | None, deterministic: bool) -> None:
-        self._agent: Any = agent
+        self._agent: Any = agent  # of any library, so its methods are found by name
         self._shape = shape
         self._deterministic = deterministic
         self._is_module = is_instance(agent, "torch.nn", "Module")
@@ -63,7 +63,7 @@ class AgentAdapter:
             raise InputError(
                 f"the agent is {brief(agent)}; give a Policy, an object with predict, or a function"
             )
-        self._function: Callable[..., object] = getattr(self._agent, "predict", self._agent)
+        self._function: Any = getattr(agent, "predict", agent)
         self.keywords = _accepted_keywords(self._function, self.predicts)
         if not deterministic and "deterministic" not in self.keywords:
             self._function = getattr(agent, "sample_action", self._function)  # d3rlpy's name

@@ -6,7 +6,7 @@ them. If the user has not imported a library, none of its objects can exist.
 
 import sys
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, Union
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeGuard, TypeVar, Union
 
 import gymnasium as gym
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
     from stable_baselines3.common.policies import BasePolicy
+    from stable_baselines3.common.running_mean_std import RunningMeanStd
     from stable_baselines3.common.vec_env import VecEnv
     from typing_extensions import TypeIs
 
@@ -21,6 +22,16 @@ if TYPE_CHECKING:
 EnvLike: TypeAlias = Union[gym.Env, gym.vector.VectorEnv, "VecEnv"]
 
 _SB3_VEC_ENV_MODULE = "stable_baselines3.common.vec_env"
+_Observation = TypeVar("_Observation")
+
+
+class ObservationNormaliser(Protocol):
+    """The part of SB3's ``VecNormalize`` that we use."""
+
+    obs_rms: "RunningMeanStd | dict[str, RunningMeanStd]"  # the statistics, by key for a dict
+
+    def normalize_obs(self, obs: _Observation) -> _Observation:
+        """Normalise an array or a dict of arrays, without updating the statistics."""
 
 
 def is_instance(thing: object, module: str, name: str) -> bool:
@@ -65,7 +76,7 @@ def is_vector(env: object) -> TypeGuard["gym.vector.VectorEnv | VecEnv"]:
     return is_vec_env(env) or isinstance(env, gym.vector.VectorEnv)
 
 
-def normalises_observations(layer: Any) -> bool:
+def normalises_observations(layer: Any) -> TypeGuard[ObservationNormaliser]:
     """Whether a wrapper is an SB3 ``VecNormalize`` that changes observations, not rewards alone."""
     return is_instance(layer, _SB3_VEC_ENV_MODULE, "VecNormalize") and layer.norm_obs
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mtd_gym.interop import private
 from mtd_gym.interop.calling import flattened
-from mtd_gym.interop.libraries import is_instance, is_sb3_model
+from mtd_gym.interop.libraries import ObservationNormaliser, is_instance, is_sb3_model
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
@@ -40,7 +40,7 @@ def may_have_had_one(model: object) -> bool:
     return bool(last.min() < 0)  # our own observations are never negative
 
 
-def is_newer_than_model(normaliser: Any, model: "BaseAlgorithm") -> bool:
+def is_newer_than_model(normaliser: ObservationNormaliser, model: "BaseAlgorithm") -> bool:
     """Whether a ``VecNormalize`` has seen too few steps to have been there all through training."""
     statistics = normaliser.obs_rms
     parts = statistics.values() if isinstance(statistics, dict) else [statistics]
