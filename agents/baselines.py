@@ -1,4 +1,8 @@
-"""Policies with one period for all configurations."""
+"""Baseline policies, each of which uses one period τ in all states.
+
+They range from the paper's two baselines, whose move probabilities p ignore the state, to the best
+policy with a single period. `never_move` is what a defender could do without moving at all.
+"""
 
 from typing import NamedTuple
 
@@ -12,106 +16,171 @@ from mtd_gym.game.actions import fill_to_floor
 from mtd_gym.game.costs import repeated_costs
 from mtd_gym.scenario import ScenarioLike
 
+# `never_move` tries so many periods, and then zooms in on the best so often, with so many each.
+_COARSE_PERIODS = 129
+_ZOOM_ROUNDS = 6
+_ZOOM_PERIODS = 17
+
 
 def random_sampling(scenario: ScenarioLike) -> Solution:
-    """The paper's RS: move to every configuration with probability 1/n.
+    """The paper's random sampling (RS): move to each of the n configurations with probability 1/n.
 
     Args:
         scenario: A built-in name, a path, a dict or a ``Scenario``.
 
     Returns:
         That policy at the best period of the grid, and its cost.
+
+    Example:
+        >>> from mtd_gym.agents import random_sampling
+        >>> random_sampling("paper-5").policy.transitions[0].round(2).tolist()
+        [0.2, 0.2, 0.2, 0.2, 0.2]
     """
     scenario = Scenario.load(scenario)
-    shape = len(scenario.period_grid), scenario.n
-    return _best_independent(scenario, np.full(shape, 1 / scenario.n))
+    uniform = np.full((len(scenario.period_grid), scenario.n), 1 / scenario.n)
+    return _at_best_grid_period(scenario, uniform)
 
 
 def proportional_sampling(scenario: ScenarioLike) -> Solution:
-    """The paper's PS: p_j in inverse proportion to w_j, but never below α.
+    """The paper's proportional sampling (PS): move less often to more exposed configurations.
 
-    Where some w_j are zero, those configurations share all that the floor leaves.
+    The probability p_j of configuration j is in inverse proportion to its exposure w_j, but never
+    below the floor α. Where some w_j are zero, those configurations share all that the floor
+    leaves.
 
     Args:
         scenario: A built-in name, a path, a dict or a ``Scenario``.
 
     Returns:
         That policy at the best period of the grid, and its cost.
+
+    Example:
+        >>> from mtd_gym.agents import proportional_sampling, solve
+        >>> gap = proportional_sampling("paper-5").cost / solve("paper-5").cost - 1
+        >>> print(f"{gap:.1%}")
+        3.9%
     """
     scenario = Scenario.load(scenario)
     w = scenario.exposure(scenario.period_grid)
+    # min w / w_j cannot overflow. If min w is 0, it gives 1 to the unexposed and 0 to the others.
     weights = np.divide(w.min(axis=1, keepdims=True), w, out=np.ones_like(w), where=w > 0)
-    return _best_independent(scenario, fill_to_floor(weights, scenario.min_probability))
+    return _at_best_grid_period(scenario, fill_to_floor(weights, scenario.min_probability))
 
 
 def blind_moves(scenario: Scenario) -> Solution:
-    """Uniform moves at the longest period, which takes no knowledge of the scenario."""
+    """Uniform moves at the longest period: a policy that needs no attack times and no costs."""
     n = scenario.n
     return conclude(scenario, np.full((n, n), 1 / n), np.full(n, scenario.max_period))
 
 
-def _best_independent(scenario: Scenario, p: np.ndarray) -> Solution:
-    """The best of the policies that use p[k] and grid period k in every state."""
+def _at_best_grid_period(scenario: Scenario, p: np.ndarray) -> Solution:
+    """The best of the policies that use p[k] and the grid's period k in every state.
+
+    `p` has shape (grid periods, n).
+    """
     grid = scenario.period_grid
-    k = (repeated_costs(scenario, p, grid) / grid).argmin()
-    return conclude(scenario, np.tile(p[k], (scenario.n, 1)), np.full(scenario.n, grid[k]))
+    cost_rates = repeated_costs(scenario, p, grid) / grid
+    best = cost_rates.argmin()
+    transitions = np.tile(p[best], (scenario.n, 1))
+    return conclude(scenario, transitions, np.full(scenario.n, grid[best]))
 
 
 def best_single_period(scenario: ScenarioLike) -> Solution:
-    """The best policy that may choose p freely in each state, but only one period.
+    """The best policy with free move probabilities in each state, but one period for all states.
 
     Args:
         scenario: A built-in name, a path, a dict or a ``Scenario``.
 
     Returns:
         That policy at the best period of the grid, and its cost.
+
+    Example:
+        >>> from mtd_gym.agents import best_single_period, solve
+        >>> single = best_single_period("timing-8")
+        >>> len(set(single.policy.periods))
+        1
+        >>> single.cost > solve("timing-8").cost
+        True
     """
     scenario = Scenario.load(scenario)
-    grid, problem = scenario.period_grid, Problem(scenario)
+    grid = scenario.period_grid
+    problem = Problem(scenario)
 
-    def plan_at(k: int) -> PolicyIterate:
-        return iterate(problem, fixed(problem, np.full(scenario.n, grid[k])))
+    def best_policy_at(index: int) -> PolicyIterate:
+        return iterate(problem, fixed(problem, np.full(scenario.n, grid[index])))
 
-    # The cost of a period never falls as τ grows, which rules out most of the grid.
-    best = plan_at(0)
+    # Branch and bound over ranges of the grid. The best mean cost of one period never falls as τ
+    # grows, so its value just before a range bounds the range. That rules out most of the grid.
+    best = best_policy_at(0)
     ranges = [(1, len(grid) - 1, best.cost * grid[0])]
     while ranges:
-        first, last, cost_before = ranges.pop()
-        if first <= last and cost_before / grid[last] < best.cost:
+        first, last, period_cost_before = ranges.pop()
+        if first <= last and period_cost_before / grid[last] < best.cost:
             middle = (first + last) // 2
-            plan = plan_at(middle)
-            best = min(best, plan, key=lambda candidate: candidate.cost)
-            ranges.append((first, middle - 1, cost_before))
-            ranges.append((middle + 1, last, plan.cost * grid[middle]))
+            candidate = best_policy_at(middle)
+            if candidate.cost < best.cost:
+                best = candidate
+            ranges.append((first, middle - 1, period_cost_before))
+            ranges.append((middle + 1, last, candidate.cost * grid[middle]))
     return certify(scenario, best)
 
 
 class Stay(NamedTuple):
+    """A policy that never moves, but rebuilds one configuration in place after every period.
+
+    Attributes:
+        config: The index of the configuration.
+        period: The time between two rebuilds.
+        cost: The policy's cost per unit time.
+    """
+
     config: int
     period: float
     cost: float
 
 
 def never_move(scenario: Scenario, grid: bool) -> Stay:
-    """The best configuration to rebuild in place for ever. The floor on p forbids this."""
-    rebuild = scenario.migration_cost.diagonal()
-    periods = scenario.period_grid if grid else scenario.log_periods(129)
-    paid = scenario.exposure(periods) + rebuild
-    rates = paid / periods[:, None]
-    k, j = np.unravel_index(rates.argmin(), rates.shape)
-    best = Stay(int(j), float(periods[k]), float(rates[k, j]))
+    """Find the best configuration and period for a defender who only rebuilds in place.
+
+    Staying in configuration j costs (w_j(τ) + m_jj) / τ, where w_j is the exposure and m_jj the
+    cost of a rebuild. The game's floor on the move probabilities forbids such a policy, so it can
+    cost less than the optimum.
+
+    Args:
+        scenario: The scenario.
+        grid: Allow only the periods on the scenario's grid, and not all between its bounds.
+    """
+    periods = scenario.period_grid if grid else scenario.log_periods(_COARSE_PERIODS)
+    period_costs = scenario.exposure(periods) + scenario.migration_cost.diagonal()
+    cost_rates = period_costs / periods[:, None]  # with shape (periods, n)
+    row, column = np.unravel_index(cost_rates.argmin(), cost_rates.shape)
+    best = Stay(int(column), float(periods[row]), float(cost_rates[row, column]))
     if grid:
         return best
-    # What a period costs never falls as it grows, and its cost rate has one minimum.
-    bounds = (paid[:-1] / periods[1:, None]).min(axis=0)
-    for config in np.argsort(bounds, kind="stable").tolist():
-        if bounds[config] >= best.cost:
+
+    # The cost of a period never falls as τ grows, which bounds the rate between two tried periods.
+    lower_bounds = (period_costs[:-1] / periods[1:, None]).min(axis=0)
+    for config in np.argsort(lower_bounds, kind="stable").tolist():
+        if lower_bounds[config] >= best.cost:
             break
-        near, own = periods, rates[:, config]
-        for _ in range(6):
-            around = near[np.clip(own.argmin() + np.array([-1, 1]), 0, len(near) - 1)]
-            near = np.linspace(around[0], around[1], 17)
-            own = (scenario.exposure(near)[:, config] + rebuild[config]) / near
-        if own.min() < best.cost:
-            best = Stay(config, float(near[own.argmin()]), float(own.min()))
+        candidate = _refine_stay(scenario, config, periods, cost_rates[:, config])
+        if candidate.cost < best.cost:
+            best = candidate
     return best
+
+
+def _refine_stay(
+    scenario: Scenario, config: int, periods: np.ndarray, cost_rates: np.ndarray
+) -> Stay:
+    """Zoom in on the best period for staying in `config`, given its cost rates at some periods.
+
+    The cost rate has one minimum, so that lies between the neighbours of the best period so far.
+    """
+    rebuild_cost = scenario.migration_cost[config, config]
+    for _ in range(_ZOOM_ROUNDS):
+        best = int(cost_rates.argmin())
+        shorter = periods[max(best - 1, 0)]
+        longer = periods[min(best + 1, len(periods) - 1)]
+        periods = np.linspace(shorter, longer, _ZOOM_PERIODS)
+        cost_rates = (scenario.exposure(periods)[:, config] + rebuild_cost) / periods
+    return Stay(config, float(periods[cost_rates.argmin()]), float(cost_rates.min()))

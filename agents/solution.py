@@ -1,7 +1,6 @@
-"""What a planner returns."""
+"""The result that every planner returns, and the last steps that the planners share."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,17 +9,22 @@ from mtd_gym import Policy, Scenario, evaluate
 from mtd_gym.files.tables import SEE_CHECK
 from mtd_gym.utils.errors import warn
 
+_NEGLIGIBLE_PROBABILITY = 1e-3  # that an attack takes longer than the last logged time
+_SAME_PERIOD = 1e-4  # a relative difference below which a period counts as reaching that time
+_MAX_NAMES_SHOWN = 5
+_ROUNDING_MARGIN = 1e-12  # the share by which a lower bound is lowered, to allow for rounding
+
 
 @dataclass(frozen=True)
 class Solution:
-    """A policy and its exact cost per unit time.
+    """A planner's policy, with its exact cost per unit time and a lower bound.
 
     Attributes:
-        policy: The policy.
-        cost: Its cost in the scenario as given.
+        policy: The move probabilities and the period of each state.
+        cost: The policy's cost per unit time, in the scenario as given.
         lower_bound: No policy of the kind that the planner searched costs less.
-        iterations: The planner's rounds.
-        converged: False if the planner stopped at its cap on rounds; it then warned.
+        iterations: The number of rounds that the planner took, or 0 if it does not iterate.
+        converged: False if the planner stopped before it reached its tolerance. It then warned.
     """
 
     policy: Policy
@@ -32,11 +36,11 @@ class Solution:
     def predict(
         self,
         observation: ArrayLike,
-        state: Any = None,
-        episode_start: Any = None,
+        state: object = None,
+        episode_start: object = None,
         deterministic: bool = True,
-    ) -> tuple[np.ndarray, Any]:
-        """Act, with SB3's signature.
+    ) -> tuple[np.ndarray, object]:
+        """Give the policy's action for an observation, with the signature of SB3's ``predict``.
 
         Args:
             observation: One observation of ``MTD-v0``, or a batch.
@@ -46,21 +50,41 @@ class Solution:
 
         Returns:
             The action or actions, and ``state``.
+
+        Example:
+            >>> import gymnasium as gym
+            >>> from mtd_gym.agents import solve
+            >>> env = gym.make("mtd_gym:MTD-v0", scenario="paper-5")
+            >>> observation, _ = env.reset(seed=0)
+            >>> action, _ = solve("paper-5").predict(observation)
+            >>> env.action_space.contains(action)
+            True
         """
         return self.policy.predict(observation, state, episode_start, deterministic)
 
 
 def warn_beyond_the_logs(scenario: Scenario, periods: np.ndarray) -> None:
-    """A period that stops right at the last observation also rests on what we assume there."""
-    attacks, doubtful = scenario.attacks, []
+    """Warn if a policy's periods reach past what the logs show of some attack's time.
+
+    Beyond the last logged time, the distribution is assumed. A period that stops right there also
+    rests on that assumption, so it is warned of too.
+
+    Args:
+        scenario: The scenario that was planned for.
+        periods: The policy's period in each state, with shape (n,).
+    """
+    attacks = scenario.attacks
+    doubtful = []
     for name, time, loss_rate in zip(attacks.names, attacks.times, attacks.loss_rates, strict=True):
-        if time.measured and time.unseen > 1e-3 and loss_rate:
-            last = time.measured.values.max()
-            if last < scenario.max_period and periods.max() >= last * (1 - 1e-4):
-                doubtful.append(f"{name} ({last:.4g})")
+        if time.measured and time.unseen > _NEGLIGIBLE_PROBABILITY and loss_rate:
+            last_observed = time.measured.values.max()
+            is_reached = periods.max() >= last_observed * (1 - _SAME_PERIOD)
+            if is_reached and last_observed < scenario.max_period:
+                doubtful.append(f"{name} ({last_observed:.4g})")
     if doubtful:
+        names = ", ".join(doubtful[:_MAX_NAMES_SHOWN])
         warn(
-            f"the policy's periods reach beyond the last observation of {', '.join(doubtful[:5])}, "
+            f"the policy's periods reach beyond the last observation of {names}, "
             "where the attack times are assumed and not measured; watch attacks for longer, or "
             f"lower period.max{SEE_CHECK}"
         )
@@ -74,8 +98,18 @@ def conclude(
     iterations: int = 0,
     converged: bool = True,
 ) -> Solution:
-    """Score a planner's policy. Without a `bound`, the search was exhaustive."""
+    """Build a planner's `Solution`, with a cost that `evaluate` computes independently.
+
+    Args:
+        scenario: The scenario that was planned for.
+        transitions: The move probabilities of each state, with shape (n, n).
+        periods: The period of each state, with shape (n,).
+        bound: The planner's lower bound on the cost rate. Leave it out after an exhaustive search,
+            and the policy's own cost is the bound.
+        iterations: As in `Solution`.
+        converged: As in `Solution`.
+    """
     policy = Policy(transitions, periods, scenario)
     cost = evaluate(scenario, policy).cost
-    lower_bound = max(0.0, min(float(bound), cost)) * (1 - 1e-12)  # allows for rounding
+    lower_bound = max(0.0, min(float(bound), cost)) * (1 - _ROUNDING_MARGIN)
     return Solution(policy, cost, lower_bound, iterations, converged)

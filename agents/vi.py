@@ -44,6 +44,12 @@ def value_iteration(
 
     Returns:
         The policy, its cost, and a lower bound for the grid.
+
+    Example:
+        >>> from mtd_gym.agents.vi import value_iteration
+        >>> solution = value_iteration("timing-8", tolerance=1e-6)
+        >>> print(f"{solution.lower_bound:.5f} {solution.cost:.5f}")
+        0.05721 0.05721
     """
     scenario = Scenario.load(scenario)
     omega = fields.positive(tolerance, "tolerance")
@@ -94,6 +100,15 @@ def solve_minmax(
 
     Returns:
         That p.
+
+    Example:
+        With equal costs, the best p makes every w_j p_j the same. A dear move gets the floor.
+
+        >>> from mtd_gym.agents.vi import solve_minmax
+        >>> solve_minmax(w=[1, 3], theta=[0, 0], alpha=0.01).round(2).tolist()
+        [0.75, 0.25]
+        >>> solve_minmax(w=[1, 3], theta=[0, 5], alpha=0.01).round(2).tolist()
+        [0.99, 0.01]
     """
     inner_problem = _INNER[fields.choice(method, "method", _INNER)]
     exposures = fields.vector(fields.float_array(w, "w"), "w")

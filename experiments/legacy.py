@@ -1,11 +1,17 @@
-"""What exists only so that results folders from earlier releases keep working."""
+"""Support for the results folders of earlier releases.
 
+Three things have changed since: the learners' default settings, the keys of a run's record, and
+parts of the data whose digest names a default folder. Never edit the values here, or those folders
+will no longer be found or resumed.
+"""
+
+from collections.abc import Mapping
 from typing import Any
 
 from mtd_gym.agents.registry.custom import CustomAgentType
 from mtd_gym.agents.registry.table import find
 
-_PPO = {
+_PPO: dict[str, object] = {
     "steps": 2_000_000,
     "reward": "relative",
     "envs": 256,
@@ -22,7 +28,7 @@ _PPO = {
     "log_std": -0.5,
     "last_log_std": None,
 }
-_SAC = {
+_SAC: dict[str, object] = {
     "steps": 640_000,
     "reward": "relative",
     "envs": 64,
@@ -51,7 +57,7 @@ _FIRST_SAC = _SAC | {
     "buffer_size": 50_000,
     "target_entropy": -2,
 }
-_RECURRENT = {
+_RECURRENT: dict[str, object] = {
     "steps": 500_000,
     "envs": 64,
     "rollout": 32,
@@ -63,33 +69,46 @@ _RECURRENT = {
     "log_std": -0.7,
     "last_log_std": None,
 }
-# The tuned settings of each release, for the learners whose settings have changed since.
-FORMER_SETTINGS: dict[str, dict[str, dict[str, Any]]] = {
+# The default settings by release and by learner, for the learners whose defaults have changed.
+FORMER_SETTINGS: dict[str, dict[str, dict[str, object]]] = {
     "0.2.0 and 0.3.0": {"ppo": _PPO, "sac": _SAC, "ppo-recurrent": _RECURRENT},
     "0.1.0": {"ppo": _PPO, "sac": _FIRST_SAC},
 }
-RELEASES = tuple(FORMER_SETTINGS)
-# What the description of webapp-4 has gained since.
-_ADDED = (
+RELEASES = tuple(FORMER_SETTINGS)  # the newest first
+
+# The sentence that the description of webapp-4 has gained since 0.1.0.
+_ADDED_DESCRIPTION = (
     " It ignores that the stacks share flaws; for advice on this system, start from webapp-cve."
 )
 
 
-def upgraded_run(run: dict[str, Any], version: int) -> dict[str, Any]:
+def upgraded_run(run: dict[str, Any], version: int) -> dict[str, object]:
+    """The JSON data of a run, with the keys added that version 1 of the format lacked.
+
+    Args:
+        run: The run as it was stored.
+        version: The version of the file that it came from.
+    """
     if version > 1:
         return run
-    kind = find(run["algorithm"])
-    settings = run["settings"] | ({"outcomes": "expected"} if kind.learns else {})
-    uncounted = ["its steps were not counted, so they show its budget"]
-    notes = uncounted if isinstance(kind, CustomAgentType) else []
-    return run | {"settings": settings, "told": kind.told(settings), "notes": notes}
+    agent_type = find(run["algorithm"])
+    implied_settings = {"outcomes": "expected"} if agent_type.learns else {}
+    settings = run["settings"] | implied_settings
+    notes = []
+    if isinstance(agent_type, CustomAgentType):
+        notes.append("its steps were not counted, so they show its budget")
+    return run | {"settings": settings, "told": agent_type.told(settings), "notes": notes}
 
 
-def as_first_named(identity: dict[str, Any]) -> dict[str, Any]:
-    """A run's identity without what 0.1.0 lacked. Default folders are named after this."""
-    settings = dict(identity["settings"])
-    if settings.get("outcomes") == "expected":
-        del settings["outcomes"]
-    definition = dict(identity["scenario_definition"])
-    definition["description"] = definition["description"].removesuffix(_ADDED)
-    return identity | {"settings": settings, "scenario_definition": definition}
+def settings_for_digest(settings: Mapping[str, object]) -> dict[str, object]:
+    """An agent's settings without the default of ``outcomes``, a setting that 0.1.0 lacked."""
+    former = dict(settings)
+    if former.get("outcomes") == "expected":
+        del former["outcomes"]
+    return former
+
+
+def definition_for_digest(definition: Mapping[str, object]) -> dict[str, object]:
+    """A scenario's definition with the description that it had in 0.1.0."""
+    description = str(definition["description"]).removesuffix(_ADDED_DESCRIPTION)
+    return {**definition, "description": description}

@@ -1,20 +1,43 @@
-"""The certified optimum."""
+"""The solver: it finds a scenario's optimal policy, and proves a lower bound on the optimum.
+
+Every gap in mtd-gym is measured against this optimum. docs/solver.md gives an overview.
+
+In state i, a decision has move probabilities p_j ≥ α over the n configurations, and a period τ. In
+the paper's game, one period then costs
+
+    c = max_j p_j w_j(τ) + Σ_j p_j m_ij,
+
+where w_j(τ) is the exposure of configuration j, and m_ij is the migration cost. The solver
+minimises the cost rate ρ, which is the long-run Σc / Στ. It has three nested levels:
+
+1. ``policy_iteration`` improves the relative values h, where h_i is what starting in state i adds
+   to the total cost. Each round needs every state's decision with the least *ratio*,
+   (c + p·h − h_i) / τ.
+2. A *period search* finds the τ of that decision. The searches over finite sets of periods are in
+   ``policy_iteration``, and ``period_search`` has the one over continuous periods.
+3. For each τ that is tried, the *inner problem* finds the best p. With θ_j = m_ij + h_j − h_i, it
+   minimises max_j p_j w_j + Σ_j p_j θ_j. ``minmax`` solves that with one sort. With shared attacks
+   it is a linear program (LP), which ``shared`` solves: first with the stored bases of ``bases``,
+   and by calling HiGHS through ``highs`` where those fail.
+
+``problem`` picks the inner solver for a scenario, and ``progress`` shows a status line.
+"""
 
 import numpy as np
 
 from mtd_gym import InputError, Scenario
 from mtd_gym.agents.solution import Solution, warn_beyond_the_logs
-from mtd_gym.agents.solver.period_search import continuous
+from mtd_gym.agents.solver.period_search import continuous_search
 from mtd_gym.agents.solver.policy_iteration import CERTIFIED_TOLERANCE, among, certify, iterate
 from mtd_gym.agents.solver.problem import Problem
 from mtd_gym.scenario import ScenarioLike
 
-_WARM_START_PERIODS = 256
-_SAFE_FLOOR = 1e-8
+_WARM_START_PERIODS = 256  # the continuous search starts from at most so many of the grid
+_SAFE_FLOOR = 1e-8  # with a smaller α, rounding can defeat the proof for shared attacks
 
 
 def solve(scenario: ScenarioLike, *, grid: bool = False) -> Solution:
-    """Find the best policy for the scenario as given, and prove it.
+    """Find the best policy for the scenario as given, and prove that it is the best.
 
     After three seconds it shows its progress on standard error, if that is a terminal.
 
@@ -25,6 +48,14 @@ def solve(scenario: ScenarioLike, *, grid: bool = False) -> Solution:
     Returns:
         The policy and its cost. No allowed policy costs less than ``lower_bound``, and
         ``cost <= lower_bound * (1 + 1e-4)``.
+
+    Example:
+        >>> from mtd_gym.agents import solve
+        >>> best = solve("timing-8")
+        >>> print(f"{best.lower_bound:.5f} {best.cost:.5f}")
+        0.05717 0.05717
+        >>> best.policy.periods.round(1).tolist()
+        [1.1, 1.1, 0.2, 0.9, 0.2, 0.2, 0.2, 1.1]
     """
     scenario = Scenario.load(scenario)
     best = optimum(scenario, grid)
@@ -33,23 +64,23 @@ def solve(scenario: ScenarioLike, *, grid: bool = False) -> Solution:
 
 
 def optimum(scenario: Scenario, grid: bool) -> Solution:
-    """`solve`, without its remark on where the attack times come from."""
+    """Solve a scenario like `solve`, but do not warn of periods that reach beyond its logs."""
     periods = scenario.period_grid
     if not grid and len(periods) > _WARM_START_PERIODS:
-        periods = periods[np.linspace(0, len(periods) - 1, _WARM_START_PERIODS).astype(int)]
+        evenly_spaced = np.linspace(0, len(periods) - 1, _WARM_START_PERIODS).astype(int)
+        periods = periods[evenly_spaced]
+
     problem = Problem(scenario)
     with problem.progress.shown(f"solving {scenario.name}"):
-        plan = iterate(problem, among(problem, periods))
-        if not grid and plan.cost > 0:
-            plan = iterate(problem, continuous(problem), plan)
+        best = iterate(problem, among(problem, periods))
+        if not grid and best.cost > 0:
+            best = iterate(problem, continuous_search(problem), best)
+
     alpha = scenario.min_probability
-    if (
-        problem.shared
-        and alpha < _SAFE_FLOOR
-        and plan.cost > max(plan.bound, 0) * (1 + CERTIFIED_TOLERANCE)
-    ):
+    is_unproven = best.cost > max(best.bound, 0) * (1 + CERTIFIED_TOLERANCE)
+    if is_unproven and problem.shared is not None and alpha < _SAFE_FLOOR:
         raise InputError(
             f"min_probability is {alpha:g}, and the best policy of {scenario.name} rests on moves "
             f"so rare that double precision cannot prove it; use {_SAFE_FLOOR:g} or more"
         )
-    return certify(scenario, plan)
+    return certify(scenario, best)

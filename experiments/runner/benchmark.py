@@ -1,5 +1,6 @@
-"""Runs a suite into a folder, then reports on it."""
+"""The runner's main loop: it does a suite's missing runs, saves them, and writes the report."""
 
+import math
 import sys
 from collections.abc import Sequence
 from contextlib import closing
@@ -9,17 +10,31 @@ from typing import NamedTuple
 from tqdm import tqdm
 
 from mtd_gym.experiments.report import write_report
-from mtd_gym.experiments.results import Failure, Plan, Results, RunRecord, write_plan, write_results
+from mtd_gym.experiments.results import (
+    Failure,
+    Results,
+    RunRecord,
+    SuitePlan,
+    write_plan,
+    write_results,
+)
 from mtd_gym.experiments.runner import store
-from mtd_gym.experiments.runner.execution import Failed
-from mtd_gym.experiments.runner.gathering import reference
+from mtd_gym.experiments.runner.execution import FailedRun
 from mtd_gym.experiments.runner.local import available_cores, run_locally
+from mtd_gym.experiments.runner.references import compute_reference
 from mtd_gym.experiments.runner.suite import Run, Suite
 from mtd_gym.utils.errors import require_extra
 
 
 class RunOptions(NamedTuple):
-    """How runs are carried out. None of this changes a result."""
+    """The command-line options that say how runs are executed. None of them changes a result.
+
+    Attributes:
+        jobs: The number of local runs at a time, or None for one on each core.
+        scheduler: The address of a Dask scheduler, or None to run on this machine.
+        timeout: The seconds after which a run is stopped, or None for no limit.
+        tensorboard: Whether to write the learning curves for TensorBoard.
+    """
 
     jobs: int | None
     scheduler: str | None
@@ -28,21 +43,19 @@ class RunOptions(NamedTuple):
 
 
 def run_suite(suite: Suite, folder: Path, options: RunOptions) -> int:
-    """Returns the exit code: 1 if any run failed."""
-    if options.scheduler is not None:
-        require_extra("distributed", "dask", "--scheduler")
-    else:
-        for agent in suite.agents:
-            agent.kind.require()
-    if options.tensorboard:
-        for module in ("tensorboard", "torch"):
-            require_extra(module, "tensorboard", "--tensorboard")
+    """Do the suite's runs that `folder` lacks, then write results.json and the report there.
 
-    with store.claim(folder):
+    Returns:
+        The command's exit code: 1 if any run failed, and otherwise 0.
+    """
+    _require_extras(suite, options)
+    with store.lock_folder(folder):
         suite, records = store.resume(folder, suite)
-        write_plan(folder / store.PLAN, Plan(suite.name, suite.seeds, [r.slot for r in suite.runs]))
-        stems = [store.run_stem(run) for run in suite.runs]
-        pending = [run for run, stem in zip(suite.runs, stems, strict=True) if stem not in records]
+        runs = suite.runs
+        plan = SuitePlan(suite.name, suite.seeds, [run.key for run in runs])
+        write_plan(folder / store.PLAN_FILE, plan)
+
+        pending = [run for run in runs if store.run_stem(run) not in records]
         if records:
             print(
                 f"Resuming in {folder}: {len(records)} finished runs match this suite and are "
@@ -51,88 +64,111 @@ def run_suite(suite: Suite, folder: Path, options: RunOptions) -> int:
             )
         if options.tensorboard:
             for stem, record in records.items():
-                _log_curve(folder / "tensorboard" / stem, record)
-        failures = _carry_out(pending, folder, records, options)
+                _log_to_tensorboard(folder, stem, record)
+        new_records, failures = _execute_and_save(pending, folder, options)
+        records |= new_records
+
         results = Results(
             name=suite.name,
             seeds=suite.seeds,
-            scenarios={scenario.name: reference(scenario) for scenario in suite.scenarios},
-            runs=[records[stem] for stem in stems if stem in records],
+            scenarios={scenario.name: compute_reference(scenario) for scenario in suite.scenarios},
+            runs=[records[stem] for stem in map(store.run_stem, runs) if stem in records],
             failures=failures,
             unfinished=[],
         )
-        write_results(folder / "results.json", results)
+        write_results(folder / store.RESULTS_FILE, results)
         print(write_report(results, folder))
     print(f"Results, plots and report.html are in {folder}")
-    if failures:
-        print(
-            f"mtd-gym: {len(failures)} of {len(stems)} runs failed; results.json has the details, "
-            "and the same command tries them again",
-            file=sys.stderr,
-        )
-    return 1 if failures else 0
+    if not failures:
+        return 0
+    print(
+        f"mtd-gym: {len(failures)} of {len(runs)} runs failed; results.json has the details, "
+        "and the same command tries them again",
+        file=sys.stderr,
+    )
+    return 1
 
 
-class _ProgressBar(tqdm):
-    """Counts whole runs, and moves within a run as its steps are reported."""
+def _require_extras(suite: Suite, options: RunOptions) -> None:
+    """Raise before any run starts if an optional dependency is missing on this machine."""
+    if options.scheduler is not None:  # then only the cluster needs the agents' dependencies
+        require_extra("distributed", "dask", "--scheduler")
+    else:
+        for agent in suite.agents:
+            agent.agent_type.require()
+    if options.tensorboard:
+        for module in ("tensorboard", "torch"):
+            require_extra(module, "tensorboard", "--tensorboard")
+
+
+class _RunProgressBar(tqdm):
+    """A progress bar in which each learner's run is one unit, filled as it reports its steps."""
 
     def __init__(self, runs: Sequence[Run]) -> None:
-        layout = "{desc}{percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-        total = sum(run.agent.kind.learns for run in runs)
+        total = sum(run.agent.agent_type.learns for run in runs)
         super().__init__(
-            total=total, bar_format=layout, smoothing=0, disable=None if total else True
+            total=total,
+            bar_format="{desc}{percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
+            smoothing=0,
+            disable=None if total else True,  # with None, tqdm shows the bar only on a terminal
         )
-        self._shares: dict[str, float] = {}
+        self._share_done: dict[str, float] = {}
 
     def advance(self, run: Run, steps: float) -> None:
-        if run.agent.kind.learns and not self.disable:
-            with self.get_lock():  # each worker reports from a thread of its own
-                self._shares[str(run)] = min(steps / run.agent.settings["steps"], 1.0)
-                self.n = min(sum(self._shares.values()), self.total)
-            self.refresh()
+        """Show that a run has taken so many steps in all. Infinity marks it as ended."""
+        if self.disable or not run.agent.agent_type.learns:
+            return
+        with self.get_lock():  # each worker reports from a thread of its own
+            self._share_done[str(run)] = min(steps / run.agent.settings["steps"], 1.0)
+            self.n = min(sum(self._share_done.values()), self.total)
+        self.refresh()
 
 
-def _carry_out(
-    runs: Sequence[Run],
-    folder: Path,
-    records: dict[str, RunRecord],
-    options: RunOptions,
-) -> list[Failure]:
-    """Save each finished run and add it to `records`. Returns the failures."""
+def _execute_and_save(
+    runs: Sequence[Run], folder: Path, options: RunOptions
+) -> tuple[dict[str, RunRecord], list[Failure]]:
+    """Execute the runs, and save each as it ends. Returns the records by stem, and the failures."""
+    records = {}
     failures = []
-    with _ProgressBar(runs) as bar:
+    with _RunProgressBar(runs) as bar:
         if options.scheduler is None or not runs:
             jobs = options.jobs or available_cores()
             outcomes = run_locally(runs, jobs, options.timeout, bar.advance)
         else:
-            from mtd_gym.experiments.runner.cluster import run_on_cluster
+            from mtd_gym.experiments.runner.cluster import run_on_cluster  # needs Dask
 
             outcomes = run_on_cluster(runs, options.scheduler, options.timeout)
-        with closing(outcomes):
+
+        with closing(outcomes):  # stops the workers, also after Ctrl-C
             for run, outcome in outcomes:
-                if isinstance(outcome, Failed):
+                if isinstance(outcome, FailedRun):
                     bar.write(f"{run} failed: {outcome.error}", file=sys.stderr)
-                    failures.append(Failure(run.scenario.name, run.agent.name, run.seed, *outcome))
+                    failures.append(outcome.to_failure(run))
                 else:
                     store.save_run(folder, run, outcome)
                     for note in outcome.record.notes:
                         bar.write(f"{run}: {note}", file=sys.stderr)
-                    records[store.run_stem(run)] = outcome.record
+                    stem = store.run_stem(run)
+                    records[stem] = outcome.record
                     if options.tensorboard:
-                        _log_curve(folder / "tensorboard" / store.run_stem(run), outcome.record)
-                bar.advance(run, float("inf"))
-    return failures
+                        _log_to_tensorboard(folder, stem, outcome.record)
+                bar.advance(run, math.inf)
+    return records, failures
 
 
-def _log_curve(folder: Path, record: RunRecord) -> None:
-    if record.curve and not folder.exists():
-        from torch.utils.tensorboard import SummaryWriter
+def _log_to_tensorboard(folder: Path, stem: str, record: RunRecord) -> None:
+    """Write a run's learning curve, unless it has none or an earlier command has written it."""
+    log_folder = folder / "tensorboard" / stem
+    if not record.curve or log_folder.exists():
+        return
+    from torch.utils.tensorboard import SummaryWriter
 
-        with SummaryWriter(str(folder)) as writer:
-            kind = "simulated" if record.simulated else "exact"
-            for point in record.curve:
-                writer.add_scalar(f"{kind}/gap", point.gap, point.steps)
-                if point.regret is not None:
-                    writer.add_scalar("exact/regret", point.regret, point.steps)
-            for part in () if record.where is None else ("where", "when"):
-                writer.add_scalar(f"exact/{part}", getattr(record, part), record.steps)
+    gap_tag = "simulated/gap" if record.simulated else "exact/gap"
+    with SummaryWriter(str(log_folder)) as writer:
+        for point in record.curve:
+            writer.add_scalar(gap_tag, point.gap, point.steps)
+            if point.regret is not None:
+                writer.add_scalar("exact/regret", point.regret, point.steps)
+        if record.where is not None:
+            writer.add_scalar("exact/where", record.where, record.steps)
+            writer.add_scalar("exact/when", record.when, record.steps)

@@ -1,4 +1,8 @@
-"""Runs on a Dask cluster. Inputs and results travel as messages, so no disk is shared."""
+"""Execution of runs on a Dask cluster.
+
+A run, the source files of the user's modules and the result all travel as messages, so the
+machines need no shared disk.
+"""
 
 import functools
 import sys
@@ -13,54 +17,83 @@ from distributed import Client, Future, get_worker
 from mtd_gym import InputError
 from mtd_gym.agents.registry import sources
 from mtd_gym.agents.registry.custom import CustomAgentType
-from mtd_gym.experiments.runner.execution import Failed, Finished
-from mtd_gym.experiments.runner.suite import Run, own_modules
-from mtd_gym.experiments.runner.worker import Worker
+from mtd_gym.experiments.runner.execution import FailedRun, FinishedRun, RunOutcome
+from mtd_gym.experiments.runner.suite import Run
+from mtd_gym.experiments.runner.worker import WorkerProcess
 
+_CONNECT_SECONDS = 15
 _POLL_SECONDS = 0.25
 
 
 def run_on_cluster(
     runs: Sequence[Run], address: str, timeout: float | None
-) -> Generator[tuple[Run, Finished | Failed], None, None]:
-    kinds = {run.agent.algorithm: run.agent.kind for run in runs}
-    own = {name: kind.module for name, kind in kinds.items() if isinstance(kind, CustomAgentType)}
-    needs = [
-        own_modules(
-            run.agent.algorithm,
-            run.agent.settings.get("attacker"),
-            getattr(run.target, "family", None),
-        )
-        for run in runs
-    ]
-    collect = functools.cache(sources.collect)
-    files = [{k: v for module in each for k, v in collect(module).items()} for each in needs]
-    hashes = {name: sources.fingerprint(module) for name, module in own.items()}
+) -> Generator[tuple[Run, RunOutcome], None, None]:
+    """Submit all runs to a cluster, and yield each with its outcome as it ends.
+
+    Closing the generator cancels the runs that are left.
+
+    Args:
+        runs: The runs to execute.
+        address: The address of the Dask scheduler.
+        timeout: The seconds after which a run is stopped, or None for no limit.
+    """
+    files_of_runs = _source_files(runs)
+    fingerprints = _agent_fingerprints(runs)
     try:
-        client = Client(address, timeout=15, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler at {address} ({error})") from None
     with client:
         futures = {
-            client.submit(_in_new_process, run, sent, timeout, pure=False): run
-            for run, sent in zip(runs, files, strict=True)
+            client.submit(_in_new_process, run, files, timeout, pure=False): run
+            for run, files in zip(runs, files_of_runs, strict=True)
         }
         for future in _as_completed(client, list(futures), address):
             run = futures.pop(future)
-            try:
-                outcome = future.result()
-            except Exception as error:  # a lost worker or scheduler, or one without mtd-gym
-                outcome = Failed(f"{type(error).__name__}: {error}")
-            name = run.agent.algorithm
-            if isinstance(outcome, Finished) and outcome.record.versions.get(name) != hashes.get(
-                name
-            ):
-                outcome = Failed(f"the worker has other code for {name}; install the same there")
-            yield run, outcome
+            yield run, _checked_outcome(future, run.agent.algorithm, fingerprints)
+
+
+def _source_files(runs: Sequence[Run]) -> list[dict[str, bytes]]:
+    """For each run, the Python files of the user's that it needs: their content by their path."""
+    collect = functools.cache(sources.collect)
+    files_of_runs = []
+    for run in runs:
+        files: dict[str, bytes] = {}
+        for module in run.user_modules:
+            files |= collect(module)
+        files_of_runs.append(files)
+    return files_of_runs
+
+
+def _agent_fingerprints(runs: Sequence[Run]) -> dict[str, str]:
+    """A hash of the source of each of the user's agents, by its ``module:callable``."""
+    agent_types = {run.agent.algorithm: run.agent.agent_type for run in runs}
+    return {
+        algorithm: sources.fingerprint(agent_type.module)
+        for algorithm, agent_type in agent_types.items()
+        if isinstance(agent_type, CustomAgentType)
+    }
+
+
+def _checked_outcome(future: Future, algorithm: str, fingerprints: Mapping[str, str]) -> RunOutcome:
+    """The outcome of a run that has ended. It is a failure if the cluster ran other code."""
+    try:
+        outcome = future.result()
+    except Exception as error:  # a lost worker or scheduler, or one without mtd-gym
+        return FailedRun(f"{type(error).__name__}: {error}")
+    if isinstance(outcome, FinishedRun):
+        # An installed module is not sent, so it may differ. A built-in agent has neither hash.
+        remote_fingerprint = outcome.record.versions.get(algorithm)
+        if remote_fingerprint != fingerprints.get(algorithm):
+            return FailedRun(f"the worker has other code for {algorithm}; install the same there")
+    return outcome
 
 
 def _as_completed(client: Client, futures: list[Future], address: str) -> Iterator[Future]:
-    """Says so whenever there are no workers. It waits on, since a cluster may be scaling up."""
+    """Yield the futures as they end, and print a notice whenever the cluster has no workers.
+
+    Having no workers is not an error, since the cluster may be scaling up.
+    """
     had_workers = True
     while futures:
         with suppress(Exception):  # a lost scheduler shows in the futures
@@ -73,25 +106,29 @@ def _as_completed(client: Client, futures: list[Future], address: str) -> Iterat
                 )
             had_workers = has_workers
         time.sleep(_POLL_SECONDS)
-        for future in [each for each in futures if each.done()]:
+        ended = [future for future in futures if future.done()]
+        for future in ended:
             futures.remove(future)
             yield future
 
 
-def _in_new_process(
-    run: Run, files: Mapping[str, bytes], timeout: float | None
-) -> Finished | Failed:
-    """A new process has imported nothing, so it runs the files that came with the run."""
-    host = get_worker()
-    task = host.state.tasks[host.get_current_task()]
+def _in_new_process(run: Run, files: Mapping[str, bytes], timeout: float | None) -> RunOutcome:
+    """Execute a run in a subprocess of a Dask worker. This is the task that the cluster gets.
+
+    A new process has imported nothing, so it uses the `files` that came with the run, and never an
+    earlier run's version of them.
+    """
+    dask_worker = get_worker()
+    task = dask_worker.state.tasks[dask_worker.get_current_task()]
 
     def is_cancelled() -> bool:
-        """Dask cannot stop a task whose client has gone; it only marks it."""
+        """Dask cannot stop a task whose client has gone; it only marks the task."""
         return task.state == "cancelled"
 
     with tempfile.TemporaryDirectory() as folder:
         for name, content in files.items():
-            Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
-            Path(folder, name).write_bytes(content)
-        with closing(Worker([folder, *sys.path])) as worker:
-            return worker.carry_out(run, timeout, lambda steps: None, is_cancelled)
+            path = Path(folder, name)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+        with closing(WorkerProcess([folder, *sys.path])) as worker:
+            return worker.execute(run, timeout, lambda steps: None, is_cancelled)

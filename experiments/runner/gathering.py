@@ -1,120 +1,150 @@
-"""The results that a folder holds, however far its benchmark got."""
+"""Rebuilds a benchmark's results from its folder, for ``mtd-gym report``.
 
+The benchmark may be unfinished, and the folder may hold runs that were copied from other folders.
+"""
+
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from mtd_gym import InputError, Scenario
-from mtd_gym.agents import proportional_sampling, random_sampling, solve
-from mtd_gym.agents.gaps.split import relative_excess
 from mtd_gym.agents.solver.policy_iteration import CERTIFIED_TOLERANCE
 from mtd_gym.experiments.results import (
-    Plan,
     Reference,
     Results,
+    RunKey,
     RunRecord,
-    Slot,
+    StoredRun,
+    SuitePlan,
     read_plan,
     read_results,
 )
 from mtd_gym.experiments.runner import store
-from mtd_gym.experiments.runner.families import Entry
-from mtd_gym.experiments.runner.suite import own_modules
+from mtd_gym.experiments.runner.families import FamilyEntry
+from mtd_gym.experiments.runner.references import compute_reference
+from mtd_gym.experiments.runner.suite import user_modules
 from mtd_gym.utils.errors import located
 
 
-def reference(scenario: Scenario | Entry) -> Reference:
-    if isinstance(scenario, Entry):
-        each = [reference(one) for one in scenario.scenarios]
-        optimum, bound = np.mean([(one.optimum, one.lower_bound) for one in each], axis=0).tolist()
-        gaps = {k: float(np.mean([one.baseline_gaps[k] for one in each])) for k in ("rs", "ps")}
-        return Reference(optimum, bound, [], [], gaps, scenario.to_dict())
-    best = solve(scenario)
-    baselines = {"rs": random_sampling(scenario), "ps": proportional_sampling(scenario)}
-    return Reference(
-        optimum=best.cost,
-        lower_bound=best.lower_bound,
-        transitions=best.policy.transitions.tolist(),
-        periods=best.policy.periods.tolist(),
-        baseline_gaps={
-            name: relative_excess(baseline.cost - best.cost, best.cost)
-            for name, baseline in baselines.items()
-        },
-        definition=scenario.to_dict(),
-    )
-
-
 def gather(folder: Path) -> Results:
-    """The files in runs/ say what is finished; the plan and results.json say what is not."""
+    """Collect the results in a folder, without the suite's file or any code of the user's.
+
+    The files in runs/ say which runs have finished. The plan says which were intended, and an
+    earlier results.json says which failed. If runs/ has no runs, those in results.json are used.
+    """
     stored = list(store.stored_runs(folder).values())
-    earlier = Results(folder.resolve().name, [], {}, [], [], [])
-    if (path := folder / "results.json").exists():
-        with located(path):
-            earlier = read_results(path)
-            stored = stored or [(r, earlier.scenarios[r.scenario].definition) for r in earlier.runs]
+    earlier = _earlier_results(folder)
+    if not stored:
+        stored = [
+            StoredRun(record, earlier.scenarios[record.scenario].definition)
+            for record in earlier.runs
+        ]
     if not stored and not earlier.failures:
         raise InputError(f"{folder} has no finished runs; give the --out folder of a benchmark")
     with located(folder):
-        definitions = _one_each(stored)
-        scenarios = {
-            name: known
-            if (known := earlier.scenarios.get(name)) and known.definition == definition
-            else _from_file(definition, next(run for run, _ in stored if run.scenario == name))
-            for name, definition in definitions.items()
-        }
+        _require_unambiguous_names(stored)
+        references = earlier.scenarios | _references(stored, earlier.scenarios)
 
-    records = {record.slot: record for record, _ in stored}
-    plan = _plan(folder, earlier, list(records.values()))
-    slots = list(dict.fromkeys([*plan.slots, *records]))
-    failed = {each.slot: each for each in earlier.failures}
-    missing = [slot for slot in slots if slot not in records]
-    scenarios = earlier.scenarios | scenarios
+    records = {run.record.key: run.record for run in stored}
+    failures = {failure.key: failure for failure in earlier.failures}
+    plan = _stored_plan(folder)
+    if plan is None:
+        plan = _inferred_plan(earlier, list(records.values()))
+    keys = list(dict.fromkeys([*plan.slots, *records]))  # the planned runs, then any others
+    missing = [key for key in keys if key not in records]
+    scenario_names = dict.fromkeys(key.scenario for key in keys)
     return Results(
         name=plan.name,
         seeds=plan.seeds,
-        scenarios={s.scenario: scenarios[s.scenario] for s in slots if s.scenario in scenarios},
-        runs=[records[slot] for slot in slots if slot in records],
-        failures=[failed[slot] for slot in missing if slot in failed],
-        unfinished=[slot for slot in missing if slot not in failed],
+        scenarios={name: references[name] for name in scenario_names if name in references},
+        runs=[records[key] for key in keys if key in records],
+        failures=[failures[key] for key in missing if key in failures],
+        unfinished=[key for key in missing if key not in failures],
     )
 
 
-def _from_file(definition: dict[str, Any], run: RunRecord) -> Reference:
-    if "family" not in definition:
-        return reference(Scenario(definition))
-    if own_modules(definition["family"]):  # a report runs no code of the user's
-        return Reference(
-            run.optimum, run.optimum * (1 - CERTIFIED_TOLERANCE), [], [], {}, definition
-        )
-    return reference(Entry.of({k: v for k, v in definition.items() if k != "description"}))
+def _earlier_results(folder: Path) -> Results:
+    """The content of results.json, or empty results with the folder's name if there is none."""
+    path = folder / store.RESULTS_FILE
+    if not path.exists():
+        name = folder.resolve().name
+        return Results(name, seeds=[], scenarios={}, runs=[], failures=[], unfinished=[])
+    with located(path):
+        return read_results(path)
 
 
-def _one_each(stored: list[tuple[RunRecord, dict[str, Any]]]) -> dict[str, dict[str, Any]]:
-    """Each scenario's definition. Runs that were copied together must not share a row."""
-    definitions: dict[str, dict[str, Any]] = {}
-    agents: dict[tuple, tuple] = {}
+def _require_unambiguous_names(stored: list[StoredRun]) -> None:
+    """Raise if runs of different scenarios, or with different settings, would share a row."""
+    definitions: dict[str, dict[str, object]] = {}
+    methods: dict[tuple[str, str | None], tuple[str, Mapping[str, object]]] = {}
     for record, definition in stored:
-        first = definitions.setdefault(record.scenario, definition)
-        made_by = record.algorithm, record.settings
-        # Scenarios share a row for them all. A family has its own, and may call for other settings.
-        row = record.agent, record.scenario if record.family else None
-        if first | {"description": ""} != definition | {"description": ""}:
+        definition = definition | {"description": ""}  # a description changes no result
+        if definitions.setdefault(record.scenario, definition) != definition:
             raise InputError(f"it has two scenarios named {record.scenario!r}; move one's runs out")
-        if agents.setdefault(row, made_by) != made_by:
+
+        # An agent has one summary row for all single scenarios. Each family has a row of its own,
+        # and may call for other settings.
+        family_name = record.scenario if record.family else None
+        method = (record.algorithm, record.settings)
+        if methods.setdefault((record.agent, family_name), method) != method:
             raise InputError(f"it has {record.agent!r} with two settings; move one's runs out")
-    return definitions
 
 
-def _plan(folder: Path, earlier: Results, runs: list[RunRecord]) -> Plan:
-    """Without a stored plan, every agent is taken to be meant for every scenario and seed."""
-    if (path := folder / store.PLAN).exists():
-        with located(path):
-            return read_plan(path)
-    runs = [*earlier.runs, *runs]
-    seeds = list(dict.fromkeys([*earlier.seeds, *sorted(run.seed for run in runs if run.curve)]))
-    agents = {run.agent: seeds if run.curve else [0] for run in runs}
-    scenarios = dict.fromkeys([*earlier.scenarios, *(run.scenario for run in runs)])
-    slots = [Slot(name, a, seed) for name in scenarios for a in agents for seed in agents[a]]
-    slots += [each.slot for each in earlier.failures]
-    return Plan(earlier.name, seeds or [0], slots)
+def _references(stored: list[StoredRun], known: Mapping[str, Reference]) -> dict[str, Reference]:
+    """The reference of each scenario that has runs. A known one is reused if it still applies."""
+    references = {}
+    for run in stored:
+        name = run.record.scenario
+        if name in references:
+            continue
+        if name in known and known[name].definition == run.definition:
+            references[name] = known[name]
+        else:
+            references[name] = _reference_from_run(run)
+    return references
+
+
+def _reference_from_run(run: StoredRun) -> Reference:
+    """Compute a scenario's reference from the definition in a run's file."""
+    record, definition = run
+    if "family" not in definition:
+        return compute_reference(Scenario(definition))
+    if user_modules(definition["family"]):
+        # A report runs no code of the user's, so it cannot draw these scenarios.
+        return Reference(
+            optimum=record.optimum,
+            lower_bound=record.optimum * (1 - CERTIFIED_TOLERANCE),
+            transitions=[],
+            periods=[],
+            baseline_gaps={},
+            definition=definition,
+        )
+    entry = {key: value for key, value in definition.items() if key != "description"}
+    return compute_reference(FamilyEntry.from_dict(entry))
+
+
+def _stored_plan(folder: Path) -> SuitePlan | None:
+    path = folder / store.PLAN_FILE
+    if not path.exists():
+        return None
+    with located(path):
+        return read_plan(path)
+
+
+def _inferred_plan(earlier: Results, records: list[RunRecord]) -> SuitePlan:
+    """A plan in which every agent plays every scenario, and every learner has every seed.
+
+    A run counts as a learner's if it has a learning curve.
+    """
+    records = [*earlier.runs, *records]
+    learner_seeds = sorted(record.seed for record in records if record.curve)
+    seeds = list(dict.fromkeys([*earlier.seeds, *learner_seeds]))
+    seeds_by_agent = {record.agent: seeds if record.curve else [0] for record in records}
+    scenario_names = dict.fromkeys([*earlier.scenarios, *(record.scenario for record in records)])
+    keys = [
+        RunKey(scenario, agent, seed)
+        for scenario in scenario_names
+        for agent, agent_seeds in seeds_by_agent.items()
+        for seed in agent_seeds
+    ]
+    keys += [failure.key for failure in earlier.failures]
+    return SuitePlan(earlier.name, seeds if seeds else [0], keys)

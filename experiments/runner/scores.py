@@ -1,23 +1,25 @@
-"""A run's scores: exact where the agent plays by a table, and otherwise simulated."""
+"""The scores of a run: what every scorer does, and the scorer for a single scenario.
+
+An *actor* is what an agent's training returns: anything that `evaluate` takes. If the actor's
+decisions depend on the state alone, they form a policy table, whose score is exact. Any other actor
+is scored by simulation.
+"""
 
 import functools
 import warnings
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import gymnasium as gym
-import numpy as np
 
-from mtd_gym import Estimate, InputError, Policy, evaluate, evaluate_sampling
-from mtd_gym.agents.gaps.held_out import HeldOut, scores_on
+from mtd_gym import Estimate, InputError, Policy, Scenario, evaluate, evaluate_sampling
 from mtd_gym.agents.gaps.regret import RegretMeter, optimal_values
 from mtd_gym.agents.gaps.split import relative_excess, split_against
 from mtd_gym.agents.registry.custom import CustomAgentType
-from mtd_gym.env.batch import Decisions
-from mtd_gym.env.family.definition import FIRST_TRAINING_SEED, Family
-from mtd_gym.experiments.results import Against, Simulated
-from mtd_gym.experiments.runner.families import Entry, family_scores, rough_family_gap
-from mtd_gym.experiments.runner.late_play import Play, disagreement
-from mtd_gym.experiments.runner.suite import Run
+from mtd_gym.env.batch import DecisionListener, Decisions
+from mtd_gym.experiments.results import FamilyScores, Simulated, TrainingAttackerScore
+from mtd_gym.experiments.runner.late_play import DecisionSample, disagreement
+from mtd_gym.experiments.runner.suite import AgentEntry
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE, attacker_label
 from mtd_gym.game.costs import policy_outcomes
 from mtd_gym.game.custom_attacker import make_attacker
@@ -28,132 +30,194 @@ from mtd_gym.scoring.policy import bound_agent, explicit_policy, policy_of
 from mtd_gym.scoring.simulation import simulate_bound_agent
 from mtd_gym.utils.errors import WrappedAgentError, warn
 
-_CURVE_STEPS, _FINAL_STEPS = 2000, 20_000
+_CURVE_STEPS = 2000  # simulated for a point of the learning curve
+_FINAL_STEPS = 20_000  # simulated for a final score
 
 
-class Scorer:
-    """Also the watcher of the training. Deep copies of the environment report to the one scorer."""
+class RunScores(NamedTuple):
+    """The fields of a `RunRecord` that say how good the actor is. That class describes them."""
 
-    def __init__(self, run: Run) -> None:
-        self._run, self._scenario = run, run.scenario
-        self._encoding = run.agent.kind.encoding(run.agent.settings)
-        self._is_family = isinstance(run.scenario, Entry)
-        self.steps, self._meter, self._held_out_seeds = 0, RegretMeter(), set[int]()
-        is_checked = isinstance(run.agent.kind, CustomAgentType) and not self._is_family
-        self._played = Play(run.scenario.n) if is_checked else None
+    cost: float
+    optimum: float
+    gap: float
+    where: float | None = None
+    when: float | None = None
+    simulated: Simulated | None = None
+    sampling: Simulated | None = None
+    against: TrainingAttackerScore | None = None
+    family: FamilyScores | None = None
+    transitions: list[list[float]] | None = None
+    periods: list[float] | None = None
+
+
+class RunScorer(ABC):
+    """The listener that counts a run's training steps, and that scores the run's actor.
+
+    Deep copies of the training's environment report to the same scorer.
+
+    Attributes:
+        steps: The number of decisions that it has heard.
+    """
+
+    def __init__(self, agent: AgentEntry, seed: int) -> None:
+        self.steps = 0
+        self._agent = agent
+        self._encoding = agent.encoding
+        self._seed = seed
 
     def __call__(self, decisions: Decisions) -> None:
+        """Hear a batch of the training's decisions."""
         self.steps += len(decisions.tau)
-        if not self._is_family:  # there, regret would need every training scenario's optimum
-            self._meter.add(self._scenario, decisions.states, decisions.p, decisions.tau)
-        if self._played is not None:
-            self._played(decisions)
-
-    def on_scenario_seeds(self, seeds: np.ndarray) -> None:
-        """A family's games have been reset to these scenarios."""
-        self._held_out_seeds.update(seeds[seeds < FIRST_TRAINING_SEED].tolist())
 
     @property
     def regret(self) -> float | None:
-        return self._meter.regret if self._meter.steps else None
+        """The regret of the decisions so far, or None if it has not been measured."""
+        return None
 
-    def rough_gap(self, actor: Any) -> float:
-        """For a point of the curve. The final score gives the warnings."""
+    def quick_gap(self, actor: object) -> float:
+        """The actor's gap for a point of the learning curve, which may be a rough estimate."""
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            if self._is_family:
-                return rough_family_gap(self._scenario, functools.partial(self._held_out, actor))
-            policy, actor = self._table(actor)
-            if policy is None:
-                return self._gap(self._simulated(actor, _CURVE_STEPS).cost)
+            warnings.simplefilter("ignore")  # the final score gives the warnings
+            return self._quick_gap(actor)
+
+    @abstractmethod
+    def final_scores(self, actor: object) -> RunScores:
+        """Score the trained actor in full. Any doubt about the score is a `DoubtWarning`."""
+
+    @abstractmethod
+    def _quick_gap(self, actor: object) -> float: ...
+
+
+class ScenarioScorer(RunScorer):
+    """The scorer of a run on one scenario. It also measures the regret of the training."""
+
+    def __init__(self, scenario: Scenario, agent: AgentEntry, seed: int) -> None:
+        super().__init__(agent, seed)
+        self._scenario = scenario
+        self._regret_meter = RegretMeter()
+        self._is_users_agent = isinstance(agent.agent_type, CustomAgentType)
+        # Only a user's agent can have acted through wrappers that we were not given.
+        self._training_sample = DecisionSample(scenario.n) if self._is_users_agent else None
+
+    def __call__(self, decisions: Decisions) -> None:
+        """Hear a batch of the training's decisions."""
+        super().__call__(decisions)
+        self._regret_meter.add(self._scenario, decisions.states, decisions.p, decisions.tau)
+        if self._training_sample is not None:
+            self._training_sample(decisions)
+
+    @property
+    def regret(self) -> float | None:
+        """The regret of the decisions so far, or None before the first."""
+        return self._regret_meter.regret if self._regret_meter.steps else None
+
+    def final_scores(self, actor: object) -> RunScores:
+        """Score the actor exactly if it plays by a table, and otherwise by simulation."""
+        policy, actor = self._tabulate(actor)
+        if policy is None:
+            scored_sample = DecisionSample(self._scenario.n)
+            scores = self._simulated_scores(actor, scored_sample)
+        else:
+            scored_sample = DecisionSample.from_policy(policy)
+            scores = self._exact_scores(actor, policy)
+
+        if self._training_sample is not None:
+            note = disagreement(self._scenario, self._training_sample, scored_sample, scores.gap)
+            if note is not None:
+                warn(note)
+        return scores._replace(against=self._against_training_attacker(actor, policy))
+
+    def _quick_gap(self, actor: object) -> float:
+        policy, actor = self._tabulate(actor)
+        if policy is None:
+            return self._gap(self._simulate(actor, _CURVE_STEPS).cost)
         return self._gap(evaluate(self._scenario, policy).cost)
 
-    def scores(self, actor: Any) -> dict[str, Any]:
-        """The fields of a run's record that say how good the actor is."""
-        if self._held_out_seeds:
-            warn(
-                f"it reset its environment to {len(self._held_out_seeds):,} of the held-out "
-                "scenarios in training, so its score is not on unseen ones"
-            )
-        if self._is_family:
-            return family_scores(self._scenario, actor, functools.partial(self._held_out, actor))
-        policy, actor = self._table(actor)
-        scored = Play(self._scenario.n) if policy is None else Play.of(policy)
-        scores = self._by_play(actor, scored) if policy is None else self._exact(actor, policy)
-        if self._played and (
-            note := disagreement(self._scenario, self._played, scored, scores["gap"])
-        ):
-            warn(note)
-        return scores | {"against": self._against(actor, policy)}
-
-    def _held_out(self, actor: Any, family: Family, seeds: range) -> HeldOut:
-        player = AgentUnderTest(actor, self._encoding).bind(family, length=family.max_episode_steps)
-        attacker = self._run.agent.settings.get("attacker", BEST_RESPONSE)
-        return HeldOut.of(scores_on(player, family, seeds, self._run.seed, attacker))
-
-    def _table(self, actor: Any) -> tuple[Policy | None, Any]:
-        """Its policy if it plays by one, and the actor as it is to be scored."""
+    def _tabulate(self, actor: object) -> tuple[Policy | None, object]:
+        """The actor's policy table, or None if it plays by none, and the actor to be scored."""
         try:
-            policy, doubt = policy_of(self._scenario, actor, self._encoding)
+            policy, inexactness = policy_of(self._scenario, actor, self._encoding)
         except WrappedAgentError:
             return None, actor
-        if doubt and AgentUnderTest(actor).stack is None:  # its episodes are those that we gave it
-            actor = actor, gym.make("MTD-v0", scenario=self._scenario)
-        return policy if doubt is None else None, actor
+        if inexactness is None:
+            return policy, actor
+        if AgentUnderTest(actor).stack is None:
+            # It came without an environment, so simulate it in episodes like those that we gave it.
+            return None, (actor, gym.make("MTD-v0", scenario=self._scenario))
+        return None, actor
 
-    def _exact(self, actor: Any, policy: Policy) -> dict[str, Any]:
-        return vars(split_against(self._optimum, self._scenario, policy)) | {
-            "sampling": self._sampling(actor),
-            "transitions": policy.transitions.tolist(),
-            "periods": policy.periods.tolist(),
-        }
+    def _exact_scores(self, actor: object, policy: Policy) -> RunScores:
+        split = split_against(self._optimum, self._scenario, policy)
+        return RunScores(
+            cost=split.cost,
+            optimum=split.optimum,
+            gap=split.gap,
+            where=split.where,
+            when=split.when,
+            sampling=self._sampling_score(actor),
+            transitions=policy.transitions.tolist(),
+            periods=policy.periods.tolist(),
+        )
 
-    def _against(self, actor: Any, policy: Policy | None) -> Against | None:
-        if (attacker := self._run.agent.settings.get("attacker")) is None:
+    def _simulated_scores(self, actor: object, listener: DecisionListener) -> RunScores:
+        score = self._with_gaps(self._simulate(actor, _FINAL_STEPS, listener=listener))
+        return RunScores(cost=score.cost, optimum=self._optimum, gap=score.gap, simulated=score)
+
+    def _sampling_score(self, actor: object) -> Simulated | None:
+        """The score of the actor when it samples its actions, or None if it cannot sample."""
+        if explicit_policy(self._scenario, actor) is not None:
             return None
-        scenario = self._scenario
-        made = make_attacker(attacker, GameArrays.of(scenario), scenario.n)
-        if policy is None or not made.is_exact:
-            estimate = self._simulated(policy or actor, _FINAL_STEPS, attacker=attacker)
-            return Against(attacker_label(attacker), **vars(estimate))
-        p, tau = policy.transitions, policy.periods
-        costs = policy_outcomes(scenario, p, tau, made.choose)["cost"]
-        visits = stationary(p)
-        return Against(attacker_label(attacker), float(visits @ costs / (visits @ tau)))
-
-    def _by_play(self, actor: Any, listener: Play) -> dict[str, Any]:
-        gaps = self._gaps(self._simulated(actor, _FINAL_STEPS, listener=listener))
-        return dict.fromkeys(["where", "when", "sampling", "transitions", "periods"]) | {
-            "cost": gaps.cost,
-            "optimum": self._optimum,
-            "gap": gaps.gap,
-            "simulated": gaps,
-        }
-
-    def _simulated(self, actor: Any, steps: int, **options: Any) -> Estimate:
-        player = bound_agent(self._scenario, actor, self._encoding)
-        return simulate_bound_agent(self._scenario, player, steps, self._run.seed, **options)
-
-    def _sampling(self, actor: Any) -> Simulated | None:
-        if explicit_policy(self._scenario, actor) or not hasattr(
-            AgentUnderTest(actor).agent, "predict"
-        ):
+        if not hasattr(AgentUnderTest(actor).agent, "predict"):  # a plain function
             return None
         try:
-            return self._gaps(evaluate_sampling(self._scenario, actor, encoding=self._encoding))
+            estimate = evaluate_sampling(self._scenario, actor, encoding=self._encoding)
+            return self._with_gaps(estimate)
         except InputError:
-            if isinstance(
-                self._run.agent.kind, CustomAgentType
-            ):  # it cannot sample; the exact score stands
+            if self._is_users_agent:  # it need not be able to sample; the exact score stands
                 return None
             raise
 
+    def _against_training_attacker(
+        self, actor: object, policy: Policy | None
+    ) -> TrainingAttackerScore | None:
+        """The cost against the attacker of the training, or None if that was the default."""
+        attacker = self._agent.settings.get("attacker")
+        if attacker is None:
+            return None
+        scenario = self._scenario
+        label = attacker_label(attacker)
+        model = make_attacker(attacker, GameArrays.of(scenario), scenario.n)
+        if policy is None or not model.is_exact:
+            estimate = self._simulate(actor if policy is None else policy, _FINAL_STEPS, attacker)
+            return TrainingAttackerScore(label, estimate.cost, estimate.low, estimate.high)
+        costs = policy_outcomes(scenario, policy.transitions, policy.periods, model.choose)["cost"]
+        visits = stationary(policy.transitions)
+        return TrainingAttackerScore(label, float(visits @ costs / (visits @ policy.periods)))
+
+    def _simulate(
+        self,
+        actor: object,
+        steps: int,
+        attacker: str | dict[str, object] = BEST_RESPONSE,
+        listener: DecisionListener | None = None,
+    ) -> Estimate:
+        under_test = bound_agent(self._scenario, actor, self._encoding)
+        return simulate_bound_agent(
+            self._scenario, under_test, steps, self._seed, attacker=attacker, listener=listener
+        )
+
     @functools.cached_property
     def _optimum(self) -> float:
-        return optimal_values(self._scenario)[0]
+        cost_rate, _ = optimal_values(self._scenario)
+        return cost_rate
 
-    def _gaps(self, estimate: Estimate) -> Simulated:
-        return Simulated(estimate.cost, *map(self._gap, vars(estimate).values()))
+    def _with_gaps(self, estimate: Estimate) -> Simulated:
+        return Simulated(
+            cost=estimate.cost,
+            gap=self._gap(estimate.cost),
+            gap_low=self._gap(estimate.low),
+            gap_high=self._gap(estimate.high),
+        )
 
     def _gap(self, cost: float) -> float:
         return relative_excess(cost - self._optimum, self._optimum)

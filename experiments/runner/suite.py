@@ -1,7 +1,12 @@
-"""Suites: which agents run on which scenarios, with which seeds and budgets."""
+"""Suites, which say which agents run on which scenarios, with which seeds and settings.
+
+`load_suite` reads a suite's file, whose format docs/benchmark.md describes. `Suite.runs` then
+lists the runs. An agent's setting comes from the first of these that gives it: a command-line flag,
+the agent's entry, the top level of the file, and the agent's defaults.
+"""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,8 +17,8 @@ from mtd_gym.agents.registry.interface import AgentType
 from mtd_gym.agents.registry.table import find
 from mtd_gym.env.family.definition import Family
 from mtd_gym.experiments.legacy import FORMER_SETTINGS
-from mtd_gym.experiments.results import Slot
-from mtd_gym.experiments.runner.families import Entry
+from mtd_gym.experiments.results import RunKey
+from mtd_gym.experiments.runner.families import FamilyEntry
 from mtd_gym.files.documents import read_document
 from mtd_gym.game.built_in_attackers import checked_attacker
 from mtd_gym.game.step import OUTCOMES
@@ -21,41 +26,73 @@ from mtd_gym.scenario import BUILT_IN
 from mtd_gym.utils import fields
 from mtd_gym.utils.errors import located, suggest
 
-VERSION = 2
-SUITES = tuple(sorted(path.stem for path in Path(__file__).with_name("suites").glob("*.yaml")))
-_MOST_SEEDS = 10_000
+VERSION = 2  # of the format of a suite's file
+_SUITES_FOLDER = Path(__file__).with_name("suites")
+SUITES = tuple(sorted(path.stem for path in _SUITES_FOLDER.glob("*.yaml")))  # the built-in names
+
+_DEFAULT_SEED_COUNT = 5
+_MAX_SEED_COUNT = 10_000
+_MAX_SEED = 2**32 - 1
 
 
 @dataclass(frozen=True)
-class Agent:
-    name: str  # as reports show it
-    algorithm: str  # a planner, a learner, or module:callable
+class AgentEntry:
+    """An agent as a suite lists it: an algorithm with its settings, before any training.
+
+    Attributes:
+        name: The agent's name in reports.
+        algorithm: The name of a built-in planner or learner, or a user's ``module:callable``.
+        settings: All its settings, checked, with the defaults filled in.
+        given: The settings that the suite or a flag chose, as they were written.
+    """
+
+    name: str
+    algorithm: str
     settings: dict[str, Any]
-    given: Mapping[str, Any]  # those of them that the suite or a flag chose
+    given: Mapping[str, object]
 
     @property
-    def kind(self) -> AgentType:
+    def agent_type(self) -> AgentType:
+        """The registry's entry for the algorithm, which checks settings and does the training."""
         return find(self.algorithm)
 
-    def as_in(self, release: str) -> "Agent":
-        """What the same entry of a suite meant under an earlier release's defaults."""
-        given = {**FORMER_SETTINGS[release].get(self.algorithm, {}), **self.given}
-        return replace(self, settings=self.kind.settings(given), given=given)
+    @property
+    def encoding(self) -> str | None:
+        """The encoding of the agent's actions, or None if the trained actor shows it by itself."""
+        return self.agent_type.encoding(self.settings)
+
+    def as_in(self, release: str) -> "AgentEntry":
+        """The same entry with the default settings of one of ``legacy.RELEASES``."""
+        former_defaults = FORMER_SETTINGS[release].get(self.algorithm, {})
+        given = {**former_defaults, **self.given}
+        return replace(self, settings=self.agent_type.settings(given), given=given)
 
 
 @dataclass(frozen=True)
 class Run:
-    scenario: Any  # a Scenario, or the Entry of a family
-    agent: Agent
+    """One agent on one scenario or family with one seed: the unit of work that a worker gets."""
+
+    scenario: Scenario | FamilyEntry
+    agent: AgentEntry
     seed: int
 
     @property
     def target(self) -> Scenario | Family:
-        return getattr(self.scenario, "family", self.scenario)
+        """The scenario or the family that the agent trains on."""
+        return _training_target(self.scenario)
 
     @property
-    def slot(self) -> Slot:
-        return Slot(self.scenario.name, self.agent.name, self.seed)
+    def key(self) -> RunKey:
+        """The names and the seed by which the results refer to this run."""
+        return RunKey(self.scenario.name, self.agent.name, self.seed)
+
+    @property
+    def user_modules(self) -> list[str]:
+        """The user's modules that define the run's agent, attacker or family."""
+        names = [self.agent.algorithm, self.agent.settings.get("attacker")]
+        if isinstance(self.scenario, FamilyEntry):
+            names.append(self.scenario.family.family)
+        return user_modules(*names)
 
     def __str__(self) -> str:
         return f"{self.agent.name} on {self.scenario.name}, seed {self.seed}"
@@ -63,124 +100,180 @@ class Run:
 
 @dataclass(frozen=True)
 class Suite:
+    """A checked suite.
+
+    Attributes:
+        name: The suite's name, for the report and the default folder.
+        scenarios: The scenarios and families.
+        agents: The agents.
+        seeds: The seeds that each learner is trained with.
+        agents_by_scenario: The names of the agents that play a scenario, by the scenario's name.
+            A scenario that is not in here is played by all.
+    """
+
     name: str
-    scenarios: list[Scenario | Entry]
-    agents: list[Agent]
+    scenarios: list[Scenario | FamilyEntry]
+    agents: list[AgentEntry]
     seeds: list[int]
-    only: Mapping[str, list[str]]  # the agents of each scenario that does not take all
+    agents_by_scenario: Mapping[str, list[str]]
 
     @property
     def runs(self) -> list[Run]:
-        """Planners use no randomness, so each runs once, as seed 0."""
+        """All runs, ordered by scenario, then by agent, then by seed.
+
+        Each run's agent has the settings for that run's scenario. Planners use no randomness, so
+        each runs once, with seed 0.
+        """
         runs = []
         for scenario, agent in itertools.product(self.scenarios, self.agents):
-            if agent.name in self.only.get(scenario.name, [agent.name]):
-                suited = agent.kind.settings_on(Run(scenario, agent, 0).target, agent.given)
-                seeds = self.seeds if agent.kind.learns else [0]
-                runs += [Run(scenario, replace(agent, settings=suited), seed) for seed in seeds]
+            allowed = self.agents_by_scenario.get(scenario.name)
+            if allowed is not None and agent.name not in allowed:
+                continue
+            settings = agent.agent_type.settings_on(_training_target(scenario), agent.given)
+            seeds = self.seeds if agent.agent_type.learns else [0]
+            runs += [Run(scenario, replace(agent, settings=settings), seed) for seed in seeds]
         return runs
 
 
-def load_suite(source: str, flags: Mapping[str, Any]) -> Suite:
-    """A built-in suite or a file. `flags` from the command line take precedence."""
-    path = Path(__file__).parent / "suites" / f"{source}.yaml" if source in SUITES else Path(source)
+def load_suite(source: str, flags: Mapping[str, object]) -> Suite:
+    """Read and check a suite.
+
+    Args:
+        source: The name of a built-in suite, or the path of a YAML or JSON file.
+        flags: The command-line flags that were given, by name. They override the file.
+    """
+    path = _SUITES_FOLDER / f"{source}.yaml" if source in SUITES else Path(source)
     if not path.suffix and not path.exists():
         raise InputError(
             f"suite {source!r} is neither a file nor built in; {suggest(source, SUITES)}"
         )
     with located(path):
-        document = read_document(path)
-        fields.version(document, VERSION)
+        content = read_document(path)
+        fields.version(content, VERSION)
         optional = ["version", "name", "seeds", "steps", "outcomes", "attacker"]
-        fields.mapping(document, ["scenarios", "agents"], optional)
+        document = fields.mapping(content, ["scenarios", "agents"], optional)
         fields.choice(document.get("outcomes", "expected"), "outcomes", OUTCOMES)
         checked_attacker(document.get("attacker"))
-        scenarios, only = [], {}
-        for k, entry in enumerate(fields.sequence(document["scenarios"], "scenarios")):
-            with located(f"scenarios[{k}]"):
-                own = entry.pop("agents", None) if isinstance(entry, dict) else None
-                scenarios.append(_scenario(entry, path.parent))
-                if own is not None:
-                    only[scenarios[-1].name] = fields.names(own, "agents")
+
+        scenarios = []
+        agents_by_scenario = {}
+        for index, entry in enumerate(fields.sequence(document["scenarios"], "scenarios")):
+            with located(f"scenarios[{index}]"):
+                agent_names = entry.pop("agents", None) if isinstance(entry, dict) else None
+                scenario = _parse_scenario(entry, path.parent)
+                scenarios.append(scenario)
+                if agent_names is not None:
+                    agents_by_scenario[scenario.name] = fields.names(agent_names, "agents")
         name = fields.name(document.get("name", path.stem), "name")
-        return make_suite(name, scenarios, document, flags, path.parent, only)
+        return make_suite(name, scenarios, document, flags, path.parent, agents_by_scenario)
 
 
 def make_suite(
     name: str,
-    scenarios: list[Any],
-    document: Mapping[str, Any],
-    flags: Mapping[str, Any],
+    scenarios: Sequence[Scenario | FamilyEntry],
+    document: Mapping[str, object],
+    flags: Mapping[str, object],
     folder: Path,
-    only: Mapping[str, list[str]] | None = None,
+    agents_by_scenario: Mapping[str, list[str]] | None = None,
 ) -> Suite:
+    """Build and check a suite whose scenarios are already loaded.
+
+    Args:
+        name: The suite's name.
+        scenarios: Its scenarios and families. Those that no agent plays are left out.
+        document: The top level of a suite's file: ``agents``, and optionally ``seeds`` and
+            settings for all agents.
+        flags: The command-line flags that were given, by name. They override the document.
+        folder: A folder in which to look for the user's modules, besides the working folder.
+        agents_by_scenario: As in `Suite`.
+    """
     agents = []
-    for k, entry in enumerate(fields.sequence(flags.get("agents", document["agents"]), "agents")):
-        with located(f"agents[{k}]"):
-            agents.append(_agent(entry, document, flags, folder))
-    seeds = _seeds(flags.get("seeds", document.get("seeds", 5)))
+    entries = fields.sequence(flags.get("agents", document["agents"]), "agents")
+    for index, entry in enumerate(entries):
+        with located(f"agents[{index}]"):
+            agents.append(_parse_agent(entry, document, flags, folder))
+    seeds = _parse_seeds(flags.get("seeds", document.get("seeds", _DEFAULT_SEED_COUNT)))
+    agent_names = [agent.name for agent in agents]
     _require_distinct("scenarios", [scenario.name for scenario in scenarios])
-    _require_distinct("agents", [agent.name for agent in agents])
+    _require_distinct("agents", agent_names)
     _require_distinct("seeds", seeds)
-    names = [agent.name for agent in agents]
-    only = dict(only or {})
-    listed = set(itertools.chain(*only.values()))
-    if "agents" in flags:  # an agent that the file does not place plays everywhere
-        only = {key: [*own, *(set(names) - listed)] for key, own in only.items()}
+
+    assignments = dict(agents_by_scenario or {})
+    assigned = set(itertools.chain.from_iterable(assignments.values()))
+    if "agents" in flags:
+        # An agent from the command line that the file assigns to no scenario plays them all.
+        unassigned = [agent for agent in agent_names if agent not in assigned]
+        assignments = {scenario: own + unassigned for scenario, own in assignments.items()}
     else:
-        for each in sorted(listed):
-            fields.choice(each, "an agent of a scenario", names)
-    suite = Suite(name, scenarios, agents, seeds, only)
-    used = {run.scenario.name for run in suite.runs}
-    return replace(suite, scenarios=[each for each in scenarios if each.name in used])
+        for agent_name in sorted(assigned):
+            fields.choice(agent_name, "an agent of a scenario", agent_names)
+
+    suite = Suite(name, list(scenarios), agents, seeds, assignments)
+    played = {run.scenario.name for run in suite.runs}
+    return replace(suite, scenarios=[scenario for scenario in scenarios if scenario.name in played])
 
 
-def _scenario(entry: Any, folder: Path) -> Scenario | Entry:
-    if isinstance(entry, Mapping) and "family" in entry:
-        if ":" in str(entry["family"]):
-            custom.look_beside(folder)
-        return Entry.of(entry)
-    if isinstance(entry, Mapping) and "scenario" in entry:
-        return _scenario(
-            fields.text(fields.mapping(entry, ["scenario"])["scenario"], "scenario"), folder
-        )
-    if isinstance(entry, Mapping):
-        fields.mapping(entry, ["random", "seed"], ["n", "nu", "spread"])
-        given = {key: value for key, value in entry.items() if key != "random"}
-        return random_scenario(entry["random"], **given)
-    source = fields.text(entry, "a scenario")
-    is_file = source not in BUILT_IN and (Path(source).suffix or (folder / source).exists())
-    return Scenario.load(folder / source if is_file else source)
-
-
-def _agent(entry: Any, document: Mapping, flags: Mapping, folder: Path) -> Agent:
-    given = dict(entry) if isinstance(entry, Mapping) else {"agent": entry}
-    if "agent" not in given:
-        raise InputError("the key 'agent' is missing; write {agent: ppo, steps: 100000}")
-    algorithm = fields.name(given.pop("agent"), "agent")
-    name = fields.name(given.pop("name", algorithm), "name")
-    kind = find(algorithm)
-    defaults, forced = (
-        {k: each[k] for k in kind.shared if k in each} for each in (document, flags)
-    )
-    chosen = {**defaults, **given, **forced}
-    if own_modules(algorithm, chosen.get("attacker")):
-        custom.look_beside(folder)
-    return Agent(name, algorithm, kind.settings(chosen), chosen)
-
-
-def own_modules(*names: Any) -> list[str]:
-    """The user's modules behind the names of an agent, an attacker or a family."""
+def user_modules(*names: object) -> list[str]:
+    """The module of each name that has the form ``module:callable``. Other values are skipped."""
     return [name.partition(":")[0] for name in names if isinstance(name, str) and ":" in name]
 
 
-def _seeds(field: Any) -> list[int]:
-    if isinstance(field, list):
-        return [fields.whole(seed, "seeds", most=2**32 - 1) for seed in field]
-    return list(range(fields.whole(field, "seeds", 1, _MOST_SEEDS)))
+def _training_target(scenario: Scenario | FamilyEntry) -> Scenario | Family:
+    return scenario.family if isinstance(scenario, FamilyEntry) else scenario
 
 
-def _require_distinct(field: str, values: Sequence[Any]) -> None:
+def _parse_scenario(entry: object, folder: Path) -> Scenario | FamilyEntry:
+    """One item of a suite's ``scenarios``. Paths are relative to `folder`."""
+    if not isinstance(entry, Mapping):
+        return _load_scenario(fields.text(entry, "a scenario"), folder)
+    if "family" in entry:
+        if ":" in str(entry["family"]):  # the user's module:callable
+            custom.look_beside(folder)
+        return FamilyEntry.from_dict(entry)
+    if "scenario" in entry:
+        fields.mapping(entry, ["scenario"])
+        return _load_scenario(fields.text(entry["scenario"], "scenario"), folder)
+    fields.mapping(entry, ["random", "seed"], ["n", "nu", "spread"])
+    arguments = {key: value for key, value in entry.items() if key != "random"}
+    return random_scenario(entry["random"], **arguments)
+
+
+def _load_scenario(source: str, folder: Path) -> Scenario:
+    """A built-in scenario, or a file. Anything else is taken for a mistyped built-in name."""
+    path = folder / source
+    if source not in BUILT_IN and (Path(source).suffix or path.exists()):
+        return Scenario.load(path)
+    return Scenario.load(source)
+
+
+def _parse_agent(
+    entry: object, document: Mapping[str, object], flags: Mapping[str, object], folder: Path
+) -> AgentEntry:
+    """One item of a suite's ``agents``: an algorithm's name, or a mapping with settings."""
+    own_settings = dict(entry) if isinstance(entry, Mapping) else {"agent": entry}
+    if "agent" not in own_settings:
+        raise InputError("the key 'agent' is missing; write {agent: ppo, steps: 100000}")
+    algorithm = fields.name(own_settings.pop("agent"), "agent")
+    name = fields.name(own_settings.pop("name", algorithm), "name")
+
+    agent_type = find(algorithm)
+    from_document = {key: document[key] for key in agent_type.shared if key in document}
+    from_flags = {key: flags[key] for key in agent_type.shared if key in flags}
+    given = from_document | own_settings | from_flags
+    if user_modules(algorithm, given.get("attacker")):
+        custom.look_beside(folder)
+    return AgentEntry(name, algorithm, agent_type.settings(given), given)
+
+
+def _parse_seeds(seeds: object) -> list[int]:
+    """A list of seeds as it is, or a count k as the seeds 0 to k − 1."""
+    if isinstance(seeds, list):
+        return [fields.whole(seed, "seeds", most=_MAX_SEED) for seed in seeds]
+    return list(range(fields.whole(seeds, "seeds", least=1, most=_MAX_SEED_COUNT)))
+
+
+def _require_distinct(field: str, values: Sequence[Hashable]) -> None:
+    """Raise unless there is at least one value, and none occurs twice."""
     if not values:
         raise InputError(f"{field} is empty; give at least one")
     seen = set()

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
@@ -16,7 +17,7 @@ from mtd_gym.agents import solve, split_gap
 from mtd_gym.agents.registry.interface import Task
 from mtd_gym.agents.registry.table import AGENTS
 from mtd_gym.experiments.runner import cluster
-from mtd_gym.experiments.runner.late_play import Play, disagreement
+from mtd_gym.experiments.runner.late_play import DecisionSample, disagreement
 from mtd_gym.experiments.runner.suite import SUITES, load_suite
 
 BIN = Path(sys.executable).parent
@@ -240,13 +241,25 @@ def test_scores_are_held_against_late_play(cli, no_figures):
 
 @pytest.mark.parametrize("agent", ["ppo", "sac", "ppo-timing", "model-based"])
 def test_exploration_is_no_disagreement(agent):
-    scenario, kind, played = Scenario.load("timing-8"), AGENTS[agent], Play(8)
-    settings = kind.settings(
-        {"steps": 2000} | ({} if "model" in agent else {"fewest_rollouts": 32})
-    )
-    task = Task(scenario, 100, settings, lambda *_: None, played)
-    policy = Policy.from_agent(scenario, kind.play(task).actor)
-    assert disagreement(scenario, played, Play.of(policy), split_gap(scenario, policy).gap) is None
+    scenario = Scenario.load("timing-8")
+    given = {"steps": 2000}
+    if agent != "model-based":
+        given["fewest_rollouts"] = 32
+    training = DecisionSample(scenario.n)
+    task = Task(scenario, 100, AGENTS[agent].settings(given), lambda *_: None, training)
+    policy = Policy.from_agent(scenario, AGENTS[agent].play(task).actor)
+    gap = split_gap(scenario, policy).gap
+    assert disagreement(scenario, training, DecisionSample.from_policy(policy), gap) is None
+
+
+def test_a_long_training_is_sampled_evenly():
+    # Each decision's period is its number, so the sample shows which decisions it kept.
+    sample = DecisionSample(n=2)
+    for numbers in np.array_split(np.arange(20_000), 77):
+        sample.add(numbers % 2, np.full((len(numbers), 2), 0.5), numbers.astype(float))
+    assert sample.last(share=1).tau.tolist() == list(range(0, 20_000, 4))
+    assert sample.last(share=0.1).tau[0] == 18_000
+    assert sample.last(share=0.1, min_steps=6000).tau[0] == 14_000
 
 
 def test_an_agent_in_the_main_script_is_told_to_move(cli):
@@ -311,6 +324,16 @@ def test_a_report_is_rebuilt_from_the_folder_alone(cli, no_figures):
 def test_built_in_suites_avoid_the_tuning_seeds(name):
     seeds = load_suite(name, {}).seeds
     assert max(seeds) < 100 and (len(seeds) >= 3 or name == "timing-draws")  # one on each of ten
+
+
+def test_a_flag_overrides_an_agents_entry_which_overrides_the_top_level():
+    Path("suite.yaml").write_text(
+        "scenarios: [paper-5]\nsteps: 1000\nagents: [ppo, {agent: sac, steps: 2000}]"
+    )
+    from_file = load_suite("suite.yaml", {})
+    assert [agent.settings["steps"] for agent in from_file.agents] == [1000, 2000]
+    with_flag = load_suite("suite.yaml", {"steps": 3000})
+    assert [agent.settings["steps"] for agent in with_flag.agents] == [3000, 3000]
 
 
 def test_random_scenarios_are_named_after_their_arguments():
