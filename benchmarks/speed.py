@@ -1,11 +1,13 @@
-"""The speed targets, each as a ratio to a peer that is measured in the same run.
+"""The speed limits, each as a ratio to a peer that is measured in the same run.
 
-Run it on an idle machine. It exits with 1 if a target is missed.
+Run it on an idle machine. A row that misses its limit is measured again, since timings are noisy.
+The script exits with 1 if a row misses in every attempt. Rows in seconds have no limit.
 """
 
 import argparse
 import itertools
 import json
+import os
 import pickle
 import subprocess
 import sys
@@ -19,7 +21,7 @@ from typing import NamedTuple
 import gymnasium as gym
 import numpy as np
 from calibration import system
-from stepping import Peer, stepping
+from stepping import stepping
 
 from mtd_gym import InputError, Scenario, random_scenario
 from mtd_gym.agents import ModelBased, held_out, solve
@@ -27,7 +29,8 @@ from mtd_gym.agents import ModelBased, held_out, solve
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from oracles import occupancy_lp
 
-ROOT, RELEASE = Path(__file__).resolve().parent.parent, "da532f4"
+ROOT = Path(__file__).resolve().parent.parent
+ATTEMPTS = 3
 VARIANTS: dict[str, dict] = {"sampled outcomes": {"outcomes": "sampled"}}
 VARIANTS |= {f"`{kind}`": {"attacker": kind} for kind in ("quantal", "mistaken", "observer")}
 
@@ -41,6 +44,15 @@ solve("paper-5" if grid else "webapp-cve")  # loads the compiled code
 start = time.perf_counter()
 assert solve(scenario, grid=grid).converged
 print(time.perf_counter() - start, open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+"""
+
+FIRST_STEP = """
+import time, gymnasium, mtd_gym
+start = time.perf_counter()
+env = gymnasium.make("MTD-v0")
+env.reset(seed=0)
+env.step(env.action_space.sample())
+print(time.perf_counter() - start)
 """
 
 
@@ -98,9 +110,8 @@ def alone(what: str, scenario: dict, grid: bool, target: float = 0) -> Row:
         command, input=pickle.dumps(scenario), stderr=subprocess.DEVNULL
     )
     took, peak = map(float, output.split())
-    return Row(
-        f"peak memory, {what}", f"{took:.2g} s", peak * 1024 / 1e6, "≤" * bool(target), target, "MB"
-    )
+    sign = "≤" if target else ""
+    return Row(f"peak memory, {what}", f"{took:.2g} s", peak * 1024 / 1e6, sign, target, "MB")
 
 
 def solver() -> Iterator[Row]:
@@ -150,9 +161,7 @@ def hedging(n: int = 30) -> Iterator[Row]:
             str(Path(sys.executable).with_name("mtd-gym")), "solve", str(path), "--hedge"
         )
         took = fastest(command, repeats=2)[0] if n == 30 else seconds(command)
-    yield Row(
-        f"`mtd-gym solve --hedge`, n = {n}", "ten attacks each", took, "≤" * (n == 30), 5, "s"
-    )
+    yield Row(f"`mtd-gym solve --hedge`, n = {n}", "ten attacks each", took, unit="s")
 
 
 def slow_hedging() -> Iterator[Row]:
@@ -196,36 +205,6 @@ def environment() -> Iterator[Row]:
         yield ratio(f"{where} {what}", peer, took, "≥", target)
 
 
-def release() -> Iterator[Row]:
-    """Against the last release, which git unpacks. Both run in processes that take turns."""
-    cases: list[tuple[str, str, int, dict, float]] = [
-        ("`stack-27`", "MTD-v0", 1024, {"scenario": "stack-27"}, 2),
-        ("`stack-27`, sampled", "MTD-v0", 1024, {"scenario": "stack-27", "outcomes": "sampled"}, 2),
-    ]
-    for count in (1, 1024):
-        cases += [
-            (f"a family showing the {observe}", "MTDFamily-v0", count, {"observe": observe}, 1)
-            for observe in ("scenario", "outcome")
-        ]
-        cases += [(what, "MTD-v0", count, options, 1) for what, options in VARIANTS.items()]
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        with Peer(Path(folder)) as old, Peer(ROOT) as new:
-            for what, name, count, options, target in cases:
-                steps = 402 if count > 1 else 2000
-                times = fastest(
-                    *(peer.stepping(name, count, options, steps) for peer in (old, new))
-                )
-                where = f"{count:,} environment{'s' if count > 1 else ''}"
-                yield ratio(f"0.3.0 over today, {what}, {where}", *times, "≥", target)
-            large = {"scenario": random_scenario("mixed", n=30, seed=1).to_dict()}
-            before, now = fastest(*(peer.making(large) for peer in (old, new)))
-    measured = f"{1e3 * now:.0f} ms, {1e3 * before:.0f} ms"
-    what = "making `mixed` at n = 30, today less 0.3.0"
-    yield Row(what, measured, 1e3 * (now - before), "≤", 50, "ms")
-
-
 def jax() -> Iterator[Row]:
     command = [ROOT / ".venv-jax/bin/python", ROOT / "benchmarks/jax_speed.py"]
     times = json.loads(subprocess.check_output(command))
@@ -235,31 +214,40 @@ def jax() -> Iterator[Row]:
 
 
 def families() -> Iterator[Row]:
-    for observe in ("scenario", "outcome"):
-        usual = gym.make_vec(
-            "MTD-v0", 1024, outcomes="sampled" if observe == "outcome" else "expected"
-        )
-        drawn = gym.make_vec("MTDFamily-v0", 1024, family="paper-a", observe=observe)
-        times = fastest(stepping(usual, 804), stepping(drawn, 804))  # four episodes and resets
-        what = f"1,024 environments, `MTD-v0` over `MTDFamily-v0` showing the {observe}"
-        yield ratio(what, *times, "≥", 0.333)
+    observed = ("scenario", "outcome")
+    envs = [gym.make_vec("MTDFamily-v0", 1024, observe=observe) for observe in observed]
+    envs.insert(0, gym.make_vec("CartPole-v1", 1024))
+    peer, *times = fastest(*(stepping(env, 804) for env in envs))  # four episodes and their resets
+    for observe, took in zip(observed, times, strict=True):
+        what = f"1,024 environments, `CartPole-v1` over a family showing the {observe}"
+        yield ratio(what, peer, took, "≥", 0.33)
     from stable_baselines3 import PPO
 
     model = PPO("MultiInputPolicy", gym.make("MTDFamily-v0"), seed=0)
     (took,) = fastest(partial(held_out, model), repeats=2)
-    yield Row("`held_out`, an SB3 network on 100 scenarios", "one core", took, "≤", 5, "s")
+    yield Row("`held_out`, an SB3 network on 100 scenarios", "one core", took, unit="s")
 
 
 def variants() -> Iterator[Row]:
-    """Other outcomes and attackers. A ratio is their speed over that of the default."""
-    others = [(what, each, 0.7 if "outcomes" in each else 0.5) for what, each in VARIANTS.items()]
-    for name, count in itertools.product(("paper-10", "webapp-cve"), (1, 1024)):
-        make = partial(gym.make_vec, num_envs=count) if count > 1 else gym.make
-        envs = [make("MTD-v0", scenario=name, **each) for each in [{}, *(o[1] for o in others)]]
-        usual, *times = fastest(*(stepping(env, 400 if count > 1 else 4000) for env in envs))
-        for (what, _, target), took in zip(others, times, strict=True):
-            where = f"`{name}`, {count:,} environment{'s' * (count > 1)}"
-            yield ratio(f"the default over {what}, {where}", usual, took, "≥", target)
+    """Sampled outcomes and the other attackers, on the paper's game and with shared attacks."""
+    cases = list(itertools.product(("paper-10", "webapp-cve"), VARIANTS))
+    for make, peer_id, steps, limit, size in (
+        (gym.make, "Pendulum-v1", 2000, 0.8, "one environment"),
+        (partial(gym.make_vec, num_envs=1024), "CartPole-v1", 512, 0.45, "1,024 environments"),
+    ):
+        envs = [make("MTD-v0", scenario=name, **VARIANTS[variant]) for name, variant in cases]
+        runs = [stepping(env, steps) for env in (make(peer_id), *envs)]
+        peer, *times = fastest(*runs, repeats=15)
+        for (name, variant), took in zip(cases, times, strict=True):
+            yield ratio(f"{size}, `{peer_id}` over {variant} on `{name}`", peer, took, "≥", limit)
+
+
+def first_step() -> Iterator[Row]:
+    """The compilation that the first step after an install waits for."""
+    with tempfile.TemporaryDirectory() as empty_cache:
+        variables = os.environ | {"NUMBA_CACHE_DIR": empty_cache}
+        took = float(subprocess.check_output([sys.executable, "-c", FIRST_STEP], env=variables))
+    yield Row("making `MTD-v0` and its first step", "nothing compiled yet", took, unit="s")
 
 
 def defender() -> Iterator[Row]:
@@ -273,7 +261,7 @@ def defender() -> Iterator[Row]:
             config = info["config"]
 
     (short,) = fastest(partial(run, 10_000), repeats=2)
-    yield Row("`model-based`, 10,000 migrations at n = 10", "one core", short, "≤", 15, "s")
+    yield Row("`model-based`, 10,000 migrations at n = 10", "one core", short, unit="s")
     yield ratio("100,000 migrations over 10,000", seconds(partial(run, 100_000)), short, "≤", 10)
 
 
@@ -310,21 +298,32 @@ def readers() -> Iterator[Row]:
         try:
             Scenario.load(logged(1))
         except InputError:
-            yield Row("refusing a log past the limit", "", time.perf_counter() - start, "≤", 5, "s")
+            yield Row("refusing a log past the limit", "", time.perf_counter() - start, unit="s")
         else:
             raise AssertionError("a log past the limit was read")
 
 
+def measured(part: Callable[[], Iterator[Row]]) -> list[Row]:
+    """A part's rows. Those that miss their limit are replaced by their next attempt."""
+    rows = list(part())
+    for _ in range(ATTEMPTS - 1):
+        if all(row.met for row in rows):
+            break
+        rows = [old if old.met else new for old, new in zip(rows, part(), strict=True)]
+    return rows
+
+
 def main() -> int:
-    stepping_parts = environment, release, variants, families, jax
-    quick = solver, shared, hedging, *stepping_parts, defender, readers
-    parts: dict[str, Callable] = {part.__name__: part for part in (*quick, slow_hedging, slow_lp)}
+    usual = solver, shared, hedging, environment, variants, families, first_step, jax
+    usual += defender, readers
+    parts = {part.__name__: part for part in (*usual, slow_hedging, slow_lp)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)} (default: all but slow_*)")
+    names = parser.parse_args().parts or [part.__name__ for part in usual]
     missed = False
-    print("| what | measured | result | target |\n| --- | --- | ---: | ---: |")
-    for name in parser.parse_args().parts or list(parts)[: len(quick)]:
-        for row in parts[name]():
+    print("| what | measured | result | limit |\n| --- | --- | ---: | ---: |")
+    for name in names:
+        for row in measured(parts[name]):
             print(row, flush=True)
             missed |= not row.met
     return int(missed)

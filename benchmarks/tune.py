@@ -19,7 +19,7 @@ from mtd_gym.agents import split_gap
 from mtd_gym.agents.gaps.held_out import scores_on
 from mtd_gym.agents.rl import Learner, train
 from mtd_gym.env.family.definition import Family
-from mtd_gym.scoring.agent_under_test import Player
+from mtd_gym.scoring.agent_under_test import AgentUnderTest
 
 SEED = 100
 SCENARIO_SEEDS = range(5000, 5100)  # in a family
@@ -64,7 +64,7 @@ def targets(agent: str) -> list[Scenario | Family]:
 def score(learner: Learner, target: Scenario | Family) -> float:
     if isinstance(target, Scenario):
         return split_gap(target, learner).gap
-    return statistics.mean(scores_on(Player(learner).seat(target), target, SCENARIO_SEEDS, SEED))
+    return statistics.mean(scores_on(AgentUnderTest(learner).bind(target), target, SCENARIO_SEEDS, SEED))
 
 
 class Trials:

@@ -1,4 +1,24 @@
-"""Moving target defense as a semi-MDP. Importing this package registers its environments."""
+"""A reinforcement learning benchmark for moving target defense, in which the optimum is known.
+
+Importing this package registers ``MTD-v0`` and ``MTDFamily-v0`` with Gymnasium. To learn the task,
+read ``help(mtd_gym.env.MTDEnv)``. The names here load scenarios and score policies.
+
+The other public modules are:
+
+- ``agents``: the solver, our learners, and the scores that need the optimum, such as the gap.
+- ``wrappers``: rewards and an action encoding that make the task easier to learn.
+- ``vector``, ``sb3``, ``jax_env`` and ``two_player``: the environment for vectorised training, for
+  stable-baselines3, for gymnax and for PettingZoo.
+
+The rest is internal. Each of these packages builds on those before it::
+
+    files → scenario → game → env → scoring → agents → experiments
+
+``files`` reads tables and documents, and ``scenario`` turns them into one instance of the game.
+``game`` has the rules, and ``env`` the environments that play by them. ``scoring`` finds what any
+agent costs. ``experiments`` is the command line, with its runner and its reports. All of them use
+``utils``, and ``interop``, which holds what we assume about other libraries.
+"""
 
 from gymnasium import register as _register
 

@@ -47,7 +47,7 @@ def known_structure(
         owners=owners,
         shares=np.full(num_attackers, 1 / num_attackers),
     )
-    return Scenario(
+    return Scenario.from_parts(
         name="estimate",
         names=tuple(map(str, range(size))),
         attacks=attacks,

@@ -36,7 +36,7 @@ def run_check(args: Namespace) -> int:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            scenario = Scenario(**read_file(args.scenario, account))
+            scenario = Scenario.from_parts(**read_file(args.scenario, account))
         except InputError as error:
             paragraphs = checking.describe_readings(account.readings, failed=True)
             print(*paragraphs, sep="\n\n", flush=True)

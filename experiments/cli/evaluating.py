@@ -73,7 +73,7 @@ def run_evaluate(args: Namespace) -> int:
     """Print the scores of the policy or model in a file, and return the exit code."""
     seed = fields.whole(args.seed, "--seed")
     account = Account()
-    scenario = Scenario(**read_file(args.scenario, account))
+    scenario = Scenario.from_parts(**read_file(args.scenario, account))
     unit = TimeUnit(account.unit)
     policy, learner = _load_policy(args.policy, scenario)
 

@@ -26,7 +26,7 @@ def run_solve(args: Namespace) -> int:
     """Print the advice for a scenario. The exit code is 1 if the solver did not converge."""
     seed = fields.whole(args.seed, "--seed")
     account = Account()
-    scenario = Scenario(**read_file(args.scenario, account))
+    scenario = Scenario.from_parts(**read_file(args.scenario, account))
     if args.plot is not None:
         from mtd_gym.utils import pictures
 

@@ -15,6 +15,7 @@ from pathlib import Path
 from distributed import Client, Future, get_worker
 
 from mtd_gym import InputError
+from mtd_gym.interop import private
 from mtd_gym.agents.registry import sources
 from mtd_gym.agents.registry.custom import CustomAgentType
 from mtd_gym.experiments.runner.execution import FailedRun, FinishedRun, RunOutcome
@@ -118,8 +119,7 @@ def _in_new_process(run: Run, files: Mapping[str, bytes], timeout: float | None)
     A new process has imported nothing, so it uses the `files` that came with the run, and never an
     earlier run's version of them.
     """
-    dask_worker = get_worker()
-    task = dask_worker.state.tasks[dask_worker.get_current_task()]
+    task = private.current_dask_task()
 
     def is_cancelled() -> bool:
         """Dask cannot stop a task whose client has gone; it only marks the task."""

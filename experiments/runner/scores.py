@@ -187,10 +187,11 @@ class ScenarioScorer(RunScorer):
         scenario = self._scenario
         label = attacker_label(attacker)
         model = make_attacker(attacker, GameArrays.of(scenario), scenario.n)
-        if policy is None or not model.is_exact:
+        if policy is None or model.has_memory:
             estimate = self._simulate(actor if policy is None else policy, _FINAL_STEPS, attacker)
             return TrainingAttackerScore(label, estimate.cost, estimate.low, estimate.high)
-        costs = policy_outcomes(scenario, policy.transitions, policy.periods, model.choose)["cost"]
+        choose = model.chooser(playing=None)
+        costs = policy_outcomes(scenario, policy.transitions, policy.periods, choose)["cost"]
         visits = stationary(policy.transitions)
         return TrainingAttackerScore(label, float(visits @ costs / (visits @ policy.periods)))
 

@@ -1,15 +1,51 @@
-"""Long-run behaviour of a Markov chain whose transitions are all positive."""
+"""The long-run behaviour of a Markov chain in which every transition has a positive probability.
+
+``transitions`` is the n × n matrix P, whose row i has the probabilities of moving from state i.
+"""
 
 import numpy as np
 
 from mtd_gym.utils.jit import jit
 
-_RARE = 1e-6  # LU factors lose about as many digits as the rarest transition has zeros
+# An LU factorisation loses about as many digits as the rarest transition has leading zeros.
+_RAREST_FOR_LU = 1e-6
+
+
+def stationary(transitions: np.ndarray) -> np.ndarray:
+    """The stationary distribution π, with πP = π: the share of all steps that start in each state.
+
+    Nothing is subtracted on the way, so it stays accurate for a chain that nearly falls apart.
+    """
+    weights = _state_reduction(transitions.copy())
+    return weights / weights.sum()
+
+
+def relative_values(
+    transitions: np.ndarray, costs: np.ndarray, periods: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """A policy's long-run cost per unit time ρ, and the relative value h of each state.
+
+    They solve h = c − ρτ + Ph, with min h = 0. So h_i is what starting in state i adds to the total
+    cost, compared with starting in the best state.
+
+    Args:
+        transitions: P.
+        costs: The expected cost c of the period that follows each state, with shape (n,).
+        periods: The length τ of that period, with shape (n,).
+    """
+    if transitions.min() < _RAREST_FOR_LU:
+        cost_rate, values = _values_by_state_reduction(transitions, costs, periods)
+    else:
+        cost_rate, values = _values_by_lu(transitions, costs, periods)
+    return float(cost_rate), values - values.min()
 
 
 @jit
 def _state_reduction(chain: np.ndarray) -> np.ndarray:
-    """The method of Grassmann, Taksar and Heyman. Overwrites `chain`."""
+    """Weights in proportion to π, by the method of Grassmann, Taksar and Heyman.
+
+    It removes the states from the last to the second, and leaves the reduced chains in ``chain``.
+    """
     n = len(chain)
     for k in range(n - 1, 0, -1):
         leaving = 0.0
@@ -17,9 +53,9 @@ def _state_reduction(chain: np.ndarray) -> np.ndarray:
             leaving += chain[k, j]
         for i in range(k):
             chain[i, k] /= leaving
-            through = chain[i, k]
+            through_k = chain[i, k]
             for j in range(k):
-                chain[i, j] += through * chain[k, j]
+                chain[i, j] += through_k * chain[k, j]
     weights = np.zeros(n)
     weights[0] = 1.0
     for i in range(n):
@@ -28,45 +64,34 @@ def _state_reduction(chain: np.ndarray) -> np.ndarray:
     return weights
 
 
-def stationary(transitions: np.ndarray) -> np.ndarray:
-    """π with πP = π. Nothing is subtracted, so nearly decomposable chains stay accurate."""
-    weights = _state_reduction(transitions.copy())
-    return weights / weights.sum()
-
-
-def relative_values(
+def _values_by_lu(
     transitions: np.ndarray, costs: np.ndarray, periods: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    """g and h with h = c − gτ + Ph and min h = 0."""
-    method = _by_reduction if transitions.min() < _RARE else _by_factoring
-    gain, values = method(transitions, costs, periods)
-    return float(gain), values - values.min()
-
-
-def _by_factoring(
-    transitions: np.ndarray, costs: np.ndarray, periods: np.ndarray
-) -> tuple[float, np.ndarray]:
+    """Solve (I − P)h + ρτ = c as one linear system."""
     system = -transitions
-    system.flat[:: len(system) + 1] += 1
-    unit = periods.max()
-    system[:, 0] = periods / unit  # h[0] = 0 frees this column for g
+    system.flat[:: len(system) + 1] += 1  # the diagonal
+    # Fixing h[0] = 0 frees the first column for ρ. It is scaled to the size of the other columns.
+    longest = periods.max()
+    system[:, 0] = periods / longest
     values = np.linalg.solve(system, costs)
-    gain, values[0] = values[0] / unit, 0.0
-    return gain, values
+    cost_rate = values[0] / longest
+    values[0] = 0.0
+    return cost_rate, values
 
 
-def _by_reduction(
+def _values_by_state_reduction(
     transitions: np.ndarray, costs: np.ndarray, periods: np.ndarray
 ) -> tuple[float, np.ndarray]:
-    """Slower, but accurate for any α. Eliminates the least visited state first."""
+    """Slower, but accurate however rare a transition is. Removes the least visited state first."""
     visits = stationary(transitions)
-    gain = visits @ costs / (visits @ periods)
+    cost_rate = visits @ costs / (visits @ periods)
     order = np.argsort(-visits, kind="stable")
-    chain, excess = transitions[np.ix_(order, order)], (costs - gain * periods)[order]
+    chain = transitions[np.ix_(order, order)]
+    excess_costs = (costs - cost_rate * periods)[order]
     _state_reduction(chain)
     for k in range(len(chain) - 1, 0, -1):
-        excess[:k] += chain[:k, k] * excess[k]
+        excess_costs[:k] += chain[:k, k] * excess_costs[k]
     values = np.zeros(len(chain))
     for k in range(1, len(chain)):
-        values[k] = (excess[k] + chain[k, :k] @ values[:k]) / chain[k, :k].sum()
-    return gain, values[np.argsort(order)]
+        values[k] = (excess_costs[k] + chain[k, :k] @ values[:k]) / chain[k, :k].sum()
+    return cost_rate, values[np.argsort(order)]

@@ -1,35 +1,60 @@
-"""What a step returns."""
+"""`Outcome`, the result of one step, and the names of the rows in its two arrays."""
 
 import numpy as np
 
-INDICES = ("config", "target", "ran", "met")
+# Compiled code cannot look a name up, so each row also has a constant.
+INDICES = ("config", "target", "running", "hit")
+CONFIG, TARGET, RUNNING, HIT = range(len(INDICES))
 AMOUNTS = ("tau", "cost", "attack_loss", "migration_cost", "compromised", "reward", "expected_cost")
-CONFIG, TARGET, RAN, MET = range(len(INDICES))
 TAU, COST, ATTACK_LOSS, MIGRATION_COST, COMPROMISED, REWARD, EXPECTED_COST = range(len(AMOUNTS))
-INFO = (*INDICES[:2], *AMOUNTS[:5])  # what an environment shows
+
+# The rows that an environment shows in its `info`.
+INFO = ("config", "target", "tau", "cost", "attack_loss", "migration_cost", "compromised")
+
+NO_TARGET = -1
 _ROWS = {name: row for names in (INDICES, AMOUNTS) for row, name in enumerate(names)}
-_INDEX = np.dtype(np.int64)
+_INDEX_TYPE = np.dtype(np.int64)
 
 
 class Outcome:
-    """One period in each game of a batch. `outcome[name]` is a row of `indices` or of `amounts`.
+    """What happened in one period, for each decision of a batch.
 
-    Beyond an environment's info and reward, it has what was decided (`states`, `p` and "tau"),
-    the "expected_cost" also of a sampled period, the configuration that "ran" (a uniformized state
-    may stay as it was), and whether a sampled attack "met" that configuration.
+    ``outcome[name]`` is an array of shape (batch,). It is a row of ``indices`` or of ``amounts``,
+    because two arrays are quicker to hand to compiled code than eleven. The names are:
+
+    - ``config``: the next state.
+    - ``target``: the attack that was made. If several could be, it is the one that was drawn, or
+      with expected outcomes the one that adds most to the cost.
+    - ``running``: the configuration that ran. It differs from ``config`` only under uniformized
+      dynamics, where the state may stay as it was.
+    - ``hit``: 1 if the attack affected the running configuration. Only sampled outcomes set it.
+    - ``tau``: the period.
+    - ``compromised``: the time for which the system was compromised.
+    - ``attack_loss``, ``migration_cost`` and ``cost``, their sum: for the whole period. Like
+      ``compromised``, they are expectations, unless outcomes are sampled.
+    - ``expected_cost``: the expectation of ``cost``, also where outcomes are sampled.
+    - ``reward``: −cost / τ, or −cost.
+
+    Attributes:
+        states: The state in which each decision was made, with shape (batch,).
+        p: The move probabilities that were decided, with shape (batch, n).
     """
 
     __slots__ = ("amounts", "indices", "p", "states")
 
     def __init__(self, states: np.ndarray, p: np.ndarray) -> None:
-        self.states, self.p = states, p
-        self.indices = np.empty((MET + 1, len(states)), _INDEX)
+        """Allocate the arrays, which the step then fills."""
+        self.states = states
+        self.p = p
+        self.indices = np.empty((HIT + 1, len(states)), _INDEX_TYPE)
         self.amounts = np.empty((EXPECTED_COST + 1, len(states)))
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return (self.indices if name in INDICES else self.amounts)[_ROWS[name]]
+        rows = self.indices if name in INDICES else self.amounts
+        return rows[_ROWS[name]]
 
-    def show_start(self, games: np.ndarray, configs: np.ndarray) -> None:
-        """These games begin an episode, which takes no time."""
-        self.amounts[:, games] = 0.0
-        self.indices[CONFIG, games], self.indices[TARGET, games] = configs, -1
+    def mark_reset(self, env_indices: np.ndarray, configs: np.ndarray) -> None:
+        """Show a reset to ``configs`` in these sub-environments: no time, cost or attack."""
+        self.amounts[:, env_indices] = 0.0
+        self.indices[CONFIG, env_indices] = configs
+        self.indices[TARGET, env_indices] = NO_TARGET

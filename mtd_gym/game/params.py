@@ -1,4 +1,4 @@
-"""A game's parameters as arrays, for one scenario or for a batch of them."""
+"""`GameArrays`: one scenario, or one for each sub-environment, as arrays for compiled code."""
 
 from typing import NamedTuple
 
@@ -7,138 +7,193 @@ import numpy as np
 from mtd_gym.game.overshoot_table import NO_TABLE, look_up, tabulate
 from mtd_gym.scenario import Scenario
 from mtd_gym.scenario.time_arrays import TimeArrays
+from mtd_gym.utils.caching import cached_per_object
 from mtd_gym.utils.jit import jit
 
 
 class GameArrays(NamedTuple):
-    """The first axis of each array has one entry for all games, or one for each game.
+    """All numbers that the step needs of a scenario.
 
-    In a batch, spare room holds attacks that affect nothing, and attackers who never come.
+    The first axis of each array is the scenario. It has length 1 where all rows of a batch play the
+    same scenario. In a family it has an entry for each row, and a scenario with fewer attacks or
+    attackers than the others is padded with attacks that affect nothing and attackers who never
+    come.
+
+    Attributes:
+        migration_cost: m, with shape (scenarios, from, to).
+        loss_rates: L, the loss per unit of compromised time, with shape (scenarios, attacks).
+        shares: The probability that each attacker comes, with shape (scenarios, attackers).
+        firsts: Where each attacker's attacks begin, with shape (scenarios, attackers + 1). Attacker
+            y has the attacks from ``firsts[y]`` up to, but without, ``firsts[y + 1]``.
+        affected: The configurations that each attack affects, with shape (scenarios, attacks,
+            longest list). Only the first ``affected_counts`` entries of a list are in use.
+        affected_counts: With shape (scenarios, attacks).
+        same_as_previous: Whether an attack affects the same configurations as the attack before it,
+            with shape (scenarios, attacks).
+        times: The distributions of the attack times.
+        min_period: The shortest period, which all the scenarios share.
+        is_identity: Whether attack j affects just configuration j, as in the paper.
+        knots: Those of an `OvershootTable`, or none if the exact overshoots are to be used.
+        coefficients: Those of that table.
+        table_is_whole: Whether there is a table, and it has no holes.
     """
 
-    migration_cost: np.ndarray  # [game, from, to]
-    loss_rates: np.ndarray  # [game, attack]
-    shares: np.ndarray  # [game, attacker]: how often each comes
-    firsts: np.ndarray  # [game, attacker + 1]: attacker y has the attacks firsts[y]:firsts[y + 1]
-    members: np.ndarray  # [game, attack, place]: the configurations that it affects
-    sizes: np.ndarray  # [game, attack]: how many of those places it fills
-    repeats: np.ndarray  # [game, attack]: whether it affects the same as the attack before it
+    migration_cost: np.ndarray
+    loss_rates: np.ndarray
+    shares: np.ndarray
+    firsts: np.ndarray
+    affected: np.ndarray
+    affected_counts: np.ndarray
+    same_as_previous: np.ndarray
     times: TimeArrays
     min_period: float
-    is_identity: bool  # whether attack j affects just configuration j, as in the paper
-    # In an environment, a table may stand in for the exact overshoots of `times`.
+    is_identity: bool
     knots: np.ndarray = NO_TABLE.knots
     coefficients: np.ndarray = NO_TABLE.coefficients
-    table_is_whole: bool = False  # it exists, and has no holes
+    table_is_whole: bool = False
 
-    @classmethod
-    def of(cls, scenario: Scenario) -> "GameArrays":
-        """A scenario never changes, so it keeps them."""
-        if "_params" not in vars(scenario):
-            attacks = scenario.attacks
-            widest = int(attacks.reach.sum(axis=1).max())
-            room = 1, len(attacks), len(attacks.shares), widest
-            params = cls._blank(scenario, *room, attacks.time_arrays, attacks.is_identity)
-            params._put_arrays(0, scenario)
-            vars(scenario)["_params"] = params
-        return vars(scenario)["_params"]
-
-    @classmethod
-    def tabulated(cls, scenario: Scenario) -> "GameArrays":
-        """With a table of the overshoots, where one is quicker and fits."""
-        if "_table" not in vars(scenario):
-            vars(scenario)["_table"] = tabulate(scenario)
-        knots, coefficients, failed = vars(scenario)["_table"]
-        is_whole = len(failed) > 0 and not failed.any()
-        return cls.of(scenario)._replace(
-            knots=knots, coefficients=coefficients, table_is_whole=is_whole
-        )
-
-    @classmethod
-    def batch(cls, like: Scenario, games: int, attacks: int, is_shared: bool) -> "GameArrays":
-        """Room for scenarios like this one, with up to so many attacks. Fill it with `put`."""
-        room = games, attacks, len(like.attacks.shares), like.n if is_shared else 1
-        return cls._blank(like, *room, TimeArrays(games, attacks), not is_shared)
-
-    @classmethod
-    def _blank(
-        cls,
-        like: Scenario,
-        games: int,
-        attacks: int,
-        attackers: int,
-        widest: int,
-        times: TimeArrays,
-        is_identity: bool,
-    ) -> "GameArrays":
-        """Its games are the paper's, until others are put in."""
-        own = np.tile(np.arange(attacks), (games, 1))
-        return cls(
-            migration_cost=np.zeros((games, like.n, like.n)),
-            loss_rates=np.ones((games, attacks)),
-            shares=np.ones((games, attackers)),
-            firsts=np.tile(np.array([0] + [attacks] * attackers, np.uint32), (games, 1)),
-            members=(own % like.n).astype(np.uint16)[..., None].repeat(widest, axis=2),
-            sizes=np.ones((games, attacks), np.uint32),
-            repeats=np.zeros((games, attacks), bool),
-            times=times,
-            min_period=like.min_period,
-            is_identity=is_identity,
-        )
-
-    def put(self, game: int, scenario: Scenario) -> None:
-        """Replace one game of a batch."""
-        self._put_arrays(game, scenario)
-        self.times.put(game, scenario.attacks.times)
-
-    def _put_arrays(self, game: int, scenario: Scenario) -> None:
+    @staticmethod
+    @cached_per_object
+    def of(scenario: Scenario) -> "GameArrays":
+        """The arrays of one scenario, with exact overshoots. All callers share them."""
         attacks = scenario.attacks
-        count, attackers = len(attacks), len(attacks.shares)
-        self.migration_cost[game] = scenario.migration_cost
-        self.loss_rates[game] = self.shares[game] = self.sizes[game] = 0
-        self.loss_rates[game, :count] = attacks.loss_rates
-        self.shares[game, :attackers] = attacks.shares
-        self.firsts[game] = count
-        self.firsts[game, :attackers] = attacks.firsts[:-1]
-        offsets, members = attacks.sparse_reach
-        self.sizes[game, :count] = np.diff(offsets)
-        self.members[game][np.arange(self.members.shape[2]) < self.sizes[game, :, None]] = members
-        self.repeats[game] = False
-        self.repeats[game, 1:count] = (attacks.reach[1:] == attacks.reach[:-1]).all(axis=1)
+        arrays = _allocate(
+            scenario,
+            scenario_count=1,
+            attack_count=len(attacks),
+            most_affected=int(attacks.reach.sum(axis=1).max()),
+            times=attacks.time_arrays,
+            is_identity=attacks.is_identity,
+        )
+        arrays._put_all_but_times(0, scenario)
+        return arrays
 
-    def reach(self, games: np.ndarray) -> np.ndarray:
-        """A_kj for each of these games."""
-        members, n = self.members[games], self.migration_cost.shape[1]
-        reach = np.zeros((*members.shape[:2], n), bool)
-        filled = np.arange(members.shape[2]) < self.sizes[games, :, None]
-        reach[(*np.nonzero(filled)[:2], members[filled])] = True
+    @staticmethod
+    @cached_per_object
+    def tabulated(scenario: Scenario) -> "GameArrays":
+        """The arrays of one scenario, with an `OvershootTable` if the scenario allows one."""
+        table = tabulate(scenario)
+        return GameArrays.of(scenario)._replace(
+            knots=table.knots,
+            coefficients=table.coefficients,
+            table_is_whole=len(table.failed) > 0 and not table.failed.any(),
+        )
+
+    @staticmethod
+    def for_family(
+        example: Scenario, scenario_count: int, attack_count: int, has_shared_attacks: bool
+    ) -> "GameArrays":
+        """Room for scenarios with the example's size and bounds, to be filled with `put`."""
+        return _allocate(
+            example,
+            scenario_count,
+            attack_count,
+            most_affected=example.n if has_shared_attacks else 1,
+            times=TimeArrays(scenario_count, attack_count),
+            is_identity=not has_shared_attacks,
+        )
+
+    def put(self, index: int, scenario: Scenario) -> None:
+        """Replace the scenario at ``index`` of the first axis."""
+        self._put_all_but_times(index, scenario)
+        self.times.put(index, scenario.attacks.times)
+
+    def _put_all_but_times(self, index: int, scenario: Scenario) -> None:
+        attacks = scenario.attacks
+        attack_count = len(attacks)
+        attacker_count = len(attacks.shares)
+        self.migration_cost[index] = scenario.migration_cost
+
+        self.loss_rates[index] = 0
+        self.loss_rates[index, :attack_count] = attacks.loss_rates
+        self.shares[index] = 0
+        self.shares[index, :attacker_count] = attacks.shares
+        self.firsts[index] = attack_count
+        self.firsts[index, :attacker_count] = attacks.firsts[:-1]
+
+        offsets, configurations = attacks.sparse_reach
+        self.affected_counts[index] = 0
+        self.affected_counts[index, :attack_count] = np.diff(offsets)
+        is_in_use = np.arange(self.affected.shape[2]) < self.affected_counts[index, :, None]
+        self.affected[index][is_in_use] = configurations
+
+        is_repeated = (attacks.reach[1:] == attacks.reach[:-1]).all(axis=1)
+        self.same_as_previous[index] = False
+        self.same_as_previous[index, 1:attack_count] = is_repeated
+
+    def reach(self, indices: np.ndarray) -> np.ndarray:
+        """Whether attack k affects configuration j, A_kj, with shape (indices, attacks, n)."""
+        affected = self.affected[indices]
+        is_in_use = np.arange(affected.shape[2]) < self.affected_counts[indices, :, None]
+        scenarios, attacks, _ = np.nonzero(is_in_use)
+        n = self.migration_cost.shape[1]
+        reach = np.zeros((*affected.shape[:2], n), bool)
+        reach[scenarios, attacks, affected[is_in_use]] = True
         return reach
 
     def overshoot(self, tau: np.ndarray) -> np.ndarray:
-        """E[(τ − a_k)⁺] for each row and attack. A table may add spare columns."""
+        """E[(τ − a_k)⁺], with shape (batch, attacks). A table may add columns of padding."""
         if not len(self.knots):
             return self.times.overshoot(tau)
-        table = look_up(self.knots, self.coefficients, tau)
-        if not self.table_is_whole and len(holes := np.flatnonzero(np.isnan(table[:, 0]))):
-            table[holes, : self.loss_rates.shape[1]] = self.times.overshoot(tau[holes])
-        return table
+        overshoots = look_up(self.knots, self.coefficients, tau)
+        if not self.table_is_whole:
+            in_holes = np.flatnonzero(np.isnan(overshoots[:, 0]))
+            if len(in_holes):
+                attack_count = self.loss_rates.shape[1]
+                overshoots[in_holes, :attack_count] = self.times.overshoot(tau[in_holes])
+        return overshoots
 
-    def hits(self, p: np.ndarray) -> np.ndarray:
-        """Σ_j A_kj p_j for each row and attack: the chance that it meets the running system."""
-        return p if self.is_identity else _sum_members(p, self.members, self.sizes, self.repeats)
+    def hit_probabilities(self, p: np.ndarray) -> np.ndarray:
+        """The chance Σ_j A_kj p_j that attack k hits the system, with shape (batch, attacks)."""
+        if self.is_identity:
+            return p
+        return _sum_over_affected(p, self.affected, self.affected_counts, self.same_as_previous)
+
+
+def _allocate(
+    example: Scenario,
+    scenario_count: int,
+    attack_count: int,
+    most_affected: int,
+    times: TimeArrays,
+    is_identity: bool,
+) -> GameArrays:
+    """Arrays that start as the paper's game: attack j affects configuration j, and has L = 1.
+
+    Families of such games rely on that, and replace only the migration costs and the times.
+    """
+    n = example.n
+    attacker_count = len(example.attacks.shares)
+    firsts = np.array([0] + [attack_count] * attacker_count, np.uint32)
+    own_configuration = (np.arange(attack_count) % n).astype(np.uint16)
+    return GameArrays(
+        migration_cost=np.zeros((scenario_count, n, n)),
+        loss_rates=np.ones((scenario_count, attack_count)),
+        shares=np.ones((scenario_count, attacker_count)),
+        firsts=np.tile(firsts, (scenario_count, 1)),
+        affected=np.tile(own_configuration[:, None], (scenario_count, 1, most_affected)),
+        affected_counts=np.ones((scenario_count, attack_count), np.uint32),
+        same_as_previous=np.zeros((scenario_count, attack_count), bool),
+        times=times,
+        min_period=example.min_period,
+        is_identity=is_identity,
+    )
 
 
 @jit
-def _sum_members(
-    p: np.ndarray, members: np.ndarray, sizes: np.ndarray, repeats: np.ndarray
+def _sum_over_affected(
+    p: np.ndarray, affected: np.ndarray, affected_counts: np.ndarray, same_as_previous: np.ndarray
 ) -> np.ndarray:
-    hits = np.empty((len(p), sizes.shape[1]))
+    attack_count = affected_counts.shape[1]
+    sums = np.empty((len(p), attack_count))
     for row in range(len(p)):
-        game, total = row if len(sizes) > 1 else 0, 0.0
-        for k in range(sizes.shape[1]):
-            if not repeats[game, k]:  # the flaws of one component mostly follow each other
+        scenario = row if len(affected) > 1 else 0
+        total = 0.0
+        for k in range(attack_count):
+            # The flaws of one component mostly follow each other, and then share one sum.
+            if not same_as_previous[scenario, k]:
                 total = 0.0
-                for place in range(sizes[game, k]):
-                    total += p[row, members[game, k, place]]
-            hits[row, k] = total
-    return hits
+                for place in range(affected_counts[scenario, k]):
+                    total += p[row, affected[scenario, k, place]]
+            sums[row, k] = total
+    return sums

@@ -1,11 +1,23 @@
-"""One period of play, in each game of a batch. Every environment and every exact cost comes here.
+"""One period of the game, for a batch of decisions. Every environment and exact cost comes here.
 
-Attacker y comes with probability s_y. Attack k affects configuration j where A_kj = 1, and
-w_k(τ) = L_k E[(τ − a_k)⁺]. The paper's game has one attacker, and A = I.
+In state i, the defender has decided on the move probabilities p and the period τ. Then:
+
+1. Attacker y comes with probability s_y, and picks one of its attacks. The *gain* of attack k is
+   the loss that it can be expected to cause: L_k × E[(τ − a_k)⁺] × Σ_j A_kj p_j. Here L_k is its
+   loss rate, a_k is the random time that it takes, and A_kj = 1 if it affects configuration j.
+2. The next configuration j is drawn from p, and the move costs m_ij.
+3. The cost c of the period is the attack loss plus the migration cost. With expected outcomes each
+   is its expectation. With sampled outcomes the attack and its time are drawn too, and each is what
+   happened.
+
+The paper's game has one attacker, and attack j affects just configuration j.
+
+In the compiled functions, ``row`` indexes the batch. ``scenario`` indexes the first axis of the
+`GameArrays`, which has either one entry for all rows or one for each.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,10 +27,10 @@ from mtd_gym.game.outcome import (
     CONFIG,
     COST,
     EXPECTED_COST,
-    MET,
+    HIT,
     MIGRATION_COST,
-    RAN,
     REWARD,
+    RUNNING,
     TARGET,
     TAU,
     Outcome,
@@ -26,15 +38,31 @@ from mtd_gym.game.outcome import (
 from mtd_gym.game.overshoot_table import look_up
 from mtd_gym.game.params import GameArrays
 from mtd_gym.utils import fields
-from mtd_gym.utils.jit import jit, vectorised
+from mtd_gym.utils.jit import jit, subroutine, vectorised_subroutine
 
 OUTCOMES = ("expected", "sampled")
-_NO_DRAWS = _LOOK_IT_UP = np.empty((0, 0))
-_FIND_THE_BEST = np.empty((0, 0), np.uint32)
+DYNAMICS = ("semi-markov", "uniformized")
+
+# The columns of a step's uniform draws. Those that the rules do not need are left out.
+_MOVE_DRAW, _ATTACK_TIME_DRAW, _ATTACK_DRAW, _STAY_DRAW = 0, 1, 2, -1
+
+# Empty arrays stand for missing arguments, since None would make Numba compile the step again.
+_NO_DRAWS = np.empty((0, 0))
+_NO_OVERSHOOT = np.empty((0, 0))
+_ATTACK_TYPE = np.dtype(np.uint32)
+
+Periods = TypeVar("Periods", float, np.ndarray)
 
 
 class Rules(NamedTuple):
-    """The options `outcomes`, `dynamics` and `reward` of an environment."""
+    """The options of an environment that change its step.
+
+    Attributes:
+        sampled: ``outcomes="sampled"``: charge what happened, and not its expectation.
+        uniformized: ``dynamics="uniformized"``: the state changes only with probability γ / τ,
+            where γ is the shortest period, so that every step stands for the same time γ.
+        per_time: ``reward="rate"``: pay −c / τ, and not −c.
+    """
 
     sampled: bool = False
     uniformized: bool = False
@@ -42,188 +70,265 @@ class Rules(NamedTuple):
 
     @classmethod
     def of(cls, outcomes: str, dynamics: str, reward: str) -> "Rules":
+        """The rules for a user's three arguments, which are checked."""
         return cls(
-            fields.choice(outcomes, "outcomes", OUTCOMES) == "sampled",
-            fields.choice(dynamics, "dynamics", ("semi-markov", "uniformized")) == "uniformized",
-            fields.choice(reward, "reward", ("rate", "cost")) == "rate",
+            sampled=fields.choice(outcomes, "outcomes", OUTCOMES) == "sampled",
+            uniformized=fields.choice(dynamics, "dynamics", DYNAMICS) == "uniformized",
+            per_time=fields.choice(reward, "reward", ("rate", "cost")) == "rate",
         )
 
-    def draws(self, several_attacks: bool) -> int:
-        """A step draws for the move, the attack's time, the attack and the stay, as needed."""
-        return 1 + self.sampled + (self.sampled and several_attacks) + self.uniformized
+    def draws_per_step(self, attack_is_random: bool) -> int:
+        """How many uniform random numbers one decision takes."""
+        count = 1  # for the move
+        if self.sampled:
+            count += 1  # for the attack's time
+        if self.sampled and attack_is_random:
+            count += 1  # for which attack is made
+        if self.uniformized:
+            count += 1  # for whether the state stays
+        return count
 
 
-class Stakes(NamedTuple):
-    """The decision in each game, and what it offers each attack."""
+class AttackerView(NamedTuple):
+    """What an attacker can know when it chooses, for each decision of a batch.
+
+    Attributes:
+        states: With shape (batch,).
+        p: The move probabilities, with shape (batch, n).
+        tau: The periods, with shape (batch,).
+        hit_probabilities: Σ_j A_kj p_j, with shape (batch, attacks).
+        overshoot: E[(τ − a_k)⁺], with shape (batch, attacks), and perhaps columns of padding.
+    """
 
     states: np.ndarray
     p: np.ndarray
     tau: np.ndarray
-    hits: np.ndarray  # Σ_j A_kj p_j
-    overshoot: np.ndarray  # E[(τ − a_k)⁺]
+    hit_probabilities: np.ndarray
+    overshoot: np.ndarray
 
 
-# For each game some attacks, and the chance of each. One row of chances may serve for all.
-Choice = tuple[np.ndarray, np.ndarray]
+# The candidate attacks for each decision, as uint32 of shape (batch, candidates), and the
+# probability that each is made. One row of probabilities may serve for the whole batch.
+AttackChoice = tuple[np.ndarray, np.ndarray]
+ChooseAttacks = Callable[[GameArrays, AttackerView], AttackChoice]
 
 
 def step(
-    params: GameArrays,
+    arrays: GameArrays,
     rules: Rules,
     states: np.ndarray,
     p: np.ndarray,
     tau: np.ndarray,
     draws: np.ndarray = _NO_DRAWS,
-    attacker: Callable[[GameArrays, Stakes], Choice] | None = None,
-    spare: Outcome | None = None,
+    choose_attacks: ChooseAttacks | None = None,
+    out: Outcome | None = None,
 ) -> Outcome:
-    """Play the decisions (p, τ), against the best response unless an `attacker` is given.
+    """Play one period for each decision of a batch.
 
-    All chance comes in as `draws`, which are uniform. Without them no move is made, and the outcome
-    has just the expected costs. A `spare` outcome is overwritten, which is quicker than a new one.
+    Args:
+        arrays: The scenario, or one for each row.
+        rules: The options of the environment.
+        states: The configuration that ran last, with shape (batch,).
+        p: The move probabilities, with shape (batch, n).
+        tau: The periods, with shape (batch,).
+        draws: All the step's randomness, as uniform numbers with shape (batch,
+            `Rules.draws_per_step`). Without them no move is made, and costs are expected ones.
+        choose_attacks: Replaces the best-responding attacker.
+        out: An outcome to overwrite, which is quicker than making a new one.
     """
     sampled, uniformized, per_time = rules
-    hits, outcome = params.hits(p), spare or Outcome(states, p)
-    outcome.states, outcome.p = states, p
-    if attacker is None:
-        overshoot = _LOOK_IT_UP if params.table_is_whole else params.overshoot(tau)
-        attacks, chances = _FIND_THE_BEST, params.shares
+    outcome = Outcome(states, p) if out is None else out
+    outcome.states = states
+    outcome.p = p
+
+    hit_probabilities = arrays.hit_probabilities(p)
+    if choose_attacks is not None:
+        overshoot = arrays.overshoot(tau)
+        view = AttackerView(states, p, tau, hit_probabilities, overshoot)
+        attacks, chances = choose_attacks(arrays, view)
     else:
-        overshoot = params.overshoot(tau)
-        attacks, chances = attacker(params, Stakes(states, p, tau, hits, overshoot))
-    any_met = _play(
+        overshoot = _NO_OVERSHOOT if arrays.table_is_whole else arrays.overshoot(tau)
+        chances = arrays.shares
+        attacks = np.empty((len(tau), chances.shape[1]), _ATTACK_TYPE)
+
+    _play_expected(
         states,
         p,
         tau,
         draws,
-        hits,
+        hit_probabilities,
         overshoot,
         attacks,
         chances,
-        params.knots,
-        params.coefficients,
-        params.firsts,
-        params.loss_rates,
-        params.migration_cost,
-        params.members,
-        params.sizes,
-        params.min_period if uniformized else np.inf,
-        sampled,
+        choose_attacks is None,
+        arrays.knots,
+        arrays.coefficients,
+        arrays.firsts,
+        arrays.loss_rates,
+        arrays.migration_cost,
+        arrays.min_period if uniformized else np.inf,
         per_time,
         outcome.indices,
         outcome.amounts,
     )
-    if any_met:  # the attack times come from SciPy, and so are drawn out here
-        (rows,) = outcome.indices[MET].nonzero()
-        took = params.times.quantile(rows, outcome.indices[TARGET][rows], draws[:, 1][rows])
-        _compromise(rows, took, params.loss_rates, per_time, outcome.indices, outcome.amounts)
+    if sampled:
+        _sample_costs(arrays, attacks, chances, draws, per_time, outcome)
     return outcome
 
 
-def uniformized_share(tau: Any, gamma: float) -> Any:
-    """A uniformized step stands for γ of time, whatever τ is: for this share of its period."""
+def uniformized_share(tau: Periods, gamma: float) -> Periods:
+    """The share γ / τ of its period that a uniformized step stands for, where γ is min_period."""
     return gamma / np.maximum(tau, gamma)
 
 
+def _sample_costs(
+    arrays: GameArrays,
+    attacks: np.ndarray,
+    chances: np.ndarray,
+    draws: np.ndarray,
+    per_time: bool,
+    outcome: Outcome,
+) -> None:
+    """Replace an outcome's expected costs by those of the drawn move, attack and attack time."""
+    indices, amounts = outcome.indices, outcome.amounts
+    any_hit = _charge_move_and_draw_attack(
+        outcome.states,
+        attacks,
+        chances,
+        draws,
+        arrays.affected,
+        arrays.affected_counts,
+        arrays.migration_cost,
+        per_time,
+        indices,
+        amounts,
+    )
+    if any_hit:  # the attack times may come from SciPy, which compiled code cannot call
+        (rows,) = indices[HIT].nonzero()
+        levels = draws[:, _ATTACK_TIME_DRAW][rows]
+        attack_times = arrays.times.quantile(rows, indices[TARGET][rows], levels)
+        _charge_hits(rows, attack_times, arrays.loss_rates, per_time, indices, amounts)
+
+
 @jit
-def _play(
+def _play_expected(
     states: np.ndarray,
     p: np.ndarray,
     tau: np.ndarray,
     draws: np.ndarray,
-    hits: np.ndarray,
+    hit_probabilities: np.ndarray,
     overshoot: np.ndarray,
     attacks: np.ndarray,
     chances: np.ndarray,
+    best_responds: bool,
     knots: np.ndarray,
     coefficients: np.ndarray,
     firsts: np.ndarray,
     loss_rates: np.ndarray,
     migration_cost: np.ndarray,
-    members: np.ndarray,
-    sizes: np.ndarray,
     gamma: float,
-    sampled: bool,
     per_time: bool,
     indices: np.ndarray,
     amounts: np.ndarray,
-) -> bool:
-    """One call for all stages, since a call from Python takes longer than a game's whole step."""
-    if len(overshoot) < len(tau):
+) -> None:
+    """Fill an outcome's ``indices`` and ``amounts`` with the move and the expected costs.
+
+    All stages are in one call, since a call from Python takes longer than one decision's whole
+    step. So an empty ``overshoot`` is looked up here, and if ``best_responds`` is set, ``attacks``
+    is filled here.
+    """
+    if len(overshoot) == 0:
         overshoot = look_up(knots, coefficients, tau)
-    if len(attacks) < len(tau):
-        attacks = best_attacks(hits, overshoot, loss_rates, firsts)
-    _expect_attack(attacks, chances, hits, overshoot, loss_rates, indices, amounts)
+    if best_responds:
+        _find_best_attacks(hit_probabilities, overshoot, loss_rates, firsts, attacks)
+    _expect_attack(attacks, chances, hit_probabilities, overshoot, loss_rates, indices, amounts)
     _expect_migration(states, p, migration_cost, amounts)
+    _move(states, p, tau, draws, gamma, indices)
     for row in range(len(tau)):
         amounts[TAU, row] = tau[row]
-        amounts[EXPECTED_COST, row] = amounts[ATTACK_LOSS, row] + amounts[MIGRATION_COST, row]
-    _move(states, p, tau, draws, gamma, indices)
-    any_met = False
-    if sampled:
-        _draw_attack(attacks, chances, draws, indices)
-        any_met = _strike(states, members, sizes, migration_cost, indices, amounts)
-    _pay(per_time, amounts)
-    return any_met
+        _pay(row, per_time, amounts)
+        amounts[EXPECTED_COST, row] = amounts[COST, row]
 
 
 @jit
 def best_attacks(
-    hits: np.ndarray, overshoot: np.ndarray, loss_rates: np.ndarray, firsts: np.ndarray
+    hit_probabilities: np.ndarray, overshoot: np.ndarray, loss_rates: np.ndarray, firsts: np.ndarray
 ) -> np.ndarray:
-    """Each attacker's attack with the greatest gain w_k(τ) Σ_j A_kj p_j, or the first in a tie."""
-    attacks = np.empty((len(hits), firsts.shape[1] - 1), np.uint32)
-    choice: Any  # unsigned, as `k` is, which saves the check for a negative index
-    for row in range(len(hits)):
-        game = row if len(firsts) > 1 else 0
-        for y in range(attacks.shape[1]):
-            choice, best = np.uint64(0), -1.0
-            for k in range(np.uint64(firsts[game, y]), np.uint64(firsts[game, y + 1])):
-                gain = hits[row, k] * loss_rates[game, k] * overshoot[row, k]
-                if gain > best:
-                    choice, best = k, gain
-            attacks[row, y] = choice
+    """Each attacker's attack with the greatest gain, or the first in a tie: (batch, attackers)."""
+    attacks = np.empty((len(hit_probabilities), firsts.shape[1] - 1), np.uint32)
+    _find_best_attacks(hit_probabilities, overshoot, loss_rates, firsts, attacks)
     return attacks
 
 
-@jit
+@subroutine
+def _find_best_attacks(
+    hit_probabilities: np.ndarray,
+    overshoot: np.ndarray,
+    loss_rates: np.ndarray,
+    firsts: np.ndarray,
+    attacks: np.ndarray,
+) -> None:
+    best_attack: Any  # unsigned like `k`, which spares Numba its check for a negative index
+    for row in range(len(hit_probabilities)):
+        scenario = row if len(firsts) > 1 else 0
+        for y in range(attacks.shape[1]):
+            best_attack = np.uint64(0)
+            best_gain = -1.0
+            for k in range(np.uint64(firsts[scenario, y]), np.uint64(firsts[scenario, y + 1])):
+                gain = hit_probabilities[row, k] * loss_rates[scenario, k] * overshoot[row, k]
+                if gain > best_gain:
+                    best_attack = k
+                    best_gain = gain
+            attacks[row, y] = best_attack
+
+
+@subroutine
 def _expect_attack(
     attacks: np.ndarray,
     chances: np.ndarray,
-    hits: np.ndarray,
+    hit_probabilities: np.ndarray,
     overshoot: np.ndarray,
     loss_rates: np.ndarray,
     indices: np.ndarray,
     amounts: np.ndarray,
 ) -> None:
-    """The loss is Σ_k P(k is made) w_k(τ) Σ_j A_kj p_j. The target is the k that adds most."""
-    for row in range(len(hits)):
-        game, own = row if len(loss_rates) > 1 else 0, row if len(chances) > 1 else 0
-        loss, compromised, target, largest = 0.0, 0.0, attacks[row, 0], -1.0
-        for place in range(attacks.shape[1]):
-            k, chance = attacks[row, place], chances[own, place]
-            gain = hits[row, k] * loss_rates[game, k] * overshoot[row, k]
+    """The expected attack loss Σ_k P(k is made) × gain_k. The target is the k that adds most."""
+    for row in range(len(hit_probabilities)):
+        scenario = row if len(loss_rates) > 1 else 0
+        chances_row = row if len(chances) > 1 else 0
+        loss = 0.0
+        compromised = 0.0
+        target = attacks[row, 0]
+        largest_term = -1.0
+        for candidate in range(attacks.shape[1]):
+            k = attacks[row, candidate]
+            chance = chances[chances_row, candidate]
+            gain = hit_probabilities[row, k] * loss_rates[scenario, k] * overshoot[row, k]
             loss += chance * gain
-            compromised += chance * hits[row, k] * overshoot[row, k]
-            if chance * gain > largest:
-                target, largest = k, chance * gain
+            compromised += chance * hit_probabilities[row, k] * overshoot[row, k]
+            if chance * gain > largest_term:
+                target = k
+                largest_term = chance * gain
         indices[TARGET, row] = target
-        amounts[ATTACK_LOSS, row], amounts[COMPROMISED, row] = loss, compromised
+        amounts[ATTACK_LOSS, row] = loss
+        amounts[COMPROMISED, row] = compromised
 
 
-@vectorised
+@vectorised_subroutine
 def _expect_migration(
     states: np.ndarray, p: np.ndarray, migration_cost: np.ndarray, amounts: np.ndarray
 ) -> None:
-    """Σ_j p_j m_ij."""
+    """The expected migration cost Σ_j p_j m_ij."""
     for row in range(len(p)):
-        game, i, total = row if len(migration_cost) > 1 else 0, states[row], 0.0
+        scenario = row if len(migration_cost) > 1 else 0
+        i = states[row]
+        total = 0.0
         for j in range(p.shape[1]):
-            total += p[row, j] * migration_cost[game, i, j]
+            total += p[row, j] * migration_cost[scenario, i, j]
         amounts[MIGRATION_COST, row] = total
 
 
-@jit
+@subroutine
 def _move(
     states: np.ndarray,
     p: np.ndarray,
@@ -232,76 +337,99 @@ def _move(
     gamma: float,
     indices: np.ndarray,
 ) -> None:
-    """Configuration j runs with probability p_j.
+    """Draw the configuration that runs from p. It becomes the state with probability γ / τ.
 
-    Uniformized, p̃ = γ (p − e_i) / τ + e_i: it becomes the state only with probability γ / τ.
+    That gives the paper's uniformized p̃ = γ (p − e_i) / τ + e_i. Under the semi-Markov dynamics
+    ``gamma`` is infinite, so the running configuration always becomes the state.
     """
     for row in range(len(draws)):
-        ran, cumulative, u = 0, 0.0, draws[row, 0]
-        for j in range(p.shape[1] - 1):
+        draw = draws[row, _MOVE_DRAW]
+        running = 0
+        cumulative = 0.0
+        for j in range(p.shape[1] - 1):  # counting, unlike a break, has no branch to mispredict
             cumulative += p[row, j]
-            ran += cumulative <= u
-        stays = draws[row, -1] * tau[row] >= gamma
-        indices[RAN, row], indices[CONFIG, row] = ran, states[row] if stays else ran
+            running += cumulative <= draw
+        stays = draws[row, _STAY_DRAW] * tau[row] >= gamma
+        indices[RUNNING, row] = running
+        indices[CONFIG, row] = states[row] if stays else running
+
+
+@subroutine
+def _pay(row: int, per_time: bool, amounts: np.ndarray) -> None:
+    """Add up one row's cost c, and pay the reward −c / τ or −c."""
+    cost = amounts[ATTACK_LOSS, row] + amounts[MIGRATION_COST, row]
+    amounts[COST, row] = cost
+    amounts[REWARD, row] = -cost / amounts[TAU, row] if per_time else -cost
 
 
 @jit
-def _draw_attack(
-    attacks: np.ndarray, chances: np.ndarray, draws: np.ndarray, indices: np.ndarray
-) -> None:
-    """Where there is only one, it is the target already."""
-    for row in range(len(attacks) if attacks.shape[1] > 1 else 0):
-        own, total, cumulative, place = row if len(chances) > 1 else 0, 0.0, 0.0, 0
-        for each in range(attacks.shape[1]):
-            total += chances[own, each]
-        for each in range(attacks.shape[1] - 1):
-            cumulative += chances[own, each]
-            place += cumulative <= draws[row, 2] * total
-        indices[TARGET, row] = attacks[row, place]
-
-
-@jit
-def _strike(
+def _charge_move_and_draw_attack(
     states: np.ndarray,
-    members: np.ndarray,
-    sizes: np.ndarray,
+    attacks: np.ndarray,
+    chances: np.ndarray,
+    draws: np.ndarray,
+    affected: np.ndarray,
+    affected_counts: np.ndarray,
     migration_cost: np.ndarray,
+    per_time: bool,
     indices: np.ndarray,
     amounts: np.ndarray,
 ) -> bool:
-    """Charge the drawn move m_ij, and no loss yet. Returns whether any attack met the system."""
-    any_met = False
+    """Charge the drawn move m_ij and no loss yet, and mark the attacks that hit the system.
+
+    Returns whether any did. Where there is only one candidate attack, it is the target already.
+    """
+    if attacks.shape[1] > 1:
+        _draw_attack(attacks, chances, draws, indices)
+    any_hit = False
     for row in range(len(states)):
-        game, met = row if len(sizes) > 1 else 0, False
-        k, ran = indices[TARGET, row], indices[RAN, row]
-        for place in range(sizes[game, k]):
-            met |= members[game, k, place] == ran
-        indices[MET, row], any_met = met, any_met | met
-        amounts[ATTACK_LOSS, row] = amounts[COMPROMISED, row] = 0.0
-        amounts[MIGRATION_COST, row] = migration_cost[game, states[row], ran]
-    return any_met
+        scenario = row if len(affected) > 1 else 0
+        k = indices[TARGET, row]
+        running = indices[RUNNING, row]
+        hit = False
+        for place in range(affected_counts[scenario, k]):
+            hit |= affected[scenario, k, place] == running
+        any_hit |= hit
+        indices[HIT, row] = hit
+        amounts[ATTACK_LOSS, row] = 0.0
+        amounts[COMPROMISED, row] = 0.0
+        amounts[MIGRATION_COST, row] = migration_cost[scenario, states[row], running]
+        _pay(row, per_time, amounts)
+    return any_hit
+
+
+@subroutine
+def _draw_attack(
+    attacks: np.ndarray, chances: np.ndarray, draws: np.ndarray, indices: np.ndarray
+) -> None:
+    """Draw the target from the candidate attacks, by their chances."""
+    for row in range(len(attacks)):
+        chances_row = row if len(chances) > 1 else 0
+        total = 0.0
+        for candidate in range(attacks.shape[1]):
+            total += chances[chances_row, candidate]
+        drawn = 0
+        cumulative = 0.0
+        for candidate in range(attacks.shape[1] - 1):
+            cumulative += chances[chances_row, candidate]
+            drawn += cumulative <= draws[row, _ATTACK_DRAW] * total
+        indices[TARGET, row] = attacks[row, drawn]
 
 
 @jit
-def _compromise(
+def _charge_hits(
     rows: np.ndarray,
-    took: np.ndarray,
+    attack_times: np.ndarray,
     loss_rates: np.ndarray,
     per_time: bool,
     indices: np.ndarray,
     amounts: np.ndarray,
 ) -> None:
-    """The loss of an attack that met the system is L_k (τ − a_k)⁺, for the drawn a_k."""
-    for place, row in enumerate(rows):
-        game, compromised = row if len(loss_rates) > 1 else 0, amounts[TAU, row] - took[place]
-        amounts[COMPROMISED, row] = max(compromised, 0.0)
-        amounts[ATTACK_LOSS, row] = max(compromised, 0.0) * loss_rates[game, indices[TARGET, row]]
-    _pay(per_time, amounts)
-
-
-@jit
-def _pay(per_time: bool, amounts: np.ndarray) -> None:
-    """The reward is −c / τ, or −c."""
-    for row in range(amounts.shape[1]):
-        amounts[COST, row] = cost = amounts[ATTACK_LOSS, row] + amounts[MIGRATION_COST, row]
-        amounts[REWARD, row] = -cost / amounts[TAU, row] if per_time else -cost
+    """Charge L_k (τ − a_k)⁺ in the rows whose attack hit, for their drawn attack times a_k."""
+    for place in range(len(rows)):
+        row = rows[place]
+        scenario = row if len(loss_rates) > 1 else 0
+        compromised = max(amounts[TAU, row] - attack_times[place], 0.0)
+        amounts[COMPROMISED, row] = compromised
+        amounts[ATTACK_LOSS, row] = compromised * loss_rates[scenario, indices[TARGET, row]]
+        _pay(row, per_time, amounts)

@@ -1,4 +1,4 @@
-"""Every use of a private attribute of Gymnasium, stable-baselines3 (SB3) or PettingZoo.
+"""Every use of a private attribute of Gymnasium, stable-baselines3 (SB3), PettingZoo or Dask.
 
 A library may rename these in any release, so they are all here, and tests/test_interop/
 test_private.py fails if one disappears. Those of Numba are in ``numba_cache.py``. Methods that a
@@ -13,6 +13,7 @@ import gymnasium as gym
 import numpy as np
 
 if TYPE_CHECKING:
+    from distributed.worker_state_machine import TaskState
     from pettingzoo import AECEnv
     from stable_baselines3.common.base_class import BaseAlgorithm
     from stable_baselines3.common.vec_env import VecEnv
@@ -88,3 +89,14 @@ def end_turn(env: "AECEnv", player: str) -> None:
 def remove_finished_player(env: "AECEnv", action: object) -> None:
     """Take the step of a player whose episode is over. Its action must be None."""
     env._was_dead_step(action)
+
+
+# Dask
+
+
+def current_dask_task() -> "TaskState":
+    """The worker's record of the task that calls this. Its ``state`` shows a cancellation."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    return worker.state.tasks[worker.get_current_task()]

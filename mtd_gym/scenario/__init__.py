@@ -120,12 +120,8 @@ class Scenario(ScenarioRecord):
 
     __dataclass_fields__ = _ScenarioInSpec.__dataclass_fields__
 
-    def __init__(
-        self, document: Mapping[str, object] | None = None, **parts: "Unpack[ScenarioParts]"
-    ) -> None:
-        if not parts:
-            parts = read_parts(document)
-        super().__init__(**parts)
+    def __init__(self, document: Mapping[str, object] | None = None) -> None:
+        super().__init__(**read_parts(document))
 
     @classmethod
     def from_parts(cls, **parts: "Unpack[ScenarioParts]") -> "Scenario":

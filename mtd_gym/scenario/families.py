@@ -5,6 +5,7 @@ that every seed stands for.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -77,7 +78,7 @@ def random_scenario(
         return _random_stack(n, seed)
 
     rng = np.random.default_rng(seed)
-    means, costs = means_and_costs(family, rng, n, nu, spread)
+    (means,), (costs,) = means_and_costs(family, [rng], n, nu, spread)
     if family == "mixed":
         times = [_random_mixed_time(j, mean, rng) for j, mean in enumerate(means.tolist())]
         loss_rates = rng.uniform(0.5, 2, n)
@@ -110,12 +111,15 @@ def checked(n: object, nu: object, spread: object) -> tuple[int, float, float]:
 
 
 def means_and_costs(
-    family: str, rng: np.random.Generator, n: int, nu: float, spread: float
+    family: str, rngs: Sequence[np.random.Generator], n: int, nu: float, spread: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Draw the mean attack times, with shape (n,), and the migration costs, with shape (n, n).
+    """Draw a scenario's mean attack times and migration costs from each generator.
 
     For the families in `EXPONENTIAL`, nothing else is random. "mixed" draws more afterwards, and
     "stack" does not use this function.
+
+    Returns:
+        The means, with shape (generators, n), and the costs, with shape (generators, n, n).
     """
     mean_range, cost_range = {
         "paper-a": ((1.0, 2.0), (0.0, 1.5)),
@@ -124,12 +128,24 @@ def means_and_costs(
         "timing": ((2.0, 4.0), (0.5, 1.5)),
         "mixed": ((1.0, 3.0), (0.0, 1.0)),
     }[family]
-    means = rng.uniform(*mean_range, size=n)
-    costs = rng.uniform(*cost_range, size=(n, n))
-    if family == "timing":
-        row_factors = np.exp(rng.uniform(np.log(0.01), np.log(0.3), size=(n, 1)))
-        costs *= row_factors
+    has_row_factors = family == "timing"
+
+    # A family's vector draws a thousand scenarios at a reset, so each generator is called once.
+    draws = np.empty((len(rngs), n + n * n + (n if has_row_factors else 0)))
+    for rng, row in zip(rngs, draws, strict=True):
+        rng.random(out=row)
+    mean_draws, cost_draws, factor_draws = np.split(draws, [n, n + n * n], axis=1)
+
+    means = _uniform(mean_draws, *mean_range)
+    costs = _uniform(cost_draws, *cost_range).reshape(-1, n, n)
+    if has_row_factors:
+        costs *= np.exp(_uniform(factor_draws, np.log(0.01), np.log(0.3)))[..., None]
     return means, costs
+
+
+def _uniform(draws: np.ndarray, low: float, high: float) -> np.ndarray:
+    """What ``Generator.uniform`` makes of these draws from [0, 1)."""
+    return low + (high - low) * draws
 
 
 def stack_attacks(n: int) -> int:

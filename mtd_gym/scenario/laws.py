@@ -23,12 +23,11 @@ _SERIES_LIMIT = 0.125  # up to this x the series is used, since the closed form 
 
 
 @jit
-def _to_compromised_share(x: np.ndarray) -> None:
-    """Replace each x = τ / mean by (x − 1 + e^−x) / x, the exponential's overshoot divided by τ."""
-    # The exponentials have a loop of their own, so that the compiler can vectorise the other.
-    decayed = np.empty(len(x))
-    for k in range(len(x)):
-        decayed[k] = math.exp(-x[k])
+def _to_compromised_share(x: np.ndarray, decayed: np.ndarray) -> None:
+    """Replace each x = τ / mean by (x − 1 + e^−x) / x, the exponential's overshoot divided by τ.
+
+    ``decayed`` is e^−x. It comes from NumPy, whose SIMD exponential is quicker than Numba's.
+    """
     for k in range(len(x)):
         series = 0.0
         for coefficient in _SERIES:
@@ -38,7 +37,8 @@ def _to_compromised_share(x: np.ndarray) -> None:
 
 def _exponential_overshoot(tau: np.ndarray, mean: np.ndarray) -> np.ndarray:
     table = np.divide(tau, mean, order="C")  # contiguous, so that `ravel` gives a view
-    _to_compromised_share(table.ravel())
+    x = table.ravel()
+    _to_compromised_share(x, np.exp(-x))
     table *= tau
     return table
 

@@ -108,7 +108,8 @@ class TimeArrays:
         """
         places = self._places_by_code()
         scenarios = 0 if len(self.laws) == 1 else rows
-        parameters = self.parameters[:, scenarios, attacks]
+        flat_places = scenarios * self.laws.shape[1] + attacks  # quicker than two index arrays
+        parameters = self.parameters.reshape(_MAX_PARAMETERS, -1).take(flat_places, axis=1)
         if len(places) == 1 and _OTHER not in places:
             (only_code,) = places
             return _quantile(only_code, u, parameters)

@@ -1,12 +1,15 @@
-"""What exists only so that pickles and specs from earlier releases keep working.
+"""Migrations that keep the pickles and specs of earlier releases working.
 
-Up to 0.3.0 an environment pickled its internal objects. Those load here as bare attributes, and are
-turned into version 1 of the plain state.
+A pickle names each class by its module. `_MOVED` lists the modules that are gone, and an import
+hook recreates them on demand.
+
+Up to 0.3.0 an environment pickled its internal objects, whose classes are gone. Those load as
+`Stored` objects, which are just attributes. The ``upgraded_`` functions turn them into the plain,
+versioned state that ``__getstate__`` writes today.
 """
 
 import pkgutil
 import sys
-from dataclasses import fields as dataclass_fields
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
@@ -15,13 +18,14 @@ import numpy as np
 
 
 class Stored:
-    """The attributes of an object whose class is gone."""
+    """A stand-in for an object whose class is gone. It has only the pickled attributes."""
 
     def record(self) -> None:
-        """A family's pickle names this method."""
+        """Nothing. A family's pickle from 0.3.0 holds a bound method of this name."""
 
 
-# For each module that is gone, where the names that were stored from it lie now. None is `Stored`.
+# For each module that is gone, the names that pickles have from it, and their places today as
+# "module:name". None stands for `Stored`. All modules are relative to mtd_gym.
 _MOVED: dict[str, dict[str, str | None]] = {
     "errors": {
         name: f"utils.errors:{name}"
@@ -59,7 +63,7 @@ _MOVED: dict[str, dict[str, str | None]] = {
 
 
 class _MovedModules:
-    """Finds and loads them, when something asks for one."""
+    """An import hook, both finder and loader, for the modules in `_MOVED`."""
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         package, _, module = name.partition(".")
@@ -68,65 +72,79 @@ class _MovedModules:
         return None
 
     def create_module(self, spec: ModuleSpec) -> None:
-        return None
+        return None  # Python then makes an ordinary, empty module
 
     def exec_module(self, module: ModuleType) -> None:
         for name, place in _MOVED[module.__name__.removeprefix("mtd_gym.")].items():
-            setattr(module, name, pkgutil.resolve_name(f"mtd_gym.{place}") if place else Stored)
+            found = Stored if place is None else pkgutil.resolve_name(f"mtd_gym.{place}")
+            setattr(module, name, found)
 
 
 def register_moved_modules() -> None:
+    """Let Python import the modules that old pickles name."""
     sys.meta_path.insert(0, _MovedModules())
 
 
 def upgraded_env(pickled: dict[str, Any]) -> dict[str, Any]:
-    """From the attributes of a single, a vector or a two-player environment."""
-    kept = dict(pickled)
-    rules = vars(kept.pop("_dynamics"))
-    state = kept.pop("_state", None)
-    states = kept.pop("_states", np.zeros(1, np.int64) if state is None else state)
+    """Version 1 of the state of a single, vector or two-player environment, from its attributes."""
+    attributes = dict(pickled)
+    dynamics = vars(attributes.pop("_dynamics"))
+
+    # A single environment had one state, which was None before its first reset. A vector had many.
+    single_state = attributes.pop("_state", None)
+    states = attributes.pop("_states", single_state)
+    if states is None:
+        states = np.zeros(1, np.int64)
+    attributes.setdefault("_started", single_state is not None)
+
     timelines = [
-        *kept.pop("_timelines", []),
-        kept.pop("_timeline", None),
-        kept.pop("_display", None),
+        *attributes.pop("_timelines", []),
+        attributes.pop("_timeline", None),
+        attributes.pop("_display", None),
     ]
-    games = {
-        "scenario": rules["scenario"],
-        "rules": {key: rules[key] for key in ("sampled", "uniformized", "per_time")},
-        "attacker": _attacker(vars(rules.get("attacker", Stored()))),
+    batch = {
+        "scenario": dynamics["scenario"],
+        "rules": {key: dynamics[key] for key in ("sampled", "uniformized", "per_time")},
+        "attacker": _upgraded_attacker(vars(dynamics.get("attacker", Stored()))),
         "states": states,
-        "timelines": [_timeline(vars(each)) for each in timelines if each is not None],
+        "timelines": [_upgraded_timeline(vars(each)) for each in timelines if each is not None],
     }
-    if "bank" in kept:
-        games |= _family(kept.pop("family"), vars(kept.pop("bank")), vars(kept.pop("_view")))
-    if "_streams" in kept:
-        streams = vars(kept["_streams"])
-        kept["_streams"] = {
+    if "bank" in attributes:  # a family's scenarios
+        bank = vars(attributes.pop("bank"))
+        view = vars(attributes.pop("_view"))
+        batch["family"] = attributes.pop("family").arguments()
+        batch |= _upgraded_family_state(bank, view)
+
+    if "_streams" in attributes:
+        streams = vars(attributes["_streams"])
+        attributes["_streams"] = {
             "generators": streams["_generators"],
             "block": streams["_block"].swapaxes(0, 1).copy(),
             "used": streams["_used"],
         }
-    if "np_random" in kept:
-        kept["_np_random"] = kept.pop("np_random")
-    kept.setdefault("_started", state is not None)
-    # A RecordRegret around it takes its sums from these.
-    if meters := [(each.given_up, each.least_cost) for each in kept.pop("_watchers", ())]:
-        kept["stored_regrets"] = meters
-    for key in ("_n", "_rows", "playing", "pinned"):
-        kept.pop(key, None)
-    return {"version": 1, "games": games, "attributes": kept}
+    if "np_random" in attributes:  # the two-player environment had it as a plain attribute
+        attributes["_np_random"] = attributes.pop("np_random")
+
+    # The sums of a RecordRegret lay in the environment. `upgraded_record_regret` finds them here.
+    regret_sums = [(meter.given_up, meter.least_cost) for meter in attributes.pop("_watchers", ())]
+    if regret_sums:
+        attributes["stored_regrets"] = regret_sums
+    for unused in ("_n", "_rows", "playing", "pinned"):
+        attributes.pop(unused, None)
+    return {"version": 1, "games": batch, "attributes": attributes}
 
 
-def _attacker(old: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+def _upgraded_attacker(old: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """An attacker's kind, which its attributes give away, and its fields."""
     if "_copies" in old:
-        copies = [each.attacker for each in old["_copies"]]
+        copies = [adapter.attacker for adapter in old["_copies"]]
         return "custom", {"original": old["_original"].attacker, "copies": copies}
-    kinds = {"_sharpness": "quantal", "_factors": "mistaken", "_moves": "observer"}
-    kind = next((name for key, name in kinds.items() if key in old), "best-response")
+    kind_by_attribute = {"_sharpness": "quantal", "_factors": "mistaken", "_moves": "observer"}
+    kind = next((kind for key, kind in kind_by_attribute.items() if key in old), "best-response")
     return kind, {key.removeprefix("_"): value for key, value in old.items()}
 
 
-def _timeline(old: dict[str, Any]) -> dict[str, Any]:
+def _upgraded_timeline(old: dict[str, Any]) -> dict[str, Any]:
     return {
         "mode": old["_mode"],
         "fps": old["_fps"],
@@ -136,10 +154,9 @@ def _timeline(old: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _family(family: Any, bank: dict[str, Any], view: dict[str, Any]) -> dict[str, Any]:
+def _upgraded_family_state(bank: dict[str, Any], view: dict[str, Any]) -> dict[str, Any]:
     shown = {key: values for key, values in view["_shown"].items() if key != "state"}
     return {
-        "family": {each.name: getattr(family, each.name) for each in dataclass_fields(family)},
         "seeds": bank["seeds"],
         "scenarios": bank["_scenarios"],
         "last_period": shown if view["_hidden"] else {},
@@ -147,18 +164,23 @@ def _family(family: Any, bank: dict[str, Any], view: dict[str, Any]) -> dict[str
 
 
 def upgraded_relative_cost(pickled: dict[str, Any]) -> dict[str, Any]:
-    """In a family the reward was wrong, and the rest of the episode is paid as a new one."""
-    kept = dict(pickled)
-    rate = vars(kept.pop("_rate"))
-    sums = {key: rate[f"_{key}"] for key in ("keep", "cost", "time")}
-    kept["_tick"] = rate["_tick"] or np.inf
-    reward, learned = ("episode", {}) if rate.get("is_per_game") else ("running", sums)
-    return {"version": 1, "reward": reward, "learned": learned, "attributes": kept}
+    """Version 1 of the state of a ``RelativeCost`` wrapper, from its attributes.
+
+    In a family its reward was wrong, so the rest of the episode is paid as if it were a new one.
+    """
+    attributes = dict(pickled)
+    rate = vars(attributes.pop("_rate"))
+    attributes["_tick"] = rate["_tick"] or np.inf
+    if rate.get("is_per_game"):
+        return {"version": 1, "reward": "episode", "learned": {}, "attributes": attributes}
+    learned = {"keep": rate["_keep"], "cost": rate["_cost"], "time": rate["_time"]}
+    return {"version": 1, "reward": "running", "learned": learned, "attributes": attributes}
 
 
 def upgraded_record_regret(pickled: dict[str, Any]) -> dict[str, Any]:
-    kept = {key: value for key, value in pickled.items() if key not in ("_places", "_meters")}
-    inner = kept["env"].unwrapped
-    games = [each.unwrapped for each in getattr(inner, "envs", [inner])]
-    sums = [game.stored_regrets[at] for game, at in zip(games, pickled["_places"], strict=True)]
-    return {"version": 1, "sums": np.sum(sums, axis=0).tolist(), "attributes": kept}
+    """Version 1 of the state of a ``RecordRegret`` wrapper, from its attributes."""
+    attributes = {key: value for key, value in pickled.items() if key not in ("_places", "_meters")}
+    inner = attributes["env"].unwrapped
+    envs = [env.unwrapped for env in getattr(inner, "envs", [inner])]  # a sync vector has several
+    sums = [env.stored_regrets[place] for env, place in zip(envs, pickled["_places"], strict=True)]
+    return {"version": 1, "sums": np.sum(sums, axis=0).tolist(), "attributes": attributes}

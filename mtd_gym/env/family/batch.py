@@ -1,164 +1,215 @@
-"""Games that each draw a scenario of their own whenever they start."""
+"""`FamilyBatch`: sub-environments that each draw a scenario of their own at every reset."""
 
 from collections.abc import Mapping
-from dataclasses import fields as dataclass_fields
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from mtd_gym.env.batch import EnvBatch
+from mtd_gym.env.batch import EnvBatch, ResetOptions
 from mtd_gym.env.family.definition import Family
 from mtd_gym.env.family.observations import PERIODS, Observations, space_sizes
 from mtd_gym.game import actions
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.game.outcome import Outcome
 from mtd_gym.game.params import GameArrays
-from mtd_gym.game.step import Rules
+from mtd_gym.game.step import ChooseAttacks, Rules
 from mtd_gym.scenario import Scenario, families
 from mtd_gym.utils import fields
 from mtd_gym.utils.errors import InputError
 
-NO_SEED = -1
+NO_SEED = -1  # of a sub-environment that has not been reset yet
+
+
+@runtime_checkable
+class ScenarioSeedListener(Protocol):
+    """A listener to decisions that also wants to know which scenarios are played."""
+
+    def on_scenario_seeds(self, seeds: np.ndarray) -> None:
+        """Hear the scenario seeds of the sub-environments that have just been reset."""
 
 
 class FamilyBatch(EnvBatch):
-    """Their `scenario` is the family's first, whose size and bounds all the others share."""
+    """An `EnvBatch` with a scenario for each sub-environment.
+
+    Its ``scenario`` is the family's first, whose size and bounds all the others share.
+
+    Attributes:
+        seeds: The seed of the scenario that each sub-environment is playing.
+        observations: What each sub-environment shows besides its state.
+    """
 
     family: Family
 
     def __init__(
-        self, family: Family, count: int, rules: Rules, attacker: Any = BEST_RESPONSE
+        self, family: Family, count: int, rules: Rules, attacker: object = BEST_RESPONSE
     ) -> None:
         self.family = family
         super().__init__(family.first, count, rules, attacker)
         self.seeds = np.full(count, NO_SEED)
-        self._scenarios: dict[int, Scenario] = {}  # by game, where one has been built
         self.observations = Observations(family, count)
+        self._scenarios: dict[int, Scenario] = {}  # by sub-environment, where one has been built
 
-    def _bytes_per_game(self) -> int:
-        """Gymnasium's spaces take twenty bytes for each entry of an observation."""
-        n, shown = self.scenario.n, sum(space_sizes(self.family).values())
-        reach = 2 * self.family.attacks * n if self.family.is_shared else 0
-        return super()._bytes_per_game() + 16 * n * n + reach + 36 * shown
+    def _bytes_per_env(self) -> int:
+        migration_costs = 16 * self.n * self.n
+        affected = 2 * self.family.attacks * self.n if self.family.is_shared else 0
+        # Each entry is held a few times, and Gymnasium's spaces take twenty bytes for it.
+        observation = 36 * sum(space_sizes(self.family).values())
+        return super()._bytes_per_env() + migration_costs + affected + observation
 
-    def _params(self) -> GameArrays:
-        return GameArrays.batch(
-            self.scenario, self.count, self.family.attacks, self.family.is_shared
-        )
+    def _new_arrays(self) -> GameArrays:
+        family = self.family
+        return GameArrays.for_family(self.scenario, self.count, family.attacks, family.is_shared)
 
-    def scenario_of(self, game: int) -> Scenario:
-        if self.seeds[game] == NO_SEED:
+    def scenario_of(self, env_index: int) -> Scenario:
+        if self.seeds[env_index] == NO_SEED:
             return self.scenario
-        if game not in self._scenarios:
-            self._scenarios[game] = self.family.scenario(int(self.seeds[game]))
-        return self._scenarios[game]
+        if env_index not in self._scenarios:
+            self._scenarios[env_index] = self.family.scenario(int(self.seeds[env_index]))
+        return self._scenarios[env_index]
 
-    def require_valid(self, options: dict | None) -> None:
-        super().require_valid(options)
-        self._asked_seeds(options)
+    def check_reset_options(self, options: ResetOptions | None) -> None:
+        super().check_reset_options(options)
+        self._requested_seeds(options)
 
-    def _asked_seeds(self, options: dict | None) -> np.ndarray | None:
-        if (asked := (options or {}).get("scenario_seed")) is None:
+    def _requested_seeds(self, options: ResetOptions | None) -> np.ndarray | None:
+        """The option ``scenario_seed``, checked, with an entry for each sub-environment."""
+        requested = options.get("scenario_seed") if options else None
+        if requested is None:
             return None
-        field, seeds = "options['scenario_seed']", np.asarray(asked)
+        field = "options['scenario_seed']"
+        seeds = np.asarray(requested)
         if seeds.shape not in ((), (self.count,)):
             raise InputError(f"{field} has {len(seeds)} entries; give one, or {self.count}")
-        if seeds.dtype.kind not in "iu" or not 0 <= seeds.min() <= seeds.max() < 2**53:
+        is_plainly_valid = seeds.dtype.kind in "iu" and seeds.min() >= 0 and seeds.max() < 2**53
+        if not is_plainly_valid:
             seeds = np.array([fields.whole(seed, field) for seed in seeds.ravel().tolist()])
         return np.broadcast_to(seeds, self.count).astype(np.int64)
 
-    def start(self, rows: np.ndarray, draws: np.ndarray, options: dict | None = None) -> None:
-        asked = self._asked_seeds(options) if self.pinned_seeds is None else self.pinned_seeds
-        self._load(rows, self.family.training_seeds(draws[:, 1]) if asked is None else asked[rows])
-        self.observations.begin(rows)
-        self.attacker.forget(rows)
-        super().start(rows, draws, options)
+    def start(
+        self, env_indices: np.ndarray, draws: np.ndarray, options: ResetOptions | None = None
+    ) -> None:
+        fixed_seeds = self.pinned_seeds
+        if fixed_seeds is None:
+            fixed_seeds = self._requested_seeds(options)
+        if fixed_seeds is None:
+            self._load_scenarios(env_indices, self.family.training_seeds(draws[:, 1]))
+        else:
+            self._load_scenarios(env_indices, fixed_seeds[env_indices])
+        self.observations.clear_last_period(env_indices)
+        self.attacker.forget(env_indices)
+        super().start(env_indices, draws, options)
         for listener in self.listeners:
-            if hasattr(listener, "on_scenario_seeds"):
-                listener.on_scenario_seeds(self.seeds[rows])
+            if isinstance(listener, ScenarioSeedListener):
+                listener.on_scenario_seeds(self.seeds[env_indices])
 
-    def _load(self, rows: np.ndarray, seeds: np.ndarray) -> None:
-        """If one scenario fails to draw, no game has changed."""
-        changed = self.seeds[rows] != seeds
-        rows, seeds, family = rows[changed], seeds[changed], self.family
-        if not len(rows):
+    def _load_scenarios(self, env_indices: np.ndarray, seeds: np.ndarray) -> None:
+        """Give these sub-environments the scenarios of ``seeds``. If one fails, none changes."""
+        is_new = self.seeds[env_indices] != seeds
+        env_indices = env_indices[is_new]
+        seeds = seeds[is_new]
+        if not len(env_indices):
             return
-        distinct, places = np.unique(seeds, return_inverse=True)
+        family = self.family
+        distinct_seeds, places = np.unique(seeds, return_inverse=True)
         if family.family in families.EXPONENTIAL and not family.is_shared:
             # Building a Scenario would take longer than its whole episode.
-            means, costs = zip(*map(family.means_and_costs, distinct.tolist()), strict=True)
-            self.params.times.parameters[0, rows] = np.array(means)[places]
-            self.params.migration_cost[rows] = np.array(costs)[places]
-            self._scenarios = {k: each for k, each in self._scenarios.items() if k not in rows}
+            means, costs = family.means_and_costs(distinct_seeds)
+            self.params.times.parameters[0, env_indices] = means[places]
+            self.params.migration_cost[env_indices] = costs[places]
+            for env in self._scenarios.keys() & env_indices.tolist():
+                del self._scenarios[env]
         else:
-            drawn = [family.scenario(seed) for seed in distinct.tolist()]
-            self._put({row: drawn[place] for row, place in zip(rows.tolist(), places, strict=True)})
-        self.seeds[rows] = seeds
-        self._describe(rows)
+            drawn = [family.scenario(seed) for seed in distinct_seeds.tolist()]
+            for env, place in zip(env_indices.tolist(), places, strict=True):
+                self._put_scenario(env, drawn[place])
+        self.seeds[env_indices] = seeds
+        self._show_scenarios(env_indices)
 
-    def _put(self, scenarios: Mapping[int, Scenario]) -> None:
-        for row, scenario in scenarios.items():
-            self.params.put(row, scenario)
-        self._scenarios.update(scenarios)
+    def _put_scenario(self, env_index: int, scenario: Scenario) -> None:
+        self.params.put(env_index, scenario)
+        self._scenarios[env_index] = scenario
 
-    def _describe(self, rows: np.ndarray) -> None:
-        if self.family.observe == "scenario":
-            periods = np.geomspace(self.scenario.min_period, self.scenario.max_period, PERIODS)
-            times, loss_rates = self.params.times.of_games(rows), self.params.loss_rates[rows]
-            tables = [times.overshoot(np.full(len(rows), tau)) * loss_rates for tau in periods]
-            w = np.stack(tables, axis=1)
-            self.observations.describe(rows, self.params, w, self._if_known(rows, w))
+    def _show_scenarios(self, env_indices: np.ndarray) -> None:
+        """Put these sub-environments' scenarios into their observations, unless those hide them."""
+        if self.family.observe != "scenario":
+            return
+        times = self.params.times.of_games(env_indices)
+        loss_rates = self.params.loss_rates[env_indices]
+        periods = np.geomspace(self.scenario.min_period, self.scenario.max_period, PERIODS)
+        at_each_period = [
+            times.overshoot(np.full(len(env_indices), tau)) * loss_rates for tau in periods
+        ]
+        by_attack = np.stack(at_each_period, axis=1)
+        by_configuration = self._configuration_exposures(env_indices, by_attack)
+        self.observations.show_scenarios(env_indices, self.params, by_attack, by_configuration)
 
-    def _if_known(self, rows: np.ndarray, w: np.ndarray) -> np.ndarray:
-        """From each attack's w to each configuration's, as `Scenario.exposure` has it."""
+    def _configuration_exposures(
+        self, env_indices: np.ndarray, attack_exposures: np.ndarray
+    ) -> np.ndarray:
+        """From the exposure to each attack to each configuration's, as `Scenario.exposure` has it.
+
+        Both have the sub-environments on their first axis, and attacks or configurations last.
+        """
         if not self.family.is_shared:
-            return w
-        owned = (self.scenario_of(row).attacks for row in rows.tolist())
-        pairs = zip(owned, w, strict=True)
-        return np.array([each.if_known(own[..., : len(each)].copy()) for each, own in pairs])
+            return attack_exposures
+        exposures = []
+        for env, padded in zip(env_indices.tolist(), attack_exposures, strict=True):
+            attacks = self.scenario_of(env).attacks
+            exposures.append(attacks.if_known(padded[..., : len(attacks)].copy()))
+        return np.array(exposures)
 
-    def play(self, *arguments: Any, **keywords: Any) -> Outcome:
-        outcome = super().play(*arguments, **keywords)
-        self.observations.record(outcome)
+    def play(
+        self,
+        p: np.ndarray,
+        tau: np.ndarray,
+        draws: np.ndarray,
+        playing: np.ndarray | None = None,
+        choose_attacks: ChooseAttacks | None = None,
+        reuse_outcomes: bool = False,
+    ) -> Outcome:
+        outcome = super().play(p, tau, draws, playing, choose_attacks, reuse_outcomes)
+        self.observations.record_period(outcome)
         return outcome
 
     def observe(self) -> dict[str, np.ndarray]:
-        return self.observations.of_all(self.states)
+        return self.observations.batched(self.states)
 
-    def plain_actions(self, batch: np.ndarray) -> np.ndarray:
+    def plain_actions(self, exposure_actions: np.ndarray) -> np.ndarray:
         def exposure(tau: np.ndarray) -> np.ndarray:
-            return self._if_known(self.rows, self.params.overshoot(tau) * self.params.loss_rates)
+            by_attack = self.params.overshoot(tau) * self.params.loss_rates
+            return self._configuration_exposures(self.rows, by_attack)
 
-        return actions.from_exposure(self.scenario, batch, exposure)
+        return actions.from_exposure(self.scenario, exposure_actions, exposure)
 
     def to_state(self) -> dict[str, Any]:
-        """A user's function is not asked again for the scenarios that are being played."""
-        family = self.family
+        # A user's function may not give the same scenario again, so its scenarios are stored.
+        is_built_in = self.family.family in families.FAMILIES
         return super().to_state() | {
-            "family": {each.name: getattr(family, each.name) for each in dataclass_fields(family)},
+            "family": self.family.arguments(),
             "seeds": self.seeds,
-            "scenarios": {} if family.family in families.FAMILIES else self._scenarios,
+            "scenarios": {} if is_built_in else self._scenarios,
             "last_period": self.observations.last_period,
         }
 
     @classmethod
     def from_state(cls, state: Mapping[str, Any]) -> "FamilyBatch":
         family = Family.stored(state["family"], state["scenario"])
-        games = cls(family, len(state["states"]), Rules(**state["rules"]))
+        batch = cls(family, len(state["states"]), Rules(**state["rules"]))
         if state["scenarios"] and family.family not in families.FAMILIES:
-            games.seeds[:] = state["seeds"]
-            games._put(state["scenarios"])
-            games._describe(games.rows)
+            batch.seeds[:] = state["seeds"]
+            for env, scenario in state["scenarios"].items():
+                batch._put_scenario(env, scenario)
+            batch._show_scenarios(batch.rows)
         else:
-            games._load(games.rows, state["seeds"])
-        games.observations.last_period = state["last_period"]
-        games.restore(state)
-        return games
+            batch._load_scenarios(batch.rows, state["seeds"])
+        batch.observations.last_period = state["last_period"]
+        batch.restore(state)
+        return batch
 
 
 def observed_states_of(scenario: Scenario) -> dict[str, np.ndarray]:
-    """What a family shows in each state of any one scenario."""
-    games = FamilyBatch(Family(lambda _: scenario), 1, Rules())
-    games.start(games.rows, np.zeros((1, 2)))
-    shown = {key: values.repeat(scenario.n, axis=0) for key, values in games.observe().items()}
+    """The observations that ``observe="scenario"`` gives in one scenario, with a row per state."""
+    batch = FamilyBatch(Family(lambda seed: scenario), 1, Rules())
+    batch.start(batch.rows, np.zeros((1, batch.draws_per_step)))
+    shown = {key: values.repeat(scenario.n, axis=0) for key, values in batch.observe().items()}
     return shown | {"state": np.eye(scenario.n, dtype=np.float32)}

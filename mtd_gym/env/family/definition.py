@@ -1,4 +1,4 @@
-"""A family of scenarios: how each is drawn, and which seeds are for training."""
+"""`Family`: how the scenario of each seed is drawn, and which seeds are for training."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,70 +8,96 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym.scenario import Scenario, families
+from mtd_gym.scenario import Scenario, ScenarioLike, families
+from mtd_gym.interop.numpy_seeding import default_rngs
 from mtd_gym.utils import fields, limits
 from mtd_gym.utils.errors import InputError, brief, located
 
-FIRST_TRAINING_SEED = 1000  # the seeds below this
+FIRST_TRAINING_SEED = 1000  # the seeds below it are held out
 OBSERVE = ("scenario", "outcome")
 EPISODE_STEPS = 200
-_SHARED = ("n", "min_period", "max_period", "min_probability")
+_DEFAULT_N = 10
+_MOST_SEEDS = _MOST_STEPS = 2**31
+_SAME_IN_ALL_SCENARIOS = ("n", "min_period", "max_period", "min_probability")
 
 
 @dataclass(frozen=True)
 class Family:
-    """Make one with `of`. The fields are the arguments of the environment."""
+    """A family of scenarios, with what an agent observes of them. Make one with `of`.
 
-    family: str | Callable[[int], Any]
+    The fields are the arguments of ``MTDFamily-v0``, and that class describes them.
+    ``max_episode_steps`` is for our learners, since the environment has a time limit of its own.
+    """
+
+    family: str | Callable[[int], ScenarioLike]
     n: int | None = None
     observe: str = "scenario"
     num_scenarios: int | None = None
     nu: float = 1.5
     spread: float = 1.0
     max_attacks: int | None = None
-    max_episode_steps: int = EPISODE_STEPS  # for our learners; the environment has its own
+    max_episode_steps: int = EPISODE_STEPS
 
     @classmethod
     def of(cls, given: "Mapping[str, Any] | Family") -> "Family":
+        """The family for a user's arguments, which are checked. None stands for a default."""
         if isinstance(given, Family):
             return given
-        fields.mapping(given, ["family"], [each.name for each in dataclass_fields(cls)][1:])
+        optional = [field.name for field in dataclass_fields(cls) if field.name != "family"]
+        fields.mapping(given, ["family"], optional)
         values = {key: value for key, value in given.items() if value is not None}
+
         source = values.get("family")
-        if not callable(source) and not (isinstance(source, str) and ":" in source):
+        is_a_function = callable(source) or (isinstance(source, str) and ":" in source)
+        if not is_a_function:
             fields.choice(source, "family", families.FAMILIES)
-            values.setdefault("n", 10)
+            values.setdefault("n", _DEFAULT_N)
         fields.choice(values.get("observe", "scenario"), "observe", OBSERVE)
         n, values["nu"], values["spread"] = families.checked(
             values.get("n", 1), values.get("nu", cls.nu), values.get("spread", cls.spread)
         )
-        mosts = {"n": n, "num_scenarios": 2**31, "max_attacks": limits.ATTACKS}
-        for key, most in (mosts | {"max_episode_steps": 2**31}).items():
+        upper_bounds = {
+            "n": n,
+            "num_scenarios": _MOST_SEEDS,
+            "max_attacks": limits.ATTACKS,
+            "max_episode_steps": _MOST_STEPS,
+        }
+        for key, most in upper_bounds.items():
             if key in values:
                 values[key] = fields.whole(values[key], key, 1, most)
         return cls(**values)
 
     @classmethod
     def stored(cls, given: Mapping[str, Any], first: Scenario) -> "Family":
-        """From a file. Its spaces follow from `first`, so that no function is imported."""
+        """A family from a file that also has its `first` scenario, so that no function is run."""
         family = cls.of(given)
-        vars(family)["first"] = first
+        object.__setattr__(family, "first", first)  # fills the cached property of a frozen class
         return family
 
+    def arguments(self) -> dict[str, Any]:
+        """All its fields, as `of` takes them."""
+        return {field.name: getattr(self, field.name) for field in dataclass_fields(self)}
+
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, without the defaults. A function is known only by its name."""
-        values = {each.name: getattr(self, each.name) for each in dataclass_fields(self)}
-        kept = {key: value for key, value in values.items() if value != getattr(Family, key, None)}
+        """Plain data for a file, without the defaults. A function is written as ``:its_name``."""
+        defaults = {field.name: field.default for field in dataclass_fields(self)}
+        document = {key: value for key, value in self.arguments().items() if value != defaults[key]}
         if callable(self.family):
-            kept["family"] = ":" + getattr(self.family, "__name__", "function")
-        return kept | {"n": self.first.n, "observe": self.observe}
+            document["family"] = ":" + getattr(self.family, "__name__", "function")
+        return document | {"n": self.first.n, "observe": self.observe}
 
     @property
     def name(self) -> str:
-        shown = {"nu": "nu", "spread": "spread", "num_scenarios": "of", "max_episode_steps": "for"}
-        values = self.to_dict()
-        rest = "".join(f"-{word}{values[key]:.10g}" for key, word in shown.items() if key in values)
-        return f"{values['family']}-n{values['n']}{'-hidden' * (self.observe == 'outcome')}{rest}"
+        """What reports call it, such as ``paper-b-n10-hidden-nu2``."""
+        document = self.to_dict()
+        parts = [document["family"], f"n{document['n']}"]
+        if self.observe == "outcome":
+            parts.append("hidden")
+        labels = {"nu": "nu", "spread": "spread", "num_scenarios": "of", "max_episode_steps": "for"}
+        parts += [
+            f"{label}{document[key]:.10g}" for key, label in labels.items() if key in document
+        ]
+        return "-".join(parts)
 
     @cached_property
     def first(self) -> Scenario:
@@ -79,60 +105,72 @@ class Family:
         scenario = self._draw(FIRST_TRAINING_SEED)
         if self.n not in (None, scenario.n):
             raise InputError(
-                f"family: the scenario of seed {FIRST_TRAINING_SEED} has {scenario.n} configurations, but "
-                f"n is {self.n}; make them equal"
+                f"family: the scenario of seed {FIRST_TRAINING_SEED} has {scenario.n} "
+                f"configurations, but n is {self.n}; make them equal"
             )
         return scenario
 
     @cached_property
     def attacks(self) -> int:
-        """The room for attacks in an observation."""
-        if self.max_attacks is None and self.family == "stack":
+        """The most attacks that a scenario may have, for which observations have room."""
+        if self.max_attacks is not None:
+            return self.max_attacks
+        if self.family == "stack":
             return families.stack_attacks(self.first.n)
-        return self.max_attacks or len(self.first.attacks)
+        return len(self.first.attacks)
 
     @property
     def is_shared(self) -> bool:
-        """Whether observations say what each attack affects."""
+        """Whether attacks may differ from the paper's, where attack j affects just configuration j.
+
+        Observations then say what each attack affects.
+        """
         return self.max_attacks is not None or not self.first.attacks.is_identity
 
     def scenario(self, seed: int) -> Scenario:
-        drawn, first = self._draw(seed), self.first
+        """The scenario of a seed, checked to fit the family's spaces."""
+        drawn = self._draw(seed)
+        first = self.first
         with located(f"family: the scenario of seed {seed}"):
-            for key in _SHARED:
+            for key in _SAME_IN_ALL_SCENARIOS:
                 if getattr(drawn, key) != getattr(first, key):
                     raise InputError(
-                        f"its {key} is {getattr(drawn, key):g}, but that of seed {FIRST_TRAINING_SEED} is "
-                        f"{getattr(first, key):g}; a family's scenarios share one size and bounds"
+                        f"its {key} is {getattr(drawn, key):g}, but that of seed "
+                        f"{FIRST_TRAINING_SEED} is {getattr(first, key):g}; a family's scenarios "
+                        "share one size and bounds"
                     )
             if len(drawn.attacks.shares) > len(first.attacks.shares):
                 raise InputError(
-                    f"it has more attackers than that of seed {FIRST_TRAINING_SEED}; give all the same number"
+                    f"it has more attackers than that of seed {FIRST_TRAINING_SEED}; give all the "
+                    "same number"
                 )
-            if len(drawn.attacks) > self.attacks or not (
-                self.is_shared or drawn.attacks.is_identity
-            ):
+            is_unexpectedly_shared = not self.is_shared and not drawn.attacks.is_identity
+            if len(drawn.attacks) > self.attacks or is_unexpectedly_shared:
                 raise InputError(
                     f"its {len(drawn.attacks)} attacks do not fit the observation; "
                     "set max_attacks to the most that any scenario has"
                 )
         return drawn
 
-    def training_seeds(self, u: np.ndarray) -> np.ndarray:
-        return FIRST_TRAINING_SEED + (u * (self.num_scenarios or 2**31)).astype(np.int64)
+    def training_seeds(self, draws: np.ndarray) -> np.ndarray:
+        """A scenario seed for training for each uniform random number in ``draws``."""
+        pool_size = _MOST_SEEDS if self.num_scenarios is None else self.num_scenarios
+        return FIRST_TRAINING_SEED + (draws * pool_size).astype(np.int64)
 
-    def means_and_costs(self, seed: int) -> tuple[np.ndarray, np.ndarray]:
-        """All that differs between the scenarios of an exponential family."""
-        rng, shape = np.random.default_rng(seed), (self.first.n, self.nu, self.spread)
-        return families.means_and_costs(str(self.family), rng, *shape)
+    def means_and_costs(self, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """All that differs between the scenarios of an exponential family, for each seed.
+
+        Returns:
+            The mean attack times, (seeds, n), and the migration costs, (seeds, n, n).
+        """
+        rngs = default_rngs(seeds)
+        return families.means_and_costs(str(self.family), rngs, self.first.n, self.nu, self.spread)
 
     def _draw(self, seed: int) -> Scenario:
-        source: Any = self.family
-        if source in families.FAMILIES:
-            size = self.n or 10
-            return families.random_scenario(
-                source, seed=seed, n=size, nu=self.nu, spread=self.spread
-            )
+        source = self.family
+        if isinstance(source, str) and source in families.FAMILIES:
+            n = _DEFAULT_N if self.n is None else self.n
+            return families.random_scenario(source, seed=seed, n=n, nu=self.nu, spread=self.spread)
         function = fields.imported(source, "family") if isinstance(source, str) else source
         if not callable(function):
             raise InputError(f"family is {brief(source)}, which is no function of a seed")
