@@ -9,9 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mtd_gym import Scenario
-from mtd_gym.agents.solution import Solution, conclude
-from mtd_gym.agents.solver.policy_iteration import PolicyIterate, certify, fixed, iterate
-from mtd_gym.agents.solver.problem import Problem
+from mtd_gym.agents.solution import Solution, make_solution
+from mtd_gym.agents.solver.policy_iteration import (
+    PolicyIterate,
+    certify,
+    iterate_policy,
+    search_own_periods,
+)
+from mtd_gym.agents.solver.problem import SolverProblem
 from mtd_gym.game.actions import fill_to_floor
 from mtd_gym.game.costs import repeated_costs
 from mtd_gym.scenario import ScenarioLike
@@ -70,7 +75,7 @@ def proportional_sampling(scenario: ScenarioLike) -> Solution:
 def blind_moves(scenario: Scenario) -> Solution:
     """Uniform moves at the longest period: a policy that needs no attack times and no costs."""
     n = scenario.n
-    return conclude(scenario, np.full((n, n), 1 / n), np.full(n, scenario.max_period))
+    return make_solution(scenario, np.full((n, n), 1 / n), np.full(n, scenario.max_period))
 
 
 def _at_best_grid_period(scenario: Scenario, p: np.ndarray) -> Solution:
@@ -82,7 +87,7 @@ def _at_best_grid_period(scenario: Scenario, p: np.ndarray) -> Solution:
     cost_rates = repeated_costs(scenario, p, grid) / grid
     best = cost_rates.argmin()
     transitions = np.tile(p[best], (scenario.n, 1))
-    return conclude(scenario, transitions, np.full(scenario.n, grid[best]))
+    return make_solution(scenario, transitions, np.full(scenario.n, grid[best]))
 
 
 def best_single_period(scenario: ScenarioLike) -> Solution:
@@ -104,10 +109,12 @@ def best_single_period(scenario: ScenarioLike) -> Solution:
     """
     scenario = Scenario.load(scenario)
     grid = scenario.period_grid
-    problem = Problem(scenario)
+    problem = SolverProblem(scenario)
 
     def best_policy_at(index: int) -> PolicyIterate:
-        return iterate(problem, fixed(problem, np.full(scenario.n, grid[index])))
+        return iterate_policy(
+            problem, search_own_periods(problem, np.full(scenario.n, grid[index]))
+        )
 
     # Branch and bound over ranges of the grid. The best mean cost of one period never falls as τ
     # grows, so its value just before a range bounds the range. That rules out most of the grid.
@@ -125,7 +132,7 @@ def best_single_period(scenario: ScenarioLike) -> Solution:
     return certify(scenario, best)
 
 
-class Stay(NamedTuple):
+class StayPolicy(NamedTuple):
     """A policy that never moves, but rebuilds one configuration in place after every period.
 
     Attributes:
@@ -139,7 +146,7 @@ class Stay(NamedTuple):
     cost: float
 
 
-def never_move(scenario: Scenario, grid: bool) -> Stay:
+def never_move(scenario: Scenario, grid: bool) -> StayPolicy:
     """Find the best configuration and period for a defender who only rebuilds in place.
 
     Staying in configuration j costs (w_j(τ) + m_jj) / τ, where w_j is the exposure and m_jj the
@@ -154,7 +161,7 @@ def never_move(scenario: Scenario, grid: bool) -> Stay:
     period_costs = scenario.exposure(periods) + scenario.migration_cost.diagonal()
     cost_rates = period_costs / periods[:, None]  # with shape (periods, n)
     row, column = np.unravel_index(cost_rates.argmin(), cost_rates.shape)
-    best = Stay(int(column), float(periods[row]), float(cost_rates[row, column]))
+    best = StayPolicy(int(column), float(periods[row]), float(cost_rates[row, column]))
     if grid:
         return best
 
@@ -171,7 +178,7 @@ def never_move(scenario: Scenario, grid: bool) -> Stay:
 
 def _refine_stay(
     scenario: Scenario, config: int, periods: np.ndarray, cost_rates: np.ndarray
-) -> Stay:
+) -> StayPolicy:
     """Zoom in on the best period for staying in `config`, given its cost rates at some periods.
 
     The cost rate has one minimum, so that lies between the neighbours of the best period so far.
@@ -183,4 +190,4 @@ def _refine_stay(
         longer = periods[min(best + 1, len(periods) - 1)]
         periods = np.linspace(shorter, longer, _ZOOM_PERIODS)
         cost_rates = (scenario.exposure(periods)[:, config] + rebuild_cost) / periods
-    return Stay(config, float(periods[cost_rates.argmin()]), float(cost_rates.min()))
+    return StayPolicy(config, float(periods[cost_rates.argmin()]), float(cost_rates.min()))

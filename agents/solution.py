@@ -37,7 +37,7 @@ class Solution:
         self,
         observation: ArrayLike,
         state: object = None,
-        episode_start: object = None,
+        episode_start: ArrayLike | None = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, object]:
         """Give the policy's action for an observation, with the signature of SB3's ``predict``.
@@ -90,7 +90,7 @@ def warn_beyond_the_logs(scenario: Scenario, periods: np.ndarray) -> None:
         )
 
 
-def conclude(
+def make_solution(
     scenario: Scenario,
     transitions: np.ndarray,
     periods: np.ndarray,

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mtd_gym import InputError, Scenario
-from mtd_gym.agents.solution import Solution, conclude, warn_beyond_the_logs
+from mtd_gym.agents.solution import Solution, make_solution, warn_beyond_the_logs
 from mtd_gym.agents.solver.minmax import MinMax
-from mtd_gym.agents.solver.problem import Problem
+from mtd_gym.agents.solver.problem import SolverProblem
 from mtd_gym.scenario import ScenarioLike
 from mtd_gym.scenario.record import require_feasible_floor
 from mtd_gym.utils import fields
@@ -56,7 +56,7 @@ def value_iteration(
     max_iterations = fields.whole(max_iterations, "max_iterations", least=1)
     inner_problem = _INNER[fields.choice(method, "method", _INNER)]
     alpha, gamma, tau = scenario.min_probability, scenario.min_period, scenario.period_grid
-    problem = Problem(scenario)
+    problem = SolverProblem(scenario)
     if problem.shared and method != "exact":
         raise InputError(f"method {method!r} is for the paper's game; shared attacks need 'exact'")
     w = problem.exposure(tau)
@@ -83,7 +83,7 @@ def value_iteration(
         )
     best = candidates.argmin(axis=1)
     warn_beyond_the_logs(scenario, tau[best])
-    return conclude(scenario, inner.minimisers(w[best]), tau[best], lower, t, converged)
+    return make_solution(scenario, inner.minimisers(w[best]), tau[best], lower, t, converged)
 
 
 def solve_minmax(

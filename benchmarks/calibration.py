@@ -17,7 +17,7 @@ from trials import Table, report
 
 from mtd_gym import Scenario, evaluate
 from mtd_gym.agents import hedge, solve
-from mtd_gym.agents.advice.hedging import costs_in, judging, summary
+from mtd_gym.agents.advice.hedging import costs_by_draw, judging_draws, median_and_range
 
 LAWS = {"smooth": ("weibull", "lognormal"), "odd": ("hard start", "two modes", "uniform")}
 SETTINGS = list(itertools.product(LAWS, (3, 8), (10, 30, 100)))
@@ -83,11 +83,14 @@ def trial(case: tuple[str, int, int, int]) -> dict:
     warnings.simplefilter("ignore")
     real, logged = system(*case)
     plain = solve(logged)
-    plausible = judging(logged, seed=0)  # the draws of `likely_cost`, made once
+    plausible = judging_draws(logged, seed=0)  # the draws of `likely_cost`, made once
     found = {"optimum": solve(real).cost, "printed": plain.cost}
     for name, policy in (("plain", plain.policy), ("hedged", hedge(logged).policy)):
         found[f"{name}_real"] = evaluate(real, policy).cost
-        found |= {f"{name}_{k}": v for k, v in vars(summary(costs_in(plausible, policy))).items()}
+        found |= {
+            f"{name}_{k}": v
+            for k, v in vars(median_and_range(costs_by_draw(plausible, policy))).items()
+        }
     labels = dict(zip(("truth", "n", "attacks", "seed"), case, strict=True))
     return labels | {key: f"{value:.6g}" for key, value in found.items()}
 

@@ -64,7 +64,9 @@ def targets(agent: str) -> list[Scenario | Family]:
 def score(learner: Learner, target: Scenario | Family) -> float:
     if isinstance(target, Scenario):
         return split_gap(target, learner).gap
-    return statistics.mean(scores_on(AgentUnderTest(learner).bind(target), target, SCENARIO_SEEDS, SEED))
+    return statistics.mean(
+        scores_on(AgentUnderTest(learner).bind(target), target, SCENARIO_SEEDS, SEED)
+    )
 
 
 class Trials:

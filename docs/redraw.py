@@ -22,7 +22,7 @@ from mtd_gym.experiments.report import causes, figures
 from mtd_gym.experiments.report.statistics import (
     Summary,
     gaps_elsewhere,
-    grouped,
+    group_runs,
     summarise,
 )
 from mtd_gym.experiments.results import RunRecord
@@ -69,14 +69,14 @@ def gap_and_seeds(suite: str, scenario: str, agent: str) -> str:
 def by_agent(suite: str) -> str:
     """A row for each agent and a column for each scenario, with every seed."""
     scenarios, rows = list(load(suite).scenarios), []
-    for agent in grouped(load(suite).runs, "agent"):
+    for agent in group_runs(load(suite).runs, "agent"):
         rows.append([f"`{agent}`", *(gap_and_seeds(suite, name, agent) for name in scenarios)])
     return markdown(["agent", *(f"`{name}`" for name in scenarios)], rows)
 
 
 def regrets(suite: str) -> str:
     scenarios, rows = list(load(suite).scenarios), []
-    for agent in grouped(load(suite).runs, "agent"):
+    for agent in group_runs(load(suite).runs, "agent"):
         found = [summaries(suite)[scenario, agent].regret for scenario in scenarios]
         rows += [] if None in found else [[f"`{agent}`", *(percent(each, 1) for each in found)]]
     return markdown(["agent", *(f"`{name}`" for name in scenarios)], rows)
@@ -91,7 +91,7 @@ def seconds(runs: list[RunRecord]) -> list[str]:
 def budgets() -> str:
     rows = [
         [f"`{agent}`", f"{runs[0].settings['steps']:,}", *seconds(runs)]
-        for agent, runs in grouped(load("standard").runs, "agent").items()
+        for agent, runs in group_runs(load("standard").runs, "agent").items()
         if runs[0].steps
     ]
     return markdown(["learner", "steps", "median time to train", "longest"], rows)
@@ -127,7 +127,7 @@ def headline() -> str:
         [f"`{scenario}`", *(percent(found[scenario, agent].gap) for agent in agents)]
         for scenario in load("standard").scenarios
     ]
-    runs = grouped(load("standard").runs, "agent")
+    runs = group_runs(load("standard").runs, "agent")
     rows.append(["median time to train", "", "", *(seconds(runs[each])[0] for each in agents[2:])])
     return markdown(["scenario", *(f"`{agent}`" for agent in agents)], rows)
 
@@ -176,7 +176,7 @@ def open_problems() -> str:
 
 
 def recurrent_steps() -> str:
-    first, *_ = grouped(load("families").runs, "agent")["ppo-recurrent"]
+    first, *_ = group_runs(load("families").runs, "agent")["ppo-recurrent"]
     return f"{first.settings['steps']:,}"
 
 
@@ -199,7 +199,7 @@ def causes_in(suite: str) -> str:
 
 def ablation() -> str:
     results, rows = load("ablation"), []
-    for agent, runs in grouped(results.runs, "agent").items():
+    for agent, runs in group_runs(results.runs, "agent").items():
         settings = runs[0].settings
         row = [f"`{runs[0].algorithm}`", settings["reward"], f"{settings['discount']:g}"]
         row += [gap_and_seeds("ablation", name, agent) for name in results.scenarios]
@@ -213,7 +213,7 @@ def draws() -> str:
     results = load("timing-draws")
     rows = [
         [f"`{agent}`", percent(np.mean([run.gap for run in runs])), seeds(runs)]
-        for agent, runs in grouped(results.runs, "agent").items()
+        for agent, runs in group_runs(results.runs, "agent").items()
     ]
     return markdown(["agent", "mean gap", "each draw, in %"], rows)
 

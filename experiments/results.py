@@ -65,7 +65,7 @@ class CurvePoint:
 
 
 @dataclass(frozen=True)
-class Simulated:
+class EstimatedScore:
     """An estimate of a cost, with the gap that follows from it and that gap's 95% interval."""
 
     cost: float
@@ -154,8 +154,8 @@ class RunRecord:
     gap: float
     where: float | None
     when: float | None
-    simulated: Simulated | None = None
-    sampling: Simulated | None
+    simulated: EstimatedScore | None = None
+    sampling: EstimatedScore | None
     regret: float | None = None
     against: TrainingAttackerScore | None = None
     family: FamilyScores | None = None
@@ -192,7 +192,7 @@ class Failure:
 
 
 @dataclass(frozen=True)
-class Reference:
+class ScenarioReference:
     """A scenario's definition, with the optimum and the baselines that its runs are compared to.
 
     For a family, the numbers are means over the held-out scenarios, and the policy is empty.
@@ -234,7 +234,7 @@ class Results:
 
     name: str
     seeds: list[int]
-    scenarios: dict[str, Reference]
+    scenarios: dict[str, ScenarioReference]
     runs: list[RunRecord]
     failures: list[Failure]
     unfinished: list[RunKey]

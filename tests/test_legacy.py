@@ -77,7 +77,7 @@ def test_a_recurrent_learner_keeps_the_defaults_that_its_stored_runs_have():
     stored = {"steps": 500_000, "envs": 64, "rollout": 32, "batch_size": 1024, "discount": 0.8}
     stored |= {"reward_scale": 0.3, "epochs": 2, "gae_lambda": 0.5, "log_std": -0.7}
     today = load_suite("families", {}).agents[-1]
-    former = today.as_in("0.2.0 and 0.3.0").settings
+    former = today.with_defaults_of("0.2.0 and 0.3.0").settings
     assert stored.items() <= former.items() and "last_log_std" not in former
     assert today.settings["steps"] > stored["steps"]
 

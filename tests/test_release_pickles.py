@@ -1,6 +1,7 @@
 """Every public object that a release pickled still loads, and behaves as it did then."""
 
 import pickle
+import sys
 
 import numpy as np
 import pytest
@@ -42,3 +43,9 @@ def test_a_stored_explanation_can_be_printed_and_plotted(tmp_path):
     assert str(explanation).startswith(f"The gap is {expected['gap']:.2%}.")
     explanation.plot(tmp_path / "periods.svg")
     assert f"gap {expected['gap']:.2%}" in (tmp_path / "periods.svg").read_text("utf-8")
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="cloudpickle stores Python's bytecode")
+def test_a_cloudpickled_environment_with_an_sb3_attacker_plays_on():
+    data, expected = stored(FOLDER / "sb3-attacker-0.4.0.pickle.gz")["env"]
+    assert_same(behaviour(pickle.loads(data)), expected)

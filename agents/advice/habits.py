@@ -28,7 +28,7 @@ class LongRun(NamedTuple):
     visits: np.ndarray
 
 
-def as_run(scenario: Scenario, transitions: np.ndarray, periods: np.ndarray) -> Policy:
+def unchecked_policy(scenario: Scenario, transitions: np.ndarray, periods: np.ndarray) -> Policy:
     """Make a `Policy` from arrays that may break the scenario's rules.
 
     Args:

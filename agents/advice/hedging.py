@@ -12,10 +12,14 @@ import numpy as np
 
 from mtd_gym import Estimate, Policy, Scenario, evaluate
 from mtd_gym.agents.advice.plausible_times import PlausibleTimes, is_uncertain
-from mtd_gym.agents.solution import Solution, conclude
+from mtd_gym.agents.solution import Solution, make_solution
 from mtd_gym.agents.solver import optimum, solve
-from mtd_gym.agents.solver.policy_iteration import among, fixed, iterate
-from mtd_gym.agents.solver.problem import Problem
+from mtd_gym.agents.solver.policy_iteration import (
+    iterate_policy,
+    search_common_periods,
+    search_own_periods,
+)
+from mtd_gym.agents.solver.problem import SolverProblem
 from mtd_gym.game.markov import stationary
 from mtd_gym.scenario import ScenarioLike
 from mtd_gym.utils import fields
@@ -69,7 +73,7 @@ def likely_cost(
     if not is_uncertain(scenario):
         cost = evaluate(scenario, table).cost
         return Estimate(cost=cost, low=cost, high=cost)
-    return summary(costs_in(judging(scenario, seed), table))
+    return median_and_range(costs_by_draw(judging_draws(scenario, seed), table))
 
 
 def hedge(scenario: ScenarioLike, *, seed: int = 0, grid: bool = False) -> Solution:
@@ -127,7 +131,7 @@ class Hedge(NamedTuple):
         """
         policy = self.best.policy
         converged = self.best.converged and plain.converged
-        return conclude(
+        return make_solution(
             scenario,
             policy.transitions,
             policy.periods,
@@ -157,29 +161,31 @@ def best_on_draws(draws: Scenario, grid: bool) -> Solution:
     count = min(math.ceil(log_range / _COARSE_STEP) + 1, _MAX_COARSE_PERIODS)
     coarse_step = log_range / max(count - 1, 1)
 
-    problem = Problem(draws)
+    problem = SolverProblem(draws)
     with problem.progress.shown(f"hedging {draws.name}"):
-        plan = iterate(problem, among(problem, draws.log_periods(count)))
+        plan = iterate_policy(problem, search_common_periods(problem, draws.log_periods(count)))
         step = coarse_step / 3
         while step > _FINEST_STEP:
             nearby = plan.periods[:, None] * np.exp(step * _NEARBY_STEPS)
-            plan = iterate(problem, fixed(problem, nearby.clip(low, high)), plan)
+            plan = iterate_policy(
+                problem, search_own_periods(problem, nearby.clip(low, high)), plan
+            )
             step /= 3
     assumed_bound = plan.cost * (1 - _FINEST_STEP)
-    return conclude(draws, plan.transitions, plan.periods, assumed_bound, plan.rounds)
+    return make_solution(draws, plan.transitions, plan.periods, assumed_bound, plan.rounds)
 
 
-def judging(scenario: Scenario, seed: int) -> PlausibleTimes:
+def judging_draws(scenario: Scenario, seed: int) -> PlausibleTimes:
     """The draws of attack times on which policies are judged. No hedge is planned on them."""
     return PlausibleTimes(scenario, seed, _JUDGING_STREAM, min_draws=_JUDGING_DRAWS)
 
 
-def costs_in(plausible: PlausibleTimes, policy: Policy) -> np.ndarray:
+def costs_by_draw(plausible: PlausibleTimes, policy: Policy) -> np.ndarray:
     """The policy's exact cost per unit time under each draw, with shape (draws,)."""
     return plausible.costs(policy.transitions, policy.periods, stationary(policy.transitions))
 
 
-def summary(costs: np.ndarray) -> Estimate:
+def median_and_range(costs: np.ndarray) -> Estimate:
     """The median of the costs under many draws, and the range that holds the middle 90%."""
     median, low, high = np.quantile(costs, [0.5, 0.05, 0.95]).tolist()
     return Estimate(cost=median, low=low, high=high)

@@ -14,8 +14,8 @@ from mtd_gym.agents.gaps.signatures import hide_private_fields
 from mtd_gym.agents.gaps.split import Gap, relative_excess, split_against
 from mtd_gym.agents.gaps.values import REWARDS
 from mtd_gym.agents.solver import solve
-from mtd_gym.agents.solver.policy_iteration import fixed, iterate
-from mtd_gym.agents.solver.problem import Problem
+from mtd_gym.agents.solver.policy_iteration import iterate_policy, search_own_periods
+from mtd_gym.agents.solver.problem import SolverProblem
 from mtd_gym.scenario import ScenarioLike
 from mtd_gym.utils import fields
 from mtd_gym.utils.errors import warn
@@ -214,16 +214,18 @@ def nearby_gap(scenario: Scenario, optimum: float, periods: np.ndarray) -> float
         optimum: Its least cost per unit time.
         periods: The period of each state at the start, with shape (n,).
     """
-    problem = Problem(scenario)
+    problem = SolverProblem(scenario)
     shortest, longest = scenario.min_period, scenario.max_period
-    current = iterate(problem, fixed(problem, np.clip(periods, shortest, longest)))
+    current = iterate_policy(
+        problem, search_own_periods(problem, np.clip(periods, shortest, longest))
+    )
     largest_step = math.log(longest / shortest) / _STEPS_ACROSS_RANGE
     for step in largest_step / _STEP_DIVISOR ** np.arange(_STEP_SIZES):
         factors = np.exp([0, -step, step])  # staying comes first, so that it wins a tie
         for _ in range(_MAX_STEPS_OF_A_SIZE):
             before = current.periods
             candidates = np.clip(before[:, None] * factors, shortest, longest)
-            current = iterate(problem, fixed(problem, candidates), current)
+            current = iterate_policy(problem, search_own_periods(problem, candidates), current)
             if (current.periods == before).all():
                 break
     return max(relative_excess(current.cost - optimum, optimum), 0.0)

@@ -14,7 +14,7 @@ import numpy as np
 from mtd_gym import Policy, Scenario, evaluate
 from mtd_gym.agents.gaps.split import relative_excess
 from mtd_gym.agents.solver.policy_iteration import CERTIFIED_TOLERANCE, MAX_ROUNDS
-from mtd_gym.agents.solver.problem import Problem
+from mtd_gym.agents.solver.problem import SolverProblem
 from mtd_gym.game.costs import policy_outcomes
 from mtd_gym.game.markov import relative_values
 
@@ -31,7 +31,7 @@ _BISECTION_TOLERANCE = CERTIFIED_TOLERANCE / 10
 _LEAST_JUMP = 10 * CERTIFIED_TOLERANCE
 
 
-class Objective(NamedTuple):
+class ObjectiveGap(NamedTuple):
     """The gap at which a perfect learner would end.
 
     Attributes:
@@ -43,7 +43,7 @@ class Objective(NamedTuple):
     remark: str | None = None
 
 
-def objective_gap(scenario: Scenario, optimum: float, reward: str, discount: float) -> Objective:
+def objective_gap(scenario: Scenario, optimum: float, reward: str, discount: float) -> ObjectiveGap:
     """The gap of the best policy for a reward and a discount.
 
     Args:
@@ -55,12 +55,12 @@ def objective_gap(scenario: Scenario, optimum: float, reward: str, discount: flo
     # Under the advantage reward a policy is best only if no decision improves on it, which makes
     # it the optimum. The same holds for the relative reward without discounting.
     if reward == "advantage" or (reward == "relative" and discount == 1):
-        return Objective(0.0)
+        return ObjectiveGap(0.0)
     learner = _PerfectLearner(scenario, discount, per_time=reward == "rate")
     if reward == "relative" and optimum > 0:
         return _relative_reward_gap(learner, optimum)
     excess = learner.best_policy_cost() - optimum
-    return Objective(max(relative_excess(excess, optimum), 0.0))
+    return ObjectiveGap(max(relative_excess(excess, optimum), 0.0))
 
 
 class _PerfectLearner:
@@ -72,7 +72,7 @@ class _PerfectLearner:
 
     def __init__(self, scenario: Scenario, discount: float, per_time: bool) -> None:
         self._scenario = scenario
-        self._problem = Problem(scenario)
+        self._problem = SolverProblem(scenario)
         self._discount = discount
         self._per_time = per_time
         self._grid = scenario.log_periods(_GRID_POINTS)
@@ -145,7 +145,7 @@ class _PerfectLearner:
         return np.hstack(optima)
 
 
-def _relative_reward_gap(learner: _PerfectLearner, optimum: float) -> Objective:
+def _relative_reward_gap(learner: _PerfectLearner, optimum: float) -> ObjectiveGap:
     """The gap at which a perfect learner settles under the relative reward −(c − ρτ).
 
     That reward's ρ is the policy's own cost, so we look for a fixed point: a ρ whose best policy
@@ -167,14 +167,14 @@ def _relative_reward_gap(learner: _PerfectLearner, optimum: float) -> Objective:
     if len(fixed_points) == 1:
         return fixed_points[0]
     listed = ", ".join(f"{each.gap:.2%}" for each in fixed_points)
-    return Objective(
+    return ObjectiveGap(
         fixed_points[0].gap,
         "the relative reward's best policy depends on its own cost, and a perfect learner could "
         f"settle at several gaps ({listed}); the objective's gap is the least of them",
     )
 
 
-def _fixed_point(resulting_gap: Callable[[float], float], low: float, high: float) -> Objective:
+def _fixed_point(resulting_gap: Callable[[float], float], low: float, high: float) -> ObjectiveGap:
     """Bisect for the assumed gap at which the resulting gap falls from above it to below it."""
     while high - low > _BISECTION_TOLERANCE * (1 + high):
         middle = (low + high) / 2
@@ -185,10 +185,10 @@ def _fixed_point(resulting_gap: Callable[[float], float], low: float, high: floa
     before = resulting_gap(low)
     after = resulting_gap(high)
     if before - after > _LEAST_JUMP * (1 + high):
-        return Objective(
+        return ObjectiveGap(
             float(high),
             "no policy is the best for the relative reward at its own cost, so a perfect "
             f"learner would switch between gaps of {after:.2%} and {before:.2%}; the "
             "objective's gap is that of the mixture in which it would settle",
         )
-    return Objective(max(after, 0.0))
+    return ObjectiveGap(max(after, 0.0))

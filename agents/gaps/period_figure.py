@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from mtd_gym import Scenario
 from mtd_gym.agents.solver import optimum
-from mtd_gym.agents.solver.problem import Problem
+from mtd_gym.agents.solver.problem import SolverProblem
 from mtd_gym.game.costs import policy_outcomes
 from mtd_gym.game.markov import relative_values, stationary
 from mtd_gym.utils.pictures import shorten
@@ -40,7 +40,7 @@ class PeriodCosts:
         costs = policy_outcomes(scenario, policy.transitions, policy.periods)["cost"]
         self.optimal_policy = policy
         self.optimal_rate, h = relative_values(policy.transitions, costs, policy.periods)
-        self._problem = Problem(scenario)
+        self._problem = SolverProblem(scenario)
         self._inner = self._problem.inner(scenario.migration_cost + h - h[:, None])
 
     def __call__(self, periods: np.ndarray) -> np.ndarray:

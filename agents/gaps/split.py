@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from mtd_gym import Policy, Scenario, evaluate
 from mtd_gym.agents.solver import solve
-from mtd_gym.agents.solver.policy_iteration import certify, fixed, iterate
-from mtd_gym.agents.solver.problem import Problem
+from mtd_gym.agents.solver.policy_iteration import certify, iterate_policy, search_own_periods
+from mtd_gym.agents.solver.problem import SolverProblem
 from mtd_gym.scenario import ScenarioLike
 
 
@@ -61,8 +61,8 @@ def split_gap(scenario: ScenarioLike, policy: object, *, encoding: str | None = 
 def split_against(optimum: float, scenario: Scenario, policy: Policy) -> Gap:
     """The result of `split_gap`, for a caller that already has the optimum's cost."""
     cost = evaluate(scenario, policy).cost
-    problem = Problem(scenario)
-    best_moves = iterate(problem, fixed(problem, policy.periods))
+    problem = SolverProblem(scenario)
+    best_moves = iterate_policy(problem, search_own_periods(problem, policy.periods))
     # The policy's own moves are among the candidates, so only rounding could make the best dearer.
     best_moves_cost = min(certify(scenario, best_moves).cost, cost)
     where = relative_excess(cost - best_moves_cost, optimum)

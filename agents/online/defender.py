@@ -14,7 +14,7 @@ from mtd_gym.agents.online.evidence import Change
 from mtd_gym.agents.online.history import checked_period, is_hit
 from mtd_gym.agents.online.state import DefenderState
 from mtd_gym.agents.online.structure import known_structure
-from mtd_gym.files.archives import opened, pack
+from mtd_gym.files.archives import open_archive, pack
 from mtd_gym.files.writing import write_atomically
 from mtd_gym.scenario.record import MAX_PERIOD, MIN_PERIOD
 from mtd_gym.utils import fields
@@ -244,7 +244,7 @@ class ModelBased:
             True
         """
         defender = cls.__new__(cls)
-        with opened(Path(path), "a defender") as stored:
+        with open_archive(Path(path), "a defender") as stored:
             defender.__setstate__(stored)
         return defender
 

@@ -12,8 +12,12 @@ from mtd_gym.agents.online.estimation import Belief, Hyperparameters
 from mtd_gym.agents.online.evidence import EvidenceWindow
 from mtd_gym.agents.online.goodness_of_fit import ChoiceRejection
 from mtd_gym.agents.online.history import History, ObservedPeriod, is_hit
-from mtd_gym.agents.solver.policy_iteration import PolicyIterate, among, iterate
-from mtd_gym.agents.solver.problem import Problem
+from mtd_gym.agents.solver.policy_iteration import (
+    PolicyIterate,
+    iterate_policy,
+    search_common_periods,
+)
+from mtd_gym.agents.solver.problem import SolverProblem
 
 _EXPLORATION_DRAWS = 32  # from the posterior, to explore with until the next fit
 _SPREAD_DRAWS = 256  # from the posterior, to measure its standard deviation
@@ -153,7 +157,7 @@ class DefenderState:
         self.next_fit = next_fit
         self._w = estimation.exposures(belief, self.hazards)
         self._log_w_slopes = self.hazards.corrected(belief.factors).slopes(belief.theta)
-        self._problem = Problem(self.estimated_scenario(belief, untried_share=0.0))
+        self._problem = SolverProblem(self.estimated_scenario(belief, untried_share=0.0))
 
     @property
     def _detector(self) -> ChangeDetector:
@@ -245,5 +249,5 @@ class DefenderState:
 
     def _solve(self, belief: Belief, untried_share: float) -> PolicyIterate:
         """Runs policy iteration on the estimated scenario, over the planning periods."""
-        problem = Problem(self.estimated_scenario(belief, untried_share))
-        return iterate(problem, among(problem, self.hazards.periods))
+        problem = SolverProblem(self.estimated_scenario(belief, untried_share))
+        return iterate_policy(problem, search_common_periods(problem, self.hazards.periods))

@@ -17,7 +17,7 @@ from mtd_gym.agents.online.state import DefenderState
 from mtd_gym.utils import fields
 
 VERSION = 3  # version 1 lacks `trusts_choices` and `guesses`, and 2 has no `relevance`
-AGENT = "model-based"  # the header's `agent`, which tells this file from a learner's
+AGENT_NAME = "model-based"  # the header's `agent`, which tells this file from a learner's
 
 # The file's key for each field. Keys must never change, whatever the fields are called.
 _BELIEF_KEYS = {
@@ -46,7 +46,7 @@ def header_and_arrays(state: DefenderState) -> tuple[dict[str, Any], dict[str, n
     settings = state.settings._asdict()
     header = {
         "version": VERSION,
-        "agent": AGENT,
+        "agent": AGENT_NAME,
         "arguments": {
             "n": structure.n,
             "min_period": structure.min_period,
@@ -74,7 +74,7 @@ def header_and_arrays(state: DefenderState) -> tuple[dict[str, Any], dict[str, n
 
 def check_header(header: Mapping[str, object]) -> None:
     """Raises `InputError` for the file of another kind of agent, or of a newer version."""
-    if header["agent"] != AGENT:
+    if header["agent"] != AGENT_NAME:
         raise InputError(f"this is a model of {header['agent']}; read it with Learner.load")
     fields.version(header, VERSION)
 

@@ -12,8 +12,8 @@ from mtd_gym import InputError, Scenario
 from mtd_gym.agents.registry import sources
 from mtd_gym.agents.registry.interface import (
     AgentType,
-    Played,
     Task,
+    TaskResult,
     hides_scenario,
     installed_versions,
     with_attacker,
@@ -21,7 +21,7 @@ from mtd_gym.agents.registry.interface import (
 from mtd_gym.agents.registry.settings import REWARDS
 from mtd_gym.env.base import add_listener
 from mtd_gym.env.family.definition import Family
-from mtd_gym.files.documents import typed
+from mtd_gym.files.documents import with_python_scalars
 from mtd_gym.game.actions import ENCODINGS
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.game.step import OUTCOMES
@@ -66,9 +66,9 @@ class CustomAgentType(AgentType):
                 f"process of its own; move the function into a file such as my_agent.py, and write "
                 f"my_agent:{self._attribute}"
             )
-        if not callable(fields.imported(self.reference, "agent")):
+        if not callable(fields.import_reference(self.reference, "agent")):
             raise InputError(f"the agent {self.reference!r} is not callable; name a function")
-        settings = with_attacker(typed(dict(given)), given.get("attacker"))
+        settings = with_attacker(with_python_scalars(dict(given)), given.get("attacker"))
         return settings | {
             "steps": fields.whole(given.get("steps", _DEFAULT_STEPS), "steps", least=1),
             "reward": fields.choice(given.get("reward", "rate"), "reward", REWARDS),
@@ -101,9 +101,9 @@ class CustomAgentType(AgentType):
         """The exposure encoding if we applied it, since a bare agent would not show that."""
         return "exposure" if settings["encoding"] == "exposure" else None
 
-    def play(self, task: Task) -> Played:
+    def play(self, task: Task) -> TaskResult:
         """Call the user's function on a new environment, with all generators seeded."""
-        function = fields.imported(self.reference, "agent")
+        function = fields.import_reference(self.reference, "agent")
         env = _make_env(task, task.seed)
         add_listener(unwrapped_envs(env)[0], task.listener)
 
@@ -121,7 +121,7 @@ class CustomAgentType(AgentType):
             sys.modules["torch"].set_num_threads(1)
         with env:
             actor = function(env, seed=task.seed, **keywords)
-        return Played(actor)
+        return TaskResult(actor)
 
 
 def _make_env(task: Task, seed: int) -> gym.Env:
@@ -152,7 +152,7 @@ def _is_this_process_only(module: ModuleType) -> bool:
     return module is sys.modules["__main__"] or getattr(module, "__spec__", None) is None
 
 
-def look_beside(folder: Path) -> None:
+def add_import_folders(folder: Path) -> None:
     """Add a suite's folder and the working folder to ``sys.path``, for users' own modules."""
     for place in (str(Path.cwd()), str(folder.resolve())):
         if place not in sys.path:

@@ -38,7 +38,7 @@ class Task(NamedTuple):
     listener: DecisionListener
 
 
-class Played(NamedTuple):
+class TaskResult(NamedTuple):
     """The result of a `Task`.
 
     Attributes:
@@ -75,7 +75,7 @@ class AgentType(ABC):
         """All the agent's settings as plain data, checked, with the defaults filled in."""
 
     @abstractmethod
-    def play(self, task: Task) -> Played:
+    def play(self, task: Task) -> TaskResult:
         """Plan or train, and return the agent that is to be scored."""
 
     def settings_on(self, target: Scenario | Family, given: Mapping[str, object]) -> dict[str, Any]:
@@ -144,7 +144,9 @@ def with_attacker(settings: Mapping[str, object], given: object) -> dict[str, ob
     """
     attacker = checked_attacker(BEST_RESPONSE if given is None else given)
     if isinstance(attacker, str):
-        fields.imported(attacker, "attacker")  # a wrong module:callable fails before any run starts
+        fields.import_reference(
+            attacker, "attacker"
+        )  # a wrong module:callable fails before any run starts
     result = {key: value for key, value in settings.items() if key != "attacker"}
     is_default = attacker == checked_attacker(BEST_RESPONSE)
     if not is_default:

@@ -14,14 +14,14 @@ from mtd_gym.agents.registry.interface import (
     CHOICES,
     REACH,
     AgentType,
-    Played,
     Task,
+    TaskResult,
     with_attacker,
 )
 from mtd_gym.env import MTDEnv
 from mtd_gym.env.base import add_listener
 from mtd_gym.env.family.definition import Family
-from mtd_gym.files.documents import typed
+from mtd_gym.files.documents import with_python_scalars
 from mtd_gym.game.actions import encode
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.game.step import OUTCOMES
@@ -47,7 +47,7 @@ class ModelBasedType(AgentType):
                 "outcomes is 'expected', but model-based learns from what happened; "
                 "give it outcomes: sampled, or leave it out"
             )
-        uses_choices = typed(given.get("attacker_choices", True))
+        uses_choices = with_python_scalars(given.get("attacker_choices", True))
         if not isinstance(uses_choices, bool):
             raise InputError(f"attacker_choices is {brief(uses_choices)}; give true or false")
         steps = fields.whole(given.get("steps", _DEFAULT_STEPS), "steps", least=1)
@@ -56,7 +56,9 @@ class ModelBasedType(AgentType):
 
     def settings_on(self, target: Scenario | Family, given: Mapping[str, object]) -> dict[str, Any]:
         """Like `settings`, but refuses a family that shows its scenarios or has shared attacks."""
-        if isinstance(target, Family) and (target.observe != "outcome" or target.is_shared):
+        if isinstance(target, Family) and (
+            target.observe != "outcome" or target.has_shared_attacks
+        ):
             raise InputError(
                 f"model-based plays a family only with observe: outcome and no shared attacks, "
                 f"which {target.name} is not"
@@ -72,11 +74,11 @@ class ModelBasedType(AgentType):
             given.append(CHOICES)
         return given
 
-    def play(self, task: Task) -> Played:
+    def play(self, task: Task) -> TaskResult:
         """Trains a defender on a scenario. On a family, all learning happens while it is scored."""
         uses_choices = task.settings["attacker_choices"]
         if isinstance(task.scenario, Family):
-            return Played(_DefenderPerEpisode(task.scenario.first, task.seed, uses_choices))
+            return TaskResult(_DefenderPerEpisode(task.scenario.first, task.seed, uses_choices))
 
         defender = _new_defender(task.scenario, task.seed, uses_choices)
         with warnings.catch_warnings():
@@ -85,7 +87,7 @@ class ModelBasedType(AgentType):
         notes: tuple[str, ...] = ()
         if uses_choices and not defender.trusts_choices:
             notes = (f"it stopped trusting the attacker's choices on {task.scenario.name}",)
-        return Played(defender.policy, defender.to_bytes(), notes=notes)
+        return TaskResult(defender.policy, defender.to_bytes(), notes=notes)
 
 
 def _train(defender: ModelBased, scenario: Scenario, task: Task) -> None:

@@ -261,5 +261,5 @@ def _attacker_learns(given: object) -> bool:
     if isinstance(attacker, dict):
         return attacker["kind"] == "observer"
     if isinstance(attacker, str):
-        return hasattr(fields.imported(attacker, "attacker"), "observe")
+        return hasattr(fields.import_reference(attacker, "attacker"), "observe")
     return hasattr(attacker, "observe")

@@ -9,8 +9,8 @@ from mtd_gym.agents.registry.custom import CustomAgentType
 from mtd_gym.agents.registry.interface import (
     BOUNDS,
     AgentType,
-    Played,
     Task,
+    TaskResult,
     installed_versions,
     with_attacker,
 )
@@ -59,12 +59,12 @@ class PlannerType(AgentType):
         fields.mapping(given, [], ["agent", "name"])
         return dict(self._arguments)
 
-    def play(self, task: Task) -> Played:
+    def play(self, task: Task) -> TaskResult:
         """Plan for a scenario. In a family, the scorer asks for a plan for each one it draws."""
         planner = _PlanningAgent(self._plan, task.settings)
         if isinstance(task.scenario, Family):
-            return Played(planner)
-        return Played(planner.policy_for(task.scenario))
+            return TaskResult(planner)
+        return TaskResult(planner.policy_for(task.scenario))
 
 
 class BlindPlannerType(PlannerType):
@@ -116,7 +116,7 @@ class NeuralLearnerType(AgentType):
             packages.append("sb3-contrib")
         return installed_versions(*packages)
 
-    def play(self, task: Task) -> Played:
+    def play(self, task: Task) -> TaskResult:
         """Train the learner, and return it with its model file."""
         # These import torch, which is slow and may not be installed.
         from mtd_gym.agents.rl.learner import model_file_content
@@ -131,7 +131,7 @@ class NeuralLearnerType(AgentType):
             report=task.report,
             listener=task.listener,
         )
-        return Played(learner, model=model_file_content(learner), steps=learner.steps)
+        return TaskResult(learner, model=model_file_content(learner), steps=learner.steps)
 
 
 AGENTS: dict[str, AgentType] = {

@@ -16,13 +16,13 @@ import torch
 from numpy.typing import ArrayLike
 
 from mtd_gym import InputError, Policy, Scenario
-from mtd_gym.agents.online.storage import AGENT as DEFENDER
+from mtd_gym.agents.online.storage import AGENT_NAME as DEFENDER
 from mtd_gym.agents.registry.settings import Settings, checked_settings
 from mtd_gym.agents.rl.general import GeneralPPO
 from mtd_gym.agents.rl.models import build_model
 from mtd_gym.env.family.batch import observed_states_of
 from mtd_gym.env.family.definition import Family
-from mtd_gym.files.archives import opened, pack
+from mtd_gym.files.archives import open_archive, pack
 from mtd_gym.files.writing import write_atomically
 from mtd_gym.game import actions
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE
@@ -167,7 +167,7 @@ class Learner:
             ('ppo', 8)
         """
         learner = cls.__new__(cls)
-        with opened(Path(path), "a model") as state:
+        with open_archive(Path(path), "a model") as state:
             learner.__setstate__(state)
         return learner
 

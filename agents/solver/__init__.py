@@ -28,8 +28,13 @@ import numpy as np
 from mtd_gym import InputError, Scenario
 from mtd_gym.agents.solution import Solution, warn_beyond_the_logs
 from mtd_gym.agents.solver.period_search import continuous_search
-from mtd_gym.agents.solver.policy_iteration import CERTIFIED_TOLERANCE, among, certify, iterate
-from mtd_gym.agents.solver.problem import Problem
+from mtd_gym.agents.solver.policy_iteration import (
+    CERTIFIED_TOLERANCE,
+    certify,
+    iterate_policy,
+    search_common_periods,
+)
+from mtd_gym.agents.solver.problem import SolverProblem
 from mtd_gym.scenario import ScenarioLike
 
 _WARM_START_PERIODS = 256  # the continuous search starts from at most so many of the grid
@@ -70,11 +75,11 @@ def optimum(scenario: Scenario, grid: bool) -> Solution:
         evenly_spaced = np.linspace(0, len(periods) - 1, _WARM_START_PERIODS).astype(int)
         periods = periods[evenly_spaced]
 
-    problem = Problem(scenario)
+    problem = SolverProblem(scenario)
     with problem.progress.shown(f"solving {scenario.name}"):
-        best = iterate(problem, among(problem, periods))
+        best = iterate_policy(problem, search_common_periods(problem, periods))
         if not grid and best.cost > 0:
-            best = iterate(problem, continuous_search(problem), best)
+            best = iterate_policy(problem, continuous_search(problem), best)
 
     alpha = scenario.min_probability
     is_unproven = best.cost > max(best.bound, 0) * (1 + CERTIFIED_TOLERANCE)

@@ -23,7 +23,7 @@ from mtd_gym.agents.solver.policy_iteration import (
     PolicyIterate,
     just_above,
 )
-from mtd_gym.agents.solver.problem import InnerSolver, Problem
+from mtd_gym.agents.solver.problem import InnerSolver, SolverProblem
 
 _MIN_GAIN = 2e-5  # as a share of the cost rate; an interval that cannot gain more is dropped
 _RESOLUTION = 1e-7  # the relative width at which we stop refining the best period
@@ -46,7 +46,7 @@ class _OpenIntervals(NamedTuple):
         return _OpenIntervals(states, start=cuts[:, :-1].ravel(), end=cuts[:, 1:].ravel())
 
 
-def continuous_search(problem: Problem) -> PeriodSearch:
+def continuous_search(problem: SolverProblem) -> PeriodSearch:
     """A period search in which every state may take any period within the scenario's bounds.
 
     The search starts from the current policy's periods, so `iterate` must be given a policy.
@@ -92,7 +92,7 @@ def continuous_search(problem: Problem) -> PeriodSearch:
 
 
 def _first_candidates(
-    problem: Problem, inner: InnerSolver, periods: np.ndarray, longest: float
+    problem: SolverProblem, inner: InnerSolver, periods: np.ndarray, longest: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each state, the better of its current period and the longest one, and that ratio.
 
@@ -107,7 +107,7 @@ def _first_candidates(
 
 
 def _bound_intervals(
-    problem: Problem, inner: InnerSolver, intervals: _OpenIntervals, ceilings: np.ndarray
+    problem: SolverProblem, inner: InnerSolver, intervals: _OpenIntervals, ceilings: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The ratio at each interval's start, and a lower bound on the ratio over the interval.
 
@@ -139,7 +139,7 @@ def _bound_intervals(
 
 
 def _exposure_and_scale(
-    problem: Problem, a: np.ndarray, b: np.ndarray
+    problem: SolverProblem, a: np.ndarray, b: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each interval [a, b], the row w(a) and the number s(b) of the module's docstring."""
     chord_start = np.maximum(2 * a - b, a / 2)  # as long as the interval, but clear of τ = 0

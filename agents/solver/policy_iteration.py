@@ -10,7 +10,7 @@ policy's path the terms in h cancel, and Σc / Στ remains. That least ratio is
 
 Each round finds the decision with the least ratio in every state. It then computes the cost rate ρ
 and the new h of that policy from h_i = c_i − ρ τ_i + p_i·h. The rounds end when the least ratio
-meets ρ. The allowed periods are set by the `PeriodSearch` that `iterate` is given.
+meets ρ. The allowed periods are set by the `PeriodSearch` that `iterate_policy` is given.
 """
 
 import dataclasses
@@ -21,8 +21,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mtd_gym import Scenario
-from mtd_gym.agents.solution import Solution, conclude
-from mtd_gym.agents.solver.problem import InnerSolver, Problem
+from mtd_gym.agents.solution import Solution, make_solution
+from mtd_gym.agents.solver.problem import InnerSolver, SolverProblem
 from mtd_gym.game.costs import policy_outcomes
 from mtd_gym.game.markov import relative_values
 
@@ -74,7 +74,7 @@ class PolicyIterate(NamedTuple):
 PeriodSearch = Callable[[InnerSolver, PolicyIterate | None], BestPeriods]
 
 
-def among(problem: Problem, periods: np.ndarray) -> PeriodSearch:
+def search_common_periods(problem: SolverProblem, periods: np.ndarray) -> PeriodSearch:
     """A period search in which every state may take any of `periods`, a one-dimensional array."""
     w = problem.exposure(periods)
 
@@ -86,7 +86,7 @@ def among(problem: Problem, periods: np.ndarray) -> PeriodSearch:
     return search
 
 
-def fixed(problem: Problem, periods: np.ndarray) -> PeriodSearch:
+def search_own_periods(problem: SolverProblem, periods: np.ndarray) -> PeriodSearch:
     """A period search in which each state has a period, or a few candidates, of its own.
 
     Args:
@@ -119,8 +119,8 @@ def just_above(ratios: np.ndarray) -> np.ndarray:
     return ratios + _CEILING_MARGIN * abs(ratios)
 
 
-def iterate(
-    problem: Problem, search: PeriodSearch, start: PolicyIterate | None = None
+def iterate_policy(
+    problem: SolverProblem, search: PeriodSearch, start: PolicyIterate | None = None
 ) -> PolicyIterate:
     """Run policy iteration until no state can do better, or for `MAX_ROUNDS` rounds.
 
@@ -172,12 +172,14 @@ def _should_stop(current: PolicyIterate, best: BestPeriods, stalls: int) -> bool
 
 
 def certify(scenario: Scenario, result: PolicyIterate) -> Solution:
-    """Turn the result of `iterate` into a `Solution`, whose cost is computed independently.
+    """Turn the result of `iterate_policy` into a `Solution`, whose cost is computed independently.
 
     If that cost exceeds the bound by more than `CERTIFIED_TOLERANCE`, it warns, and the solution
     has ``converged=False``.
     """
-    solution = conclude(scenario, result.transitions, result.periods, result.bound, result.rounds)
+    solution = make_solution(
+        scenario, result.transitions, result.periods, result.bound, result.rounds
+    )
     if solution.cost <= solution.lower_bound * (1 + CERTIFIED_TOLERANCE):
         return solution
     warnings.warn(

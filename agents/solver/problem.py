@@ -59,7 +59,7 @@ class InnerSolver(Protocol):
         """The best p of each state, with shape (states, n), given a row of w for each state."""
 
 
-class Problem:
+class SolverProblem:
     """A scenario prepared for the solver: it gives the exposures and the inner solver that fit.
 
     Attributes:
@@ -114,4 +114,4 @@ class Problem:
         """Convert the last axis from attacks to configurations, or to groups of attacks."""
         if self.shared is not None:
             return self.shared.group_weights(attack_exposure)
-        return self.scenario.attacks.if_known(attack_exposure)
+        return self.scenario.attacks.exposure_if_known(attack_exposure)

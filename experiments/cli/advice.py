@@ -9,7 +9,7 @@ from mtd_gym import Scenario, evaluate
 from mtd_gym.agents import Solution
 from mtd_gym.agents.advice.hedging import Hedge
 from mtd_gym.agents.advice.plausible_times import PlausibleTimes, is_uncertain
-from mtd_gym.agents.baselines import Stay, never_move
+from mtd_gym.agents.baselines import StayPolicy, never_move
 from mtd_gym.experiments.cli.baseline_table import baseline_table
 from mtd_gym.experiments.cli.policy_tables import ROUNDING, attacker_table, move_table
 from mtd_gym.experiments.cli.wording import TimeUnit, short_list, three_digits
@@ -77,7 +77,7 @@ def describe(advice: Advice, uncertainty_lines: list[str], source_lines: list[st
     return "\n\n".join(section for section in sections if section)
 
 
-def _short_answer(advice: Advice, stay: Stay) -> str:
+def _short_answer(advice: Advice, stay: StayPolicy) -> str:
     """What to do and what that costs. `stay` is the best way of never moving, which may win."""
     scenario = advice.scenario
     rebuild = f"{scenario.names[stay.config]} every {advice.unit.span(stay.period)}."

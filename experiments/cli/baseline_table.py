@@ -6,9 +6,9 @@ import numpy as np
 
 from mtd_gym import Scenario
 from mtd_gym.agents import Solution, best_single_period, proportional_sampling, random_sampling
-from mtd_gym.agents.advice.hedging import costs_in, summary
+from mtd_gym.agents.advice.hedging import costs_by_draw, median_and_range
 from mtd_gym.agents.advice.plausible_times import PlausibleTimes
-from mtd_gym.agents.baselines import Stay
+from mtd_gym.agents.baselines import StayPolicy
 from mtd_gym.experiments.cli.uncertainty import round_to_range
 from mtd_gym.experiments.formatting import percent, plain_table
 from mtd_gym.game.markov import stationary
@@ -31,7 +31,7 @@ class _SimplerPolicy(NamedTuple):
 
 
 def baseline_table(
-    scenario: Scenario, best: Solution, stay: Stay, plausible: PlausibleTimes | None
+    scenario: Scenario, best: Solution, stay: StayPolicy, plausible: PlausibleTimes | None
 ) -> str:
     """A table with the cost of each simpler policy, and the share of it that `best` saves.
 
@@ -44,14 +44,14 @@ def baseline_table(
     header = ["compared with", "period", "cost", "saving"]
     if plausible is not None:
         header += ["likely cost", "likely saving"]
-        advised_likely = summary(costs_in(plausible, best.policy))
+        advised_likely = median_and_range(costs_by_draw(plausible, best.policy))
     rows = [header]
     for other in [_never_moving(scenario, stay), *_baselines(scenario)]:
         saving = _saving(best.cost, other.cost)
         row = [other.label, f"{other.period:.4g}", f"{other.cost:.6g}", percent(saving)]
         if plausible is not None:
             periods = np.full(scenario.n, other.period)
-            likely = summary(plausible.costs(other.transitions, periods, other.visits))
+            likely = median_and_range(plausible.costs(other.transitions, periods, other.visits))
             likely_saving = _saving(advised_likely.cost, likely.cost)
             row += [round_to_range(likely.cost, likely), percent(likely_saving, 0)]
         rows.append(row)
@@ -63,7 +63,7 @@ def _saving(advised_cost: float, other_cost: float) -> float:
     return 1 - advised_cost / other_cost if other_cost else 0.0
 
 
-def _never_moving(scenario: Scenario, stay: Stay) -> _SimplerPolicy:
+def _never_moving(scenario: Scenario, stay: StayPolicy) -> _SimplerPolicy:
     """The policy that always rebuilds one configuration."""
     # For a hedge, `stay.cost` is a mean over draws, so the cost as given is worked out anew.
     exposure = scenario.exposure(stay.period)[stay.config]

@@ -1,6 +1,6 @@
 """Words how a scenario and its tables were read, so that a user can spot a misreading.
 
-While a scenario loads, each use of a CSV file or workbook leaves a `Reading`. ``mtd-gym check``
+While a scenario loads, each use of a CSV file or workbook leaves a `TableUse`. ``mtd-gym check``
 prints them in full, and ``mtd-gym solve`` prints a summary.
 """
 
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from mtd_gym import Scenario
 from mtd_gym.experiments.formatting import plain_table
 from mtd_gym.files.cells import Table
-from mtd_gym.files.tables import Reading
+from mtd_gym.files.tables import TableUse
 
 # How much of a table or of the migration costs is shown.
 _MOST_ROWS = 8
@@ -26,7 +26,7 @@ _SEPARATOR_NAMES = {
 }
 
 
-def describe_readings(readings: Sequence[Reading], failed: bool = False) -> list[str]:
+def describe_readings(readings: Sequence[TableUse], failed: bool = False) -> list[str]:
     """A paragraph for each table, with what it was used for and how it was understood.
 
     Args:
@@ -44,9 +44,9 @@ def describe_readings(readings: Sequence[Reading], failed: bool = False) -> list
     return ["\n".join([heading, *lines]) for heading, lines in lines_by_table.items()]
 
 
-def summarise_readings(readings: Sequence[Reading]) -> list[str]:
+def summarise_readings(readings: Sequence[TableUse]) -> list[str]:
     """A line for each log or other table of records: its finished attacks and unused columns."""
-    readings_by_table: dict[str, list[Reading]] = {}
+    readings_by_table: dict[str, list[TableUse]] = {}
     for reading in readings:
         is_table_of_records = reading.unused is not None  # and not a matrix, for example
         if is_table_of_records:
@@ -54,7 +54,7 @@ def summarise_readings(readings: Sequence[Reading]) -> list[str]:
     return [_summarise_table(uses) for uses in readings_by_table.values()]
 
 
-def _summarise_table(readings: list[Reading]) -> str:
+def _summarise_table(readings: list[TableUse]) -> str:
     """One line on all the uses of one table."""
     facts = []
     counts = _finished_counts(readings)
@@ -74,7 +74,7 @@ def _summarise_table(readings: list[Reading]) -> str:
     return f"{readings[0].path.name}: {'; '.join(facts)}."
 
 
-def _finished_counts(readings: list[Reading]) -> list[tuple[int, int]]:
+def _finished_counts(readings: list[TableUse]) -> list[tuple[int, int]]:
     """The numbers of finished and of all attacks, for each distinct part of a log that was read.
 
     Several attack times may share all of a log, and its rows must then count only once. Such
@@ -88,7 +88,7 @@ def _finished_counts(readings: list[Reading]) -> list[tuple[int, int]]:
     return [count for count in counts.values() if count is not None]
 
 
-def _table_heading(reading: Reading) -> str:
+def _table_heading(reading: TableUse) -> str:
     """The table's file, with its sheet, or with its encoding and separator."""
     table = reading.table
     if table is None:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from mtd_gym import InputError, Scenario
 from mtd_gym.agents.registry.table import COMPARED
 from mtd_gym.experiments.cli import checking, uncertainty
-from mtd_gym.files.tables import SEE_CHECK, Account
+from mtd_gym.files.tables import SEE_CHECK, LoadReport
 from mtd_gym.files.writing import write_atomically
 from mtd_gym.game.built_in_attackers import checked_attacker
 from mtd_gym.scenario import BUILT_IN, built_in_path, read_file
@@ -30,7 +30,7 @@ _COMPARE_SEEDS = 3
 
 def run_check(args: Namespace) -> int:
     """``mtd-gym check``: print how a scenario and its tables were read, even if reading fails."""
-    account = Account()
+    account = LoadReport()
     # Warnings are held back until after the output. They and the errors lose their hint to run
     # this very command.
     with warnings.catch_warnings(record=True) as caught:
@@ -114,9 +114,9 @@ def run_report(args: Namespace) -> int:
     """``mtd-gym report``: write the report again from the runs that a folder has so far."""
     from mtd_gym.experiments import published
     from mtd_gym.experiments.report import write_report
-    from mtd_gym.experiments.runner.gathering import gather
+    from mtd_gym.experiments.runner.gathering import gather_results
 
-    results = gather(args.folder)
+    results = gather_results(args.folder)
     if args.beside is not None:
         with located("--beside"):
             results = published.beside(results, args.beside)

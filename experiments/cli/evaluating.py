@@ -16,16 +16,16 @@ import numpy as np
 from mtd_gym import Evaluation, InputError, Policy, Scenario, evaluate, evaluate_sampling
 from mtd_gym.agents import Explanation, ModelBased, explain, solve
 from mtd_gym.agents.advice import habits
-from mtd_gym.agents.advice.hedging import summary
+from mtd_gym.agents.advice.hedging import median_and_range
 from mtd_gym.agents.advice.plausible_times import is_uncertain
 from mtd_gym.agents.gaps.split import relative_excess
-from mtd_gym.agents.online.storage import AGENT as DEFENDER
+from mtd_gym.agents.online.storage import AGENT_NAME as DEFENDER
 from mtd_gym.agents.registry.table import find
 from mtd_gym.experiments.cli import uncertainty
 from mtd_gym.experiments.cli.wording import TimeUnit
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
-from mtd_gym.files.archives import opened
-from mtd_gym.files.tables import Account
+from mtd_gym.files.archives import open_archive
+from mtd_gym.files.tables import LoadReport
 from mtd_gym.files.writing import to_json
 from mtd_gym.game.markov import stationary
 from mtd_gym.scenario import read_file
@@ -72,7 +72,7 @@ class _Assessment(NamedTuple):
 def run_evaluate(args: Namespace) -> int:
     """Print the scores of the policy or model in a file, and return the exit code."""
     seed = fields.whole(args.seed, "--seed")
-    account = Account()
+    account = LoadReport()
     scenario = Scenario.from_parts(**read_file(args.scenario, account))
     unit = TimeUnit(account.unit)
     policy, learner = _load_policy(args.policy, scenario)
@@ -95,7 +95,9 @@ def run_evaluate(args: Namespace) -> int:
     if not args.no_likely_cost and policy.periods.max() <= scenario.max_period:
         plausible = uncertainty.plausible_times_of(scenario, seed)
         if plausible is not None:
-            likely = summary(plausible.costs(policy.transitions, policy.periods, assessment.visits))
+            likely = median_and_range(
+                plausible.costs(policy.transitions, policy.periods, assessment.visits)
+            )
             scores["likely_cost"] = dataclasses.asdict(likely)
             lines.append(uncertainty.describe_likely_cost(scenario, likely))
 
@@ -221,9 +223,9 @@ def _load_policy(path: Path, scenario: Scenario) -> tuple[Policy, "Learner | Non
     if suffix != ".npz":
         with located(path):
             transitions, periods = stored_arrays(path, scenario)
-            return habits.as_run(scenario, transitions, periods), None
+            return habits.unchecked_policy(scenario, transitions, periods), None
 
-    with opened(path, "a model") as (header, _):
+    with open_archive(path, "a model") as (header, _):
         is_model_based = header["agent"] == DEFENDER
     if is_model_based:
         planned = ModelBased.load(path).policy

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mtd_gym import Estimate, Policy, Scenario, evaluate
 from mtd_gym.agents import solve
-from mtd_gym.agents.advice.hedging import costs_in, hedged, summary
+from mtd_gym.agents.advice.hedging import costs_by_draw, hedged, median_and_range
 from mtd_gym.agents.advice.patching import Patch
 from mtd_gym.agents.advice.plausible_times import is_uncertain
 from mtd_gym.agents.solver import optimum
@@ -15,7 +15,7 @@ from mtd_gym.experiments.cli import checking, uncertainty, what_if
 from mtd_gym.experiments.cli.advice import Advice, describe, immunity_remark
 from mtd_gym.experiments.cli.policy_tables import attacker_scores
 from mtd_gym.experiments.cli.wording import TimeUnit
-from mtd_gym.files.tables import Account
+from mtd_gym.files.tables import LoadReport
 from mtd_gym.files.writing import to_json
 from mtd_gym.scenario import read_file
 from mtd_gym.utils import fields
@@ -25,7 +25,7 @@ from mtd_gym.utils.errors import warn
 def run_solve(args: Namespace) -> int:
     """Print the advice for a scenario. The exit code is 1 if the solver did not converge."""
     seed = fields.whole(args.seed, "--seed")
-    account = Account()
+    account = LoadReport()
     scenario = Scenario.from_parts(**read_file(args.scenario, account))
     if args.plot is not None:
         from mtd_gym.utils import pictures
@@ -36,7 +36,7 @@ def run_solve(args: Namespace) -> int:
     patches = what_if.ranked_patches(advice) if args.what_if else []
     likely = None
     if advice.plausible is not None:
-        likely = summary(costs_in(advice.plausible, advice.best.policy))
+        likely = median_and_range(costs_by_draw(advice.plausible, advice.best.policy))
     source_lines = checking.summarise_readings(account.readings)
 
     if args.plot is not None:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from mtd_gym import Estimate, Policy, Scenario
-from mtd_gym.agents.advice.hedging import costs_in, hedged, judging
+from mtd_gym.agents.advice.hedging import costs_by_draw, hedged, judging_draws
 from mtd_gym.agents.advice.plausible_times import PlausibleTimes, TooLargeError, is_uncertain
 from mtd_gym.utils.errors import warn
 
@@ -30,7 +30,7 @@ def plausible_times_of(scenario: Scenario, seed: int) -> PlausibleTimes | None:
     if not is_uncertain(scenario):
         return None
     try:
-        return judging(scenario, seed)
+        return judging_draws(scenario, seed)
     except TooLargeError as error:
         warn(f"{error}. The cost takes the attack times at their word, and may be far too low")
         return None
@@ -99,8 +99,8 @@ def describe_hedging(
         hedged_policy = hedged(scenario, seed, grid).best.policy
 
     # Each policy's cost rate in each draw.
-    before = costs_in(plausible, unhedged_policy)
-    after = costs_in(plausible, hedged_policy)
+    before = costs_by_draw(plausible, unhedged_policy)
+    after = costs_by_draw(plausible, hedged_policy)
     saving = 1 - after.mean() / before.mean() if before.mean() else 0.0
     if saving < _NEGLIGIBLE_SAVING:
         return f"{opening} little or nothing."

@@ -12,10 +12,10 @@ import numpy as np
 
 from mtd_gym import Scenario
 from mtd_gym.agents.gaps.explain import Causes, nearby_gap
-from mtd_gym.agents.gaps.objective import Objective, objective_gap
+from mtd_gym.agents.gaps.objective import ObjectiveGap, objective_gap
 from mtd_gym.agents.registry.table import find
 from mtd_gym.experiments.formatting import percent
-from mtd_gym.experiments.report.statistics import grouped, middle_half
+from mtd_gym.experiments.report.statistics import group_runs, middle_half
 from mtd_gym.experiments.report.tables import optional_percent
 from mtd_gym.experiments.results import Results, RunRecord
 
@@ -68,7 +68,7 @@ class LearnerCauses(NamedTuple):
 def explain_all(results: Results) -> list[LearnerCauses]:
     """The causes of the gap, for each scenario and each learner that has stored its policies."""
     explained = []
-    for name, runs in grouped(results.runs, "scenario").items():
+    for name, runs in group_runs(results.runs, "scenario").items():
         reference = results.scenarios[name]
         learners = learners_with_policies(runs)
         if not learners:
@@ -84,7 +84,7 @@ def explain_all(results: Results) -> list[LearnerCauses]:
 
 
 def _explain_learner(
-    scenario: Scenario, runs: list[RunRecord], objective_of: Callable[[str, float], Objective]
+    scenario: Scenario, runs: list[RunRecord], objective_of: Callable[[str, float], ObjectiveGap]
 ) -> LearnerCauses:
     """The causes for one learner's runs. `objective_of` takes a reward's name and a discount."""
     first = runs[0]
@@ -122,7 +122,7 @@ def learners_with_policies(runs: list[RunRecord]) -> dict[str, list[RunRecord]]:
     """
     return {
         agent: agent_runs
-        for agent, agent_runs in grouped(runs, "agent").items()
+        for agent, agent_runs in group_runs(runs, "agent").items()
         if all(run.curve and run.periods for run in agent_runs)
     }
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from mtd_gym.experiments.report.panels import AgentLabels, finite_or_nan, panel_grid
-from mtd_gym.experiments.report.statistics import Summary, grouped, interquartile_mean
+from mtd_gym.experiments.report.statistics import Summary, group_runs, interquartile_mean
 from mtd_gym.experiments.results import Results, RunRecord
 from mtd_gym.utils.pictures import shorten
 
@@ -32,13 +32,13 @@ def learning_curves_figure(
     height = 3.0 if len(scenarios) > 1 else 4.0
     figure, panels = panel_grid(len(scenarios), width=3.8, height=height)
     trained = [run for run in results.runs if run.curve and run.curve[-1].steps]
-    trained_by_scenario = grouped(trained, "scenario")
-    learners = list(grouped(trained, "agent"))
+    trained_by_scenario = group_runs(trained, "scenario")
+    learners = list(group_runs(trained, "agent"))
     palette = matplotlib.colormaps["tab10" if len(learners) <= 10 else "tab20"]
 
     legend: dict[str, Line2D] = {}
     for axes, (name, reference) in zip(panels, scenarios.items(), strict=True):
-        for agent, runs in grouped(trained_by_scenario.get(name, []), "agent").items():
+        for agent, runs in group_runs(trained_by_scenario.get(name, []), "agent").items():
             steps, curves = _curves_at_common_steps(runs, measure)
             if len(steps):
                 colour = palette(learners.index(agent) % palette.N)

@@ -17,9 +17,9 @@ from mtd_gym.experiments.plotting import draw_policy
 from mtd_gym.experiments.report.causes import learners_with_policies
 from mtd_gym.experiments.report.curves import learning_curves_figure, training_set_figure
 from mtd_gym.experiments.report.panels import AgentLabels, finite_or_nan, label_agents, panel_grid
-from mtd_gym.experiments.report.statistics import Summary, grouped
+from mtd_gym.experiments.report.statistics import Summary, group_runs
 from mtd_gym.experiments.report.tables import ALL_SCENARIOS
-from mtd_gym.experiments.results import Reference, Results, RunRecord
+from mtd_gym.experiments.results import Results, RunRecord, ScenarioReference
 from mtd_gym.utils.pictures import shorten
 
 # The kind of a figure, and then its scenario if it shows only one: ("gaps",), ("policies", "mine").
@@ -41,7 +41,7 @@ def all_figures(results: Results, summaries: list[Summary]) -> Iterator[tuple[Fi
         yield ("regret",), learning_curves_figure(results, labels, "regret")
     if summaries:
         yield ("gaps",), _gaps_figure(summaries, labels)
-    for name, runs in grouped(results.runs, "scenario").items():
+    for name, runs in group_runs(results.runs, "scenario").items():
         reference = results.scenarios[name]
         if not reference.is_family:
             yield ("policies", name), _policies_figure(reference, runs, labels)
@@ -132,20 +132,22 @@ class _PolicyPanel(NamedTuple):
 
 
 def _policy_panels(
-    reference: Reference, runs: list[RunRecord], labels: AgentLabels
+    reference: ScenarioReference, runs: list[RunRecord], labels: AgentLabels
 ) -> dict[str, _PolicyPanel]:
     """The policies to draw for one scenario, by their title."""
     panels = {"optimal": _PolicyPanel(np.array(reference.transitions), np.array(reference.periods))}
     with_policy = [run for run in runs if run.transitions is not None]
     learned = [run for run in with_policy if run.curve]
-    for agent, agent_runs in grouped(learned if learned else with_policy, "agent").items():
+    for agent, agent_runs in group_runs(learned if learned else with_policy, "agent").items():
         run = _median_run(agent_runs)
         title = f"{labels.by_agent[agent]}\nseed {run.seed}, gap {percent(run.gap)}"
         panels[title] = _PolicyPanel(np.array(run.transitions), np.array(run.periods))
     return panels
 
 
-def _policies_figure(reference: Reference, runs: list[RunRecord], labels: AgentLabels) -> Figure:
+def _policies_figure(
+    reference: ScenarioReference, runs: list[RunRecord], labels: AgentLabels
+) -> Figure:
     """The optimal policy beside each learner's median seed, or beside the planners if none learned.
 
     All panels have one scale of probabilities, and one of periods.

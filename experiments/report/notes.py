@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from mtd_gym.agents.registry.interface import ATTACK_TIMES, CHOICES
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
-from mtd_gym.experiments.report.statistics import gaps_elsewhere, grouped
+from mtd_gym.experiments.report.statistics import gaps_elsewhere, group_runs
 from mtd_gym.experiments.results import Results, RunRecord
 
 CHOICES_NOTE = "needs to see each target, and learns from it only while the attacker best-responds"
@@ -13,7 +13,7 @@ CHOICES_NOTE = "needs to see each target, and learns from it only while the atta
 def agents_told(results: Results, knowledge: str) -> list[str]:
     """The names of the agents that were given this knowledge, such as ATTACK_TIMES or CHOICES."""
     informed_runs = [run for run in results.runs if knowledge in run.told]
-    return list(grouped(informed_runs, "agent"))
+    return list(group_runs(informed_runs, "agent"))
 
 
 def summary_notes(results: Results) -> list[str]:
@@ -25,7 +25,7 @@ def summary_notes(results: Results) -> list[str]:
         *_other_attackers(runs),
         *_what_agents_knew(results),
     ]
-    for agent, agent_runs in grouped(runs, "agent").items():
+    for agent, agent_runs in group_runs(runs, "agent").items():
         lines += [f"{agent}: {remark}." for remark in _remarks_on_agent(agent_runs)]
     if results.failures:
         lines.append(f"Failed runs, which are left out: {len(results.failures)}.")
@@ -52,8 +52,8 @@ def _definitions(runs: list[RunRecord]) -> Iterator[str]:
 
 def _scores_elsewhere(runs: list[RunRecord]) -> Iterator[str]:
     """The gaps of agents that trained on a family, at other sizes and on other scenarios."""
-    for scenario, scenario_runs in grouped(runs, "scenario").items():
-        for agent, agent_runs in grouped(scenario_runs, "agent").items():
+    for scenario, scenario_runs in group_runs(runs, "scenario").items():
+        for agent, agent_runs in group_runs(scenario_runs, "agent").items():
             gaps = gaps_elsewhere(agent_runs)
             if gaps:
                 listed = ", ".join(f"{place}: {percent(gap)}" for place, gap in gaps.items())

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from mtd_gym.agents.registry.interface import ATTACK_TIMES, CHOICES
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE
 from mtd_gym.experiments.report.notes import CHOICES_NOTE, agents_told
-from mtd_gym.experiments.report.statistics import grouped
+from mtd_gym.experiments.report.statistics import group_runs
 from mtd_gym.experiments.results import Results
 from mtd_gym.utils.pictures import shorten
 
@@ -37,7 +37,7 @@ class AgentLabels(NamedTuple):
 
 def label_agents(results: Results) -> AgentLabels:
     """Label all agents, and mark those that knew the attack times or saw the attacker's choices."""
-    labels = {agent: shorten(agent, 32) for agent in grouped(results.runs, "agent")}
+    labels = {agent: shorten(agent, 32) for agent in group_runs(results.runs, "agent")}
     footnotes = []
     for knowledge, (mark, footnote) in _FOOTNOTES.items():
         marked = agents_told(results, knowledge)

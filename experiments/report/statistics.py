@@ -67,7 +67,7 @@ class Summary(NamedTuple):
     training_gap: float | None
 
 
-def grouped(
+def group_runs(
     runs: Sequence[RunRecord], key: Literal["scenario", "agent"]
 ) -> dict[str, list[RunRecord]]:
     """The runs by the name of their scenario or of their agent, in order of first appearance."""
@@ -141,8 +141,8 @@ def summarise(results: Results) -> list[Summary]:
     """
     summaries = [
         _summary(scenario, agent, agent_runs)
-        for scenario, scenario_runs in grouped(results.runs, "scenario").items()
-        for agent, agent_runs in grouped(scenario_runs, "agent").items()
+        for scenario, scenario_runs in group_runs(results.runs, "scenario").items()
+        for agent, agent_runs in group_runs(scenario_runs, "agent").items()
     ]
     references = results.scenarios.values()
     if len(references) > 1 and not any(reference.is_family for reference in references):
@@ -155,8 +155,8 @@ def _summaries_of_all_scenarios(results: Results) -> list[Summary]:
     incomplete = {failure.agent for failure in results.failures}
     incomplete |= {slot.agent for slot in results.unfinished}
     summaries = []
-    for agent, runs in grouped(results.runs, "agent").items():
-        ran_everywhere = len(grouped(runs, "scenario")) == len(results.scenarios)
+    for agent, runs in group_runs(results.runs, "agent").items():
+        ran_everywhere = len(group_runs(runs, "scenario")) == len(results.scenarios)
         if agent in incomplete or not ran_everywhere:
             continue
         # A planner's one run stands for every seed, so that all agents are trimmed alike.
@@ -227,7 +227,7 @@ def _gap_interval(runs: list[RunRecord]) -> Interval:
         return family_interval([run.family.each for run in runs if run.family])
     if len(runs) == 1 and first.simulated:  # no seeds to resample, but the simulation has an error
         return first.simulated.gap_low, first.simulated.gap_high
-    by_scenario = grouped(runs, "scenario").values()
+    by_scenario = group_runs(runs, "scenario").values()
     return interval([[run.gap for run in scenario_runs] for scenario_runs in by_scenario])
 
 

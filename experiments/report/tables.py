@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from mtd_gym.experiments.formatting import percent
 from mtd_gym.experiments.report.statistics import Summary, kind_of_score
-from mtd_gym.experiments.results import RunRecord, Simulated
+from mtd_gym.experiments.results import EstimatedScore, RunRecord
 
 ALL_SCENARIOS = "all scenarios"  # stands in place of a scenario's name
 NUMERIC = range(2, 14)  # the columns of `summary_rows` that are aligned to the right
@@ -87,7 +87,7 @@ def summary_values(summaries: list[Summary]) -> list[Sequence[object]]:
     return [Summary._fields, *body]
 
 
-def _simulated_interval(score: Simulated | None) -> str:
+def _simulated_interval(score: EstimatedScore | None) -> str:
     return _interval(score.gap_low, score.gap_high) if score else ""
 
 

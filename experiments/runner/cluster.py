@@ -12,15 +12,15 @@ from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
-from distributed import Client, Future, get_worker
+from distributed import Client, Future
 
 from mtd_gym import InputError
-from mtd_gym.interop import private
 from mtd_gym.agents.registry import sources
 from mtd_gym.agents.registry.custom import CustomAgentType
 from mtd_gym.experiments.runner.execution import FailedRun, FinishedRun, RunOutcome
 from mtd_gym.experiments.runner.suite import Run
 from mtd_gym.experiments.runner.worker import WorkerProcess
+from mtd_gym.interop import private
 
 _CONNECT_SECONDS = 15
 _POLL_SECONDS = 0.25

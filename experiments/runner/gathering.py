@@ -9,10 +9,10 @@ from pathlib import Path
 from mtd_gym import InputError, Scenario
 from mtd_gym.agents.solver.policy_iteration import CERTIFIED_TOLERANCE
 from mtd_gym.experiments.results import (
-    Reference,
     Results,
     RunKey,
     RunRecord,
+    ScenarioReference,
     StoredRun,
     SuitePlan,
     read_plan,
@@ -25,7 +25,7 @@ from mtd_gym.experiments.runner.suite import user_modules
 from mtd_gym.utils.errors import located
 
 
-def gather(folder: Path) -> Results:
+def gather_results(folder: Path) -> Results:
     """Collect the results in a folder, without the suite's file or any code of the user's.
 
     The files in runs/ say which runs have finished. The plan says which were intended, and an
@@ -89,7 +89,9 @@ def _require_unambiguous_names(stored: list[StoredRun]) -> None:
             raise InputError(f"it has {record.agent!r} with two settings; move one's runs out")
 
 
-def _references(stored: list[StoredRun], known: Mapping[str, Reference]) -> dict[str, Reference]:
+def _references(
+    stored: list[StoredRun], known: Mapping[str, ScenarioReference]
+) -> dict[str, ScenarioReference]:
     """The reference of each scenario that has runs. A known one is reused if it still applies."""
     references = {}
     for run in stored:
@@ -103,14 +105,14 @@ def _references(stored: list[StoredRun], known: Mapping[str, Reference]) -> dict
     return references
 
 
-def _reference_from_run(run: StoredRun) -> Reference:
+def _reference_from_run(run: StoredRun) -> ScenarioReference:
     """Compute a scenario's reference from the definition in a run's file."""
     record, definition = run
     if "family" not in definition:
         return compute_reference(Scenario(definition))
     if user_modules(definition["family"]):
         # A report runs no code of the user's, so it cannot draw these scenarios.
-        return Reference(
+        return ScenarioReference(
             optimum=record.optimum,
             lower_bound=record.optimum * (1 - CERTIFIED_TOLERANCE),
             transitions=[],

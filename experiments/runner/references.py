@@ -5,18 +5,18 @@ import numpy as np
 from mtd_gym import Scenario
 from mtd_gym.agents import proportional_sampling, random_sampling, solve
 from mtd_gym.agents.gaps.split import relative_excess
-from mtd_gym.experiments.results import Reference
+from mtd_gym.experiments.results import ScenarioReference
 from mtd_gym.experiments.runner.families import FamilyEntry
 
 _BASELINES = {"rs": random_sampling, "ps": proportional_sampling}
 
 
-def compute_reference(scenario: Scenario | FamilyEntry) -> Reference:
+def compute_reference(scenario: Scenario | FamilyEntry) -> ScenarioReference:
     """Solve a scenario and score its baselines. For a family, average over its held-out set."""
     if isinstance(scenario, FamilyEntry):
         return _family_reference(scenario)
     best = solve(scenario)
-    return Reference(
+    return ScenarioReference(
         optimum=best.cost,
         lower_bound=best.lower_bound,
         transitions=best.policy.transitions.tolist(),
@@ -29,11 +29,11 @@ def compute_reference(scenario: Scenario | FamilyEntry) -> Reference:
     )
 
 
-def _family_reference(entry: FamilyEntry) -> Reference:
+def _family_reference(entry: FamilyEntry) -> ScenarioReference:
     references = [compute_reference(scenario) for scenario in entry.held_out_scenarios()]
     bounds = [(reference.optimum, reference.lower_bound) for reference in references]
     optimum, lower_bound = np.mean(bounds, axis=0).tolist()
-    return Reference(
+    return ScenarioReference(
         optimum=optimum,
         lower_bound=lower_bound,
         transitions=[],

@@ -17,7 +17,7 @@ from mtd_gym.agents.gaps.regret import RegretMeter, optimal_values
 from mtd_gym.agents.gaps.split import relative_excess, split_against
 from mtd_gym.agents.registry.custom import CustomAgentType
 from mtd_gym.env.batch import DecisionListener, Decisions
-from mtd_gym.experiments.results import FamilyScores, Simulated, TrainingAttackerScore
+from mtd_gym.experiments.results import EstimatedScore, FamilyScores, TrainingAttackerScore
 from mtd_gym.experiments.runner.late_play import DecisionSample, disagreement
 from mtd_gym.experiments.runner.suite import AgentEntry
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE, attacker_label
@@ -42,8 +42,8 @@ class RunScores(NamedTuple):
     gap: float
     where: float | None = None
     when: float | None = None
-    simulated: Simulated | None = None
-    sampling: Simulated | None = None
+    simulated: EstimatedScore | None = None
+    sampling: EstimatedScore | None = None
     against: TrainingAttackerScore | None = None
     family: FamilyScores | None = None
     transitions: list[list[float]] | None = None
@@ -163,7 +163,7 @@ class ScenarioScorer(RunScorer):
         score = self._with_gaps(self._simulate(actor, _FINAL_STEPS, listener=listener))
         return RunScores(cost=score.cost, optimum=self._optimum, gap=score.gap, simulated=score)
 
-    def _sampling_score(self, actor: object) -> Simulated | None:
+    def _sampling_score(self, actor: object) -> EstimatedScore | None:
         """The score of the actor when it samples its actions, or None if it cannot sample."""
         if explicit_policy(self._scenario, actor) is not None:
             return None
@@ -212,8 +212,8 @@ class ScenarioScorer(RunScorer):
         cost_rate, _ = optimal_values(self._scenario)
         return cost_rate
 
-    def _with_gaps(self, estimate: Estimate) -> Simulated:
-        return Simulated(
+    def _with_gaps(self, estimate: Estimate) -> EstimatedScore:
+        return EstimatedScore(
             cost=estimate.cost,
             gap=self._gap(estimate.cost),
             gap_low=self._gap(estimate.low),

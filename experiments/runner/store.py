@@ -53,7 +53,7 @@ def default_folder(suite: Suite) -> Path:
     """
     candidates = [_folder_for(suite)]
     for release in legacy.RELEASES:
-        former_agents = [agent.as_in(release) for agent in suite.agents]
+        former_agents = [agent.with_defaults_of(release) for agent in suite.agents]
         candidates.append(_folder_for(replace(suite, agents=former_agents)))
     for folder in candidates:
         if folder.is_dir():
@@ -182,7 +182,7 @@ def _with_stored_defaults(
     if matches_records(agent):
         return agent
     for release in legacy.RELEASES:
-        former = agent.as_in(release)
+        former = agent.with_defaults_of(release)
         if matches_records(former):
             print(
                 f"{agent.name} keeps the settings stored in {folder}, which were the defaults of "

@@ -61,7 +61,7 @@ class AgentEntry:
         """The encoding of the agent's actions, or None if the trained actor shows it by itself."""
         return self.agent_type.encoding(self.settings)
 
-    def as_in(self, release: str) -> "AgentEntry":
+    def with_defaults_of(self, release: str) -> "AgentEntry":
         """The same entry with the default settings of one of ``legacy.RELEASES``."""
         former_defaults = FORMER_SETTINGS[release].get(self.algorithm, {})
         given = {**former_defaults, **self.given}
@@ -228,7 +228,7 @@ def _parse_scenario(entry: object, folder: Path) -> Scenario | FamilyEntry:
         return _load_scenario(fields.text(entry, "a scenario"), folder)
     if "family" in entry:
         if ":" in str(entry["family"]):  # the user's module:callable
-            custom.look_beside(folder)
+            custom.add_import_folders(folder)
         return FamilyEntry.from_dict(entry)
     if "scenario" in entry:
         fields.mapping(entry, ["scenario"])
@@ -261,7 +261,7 @@ def _parse_agent(
     from_flags = {key: flags[key] for key in agent_type.shared if key in flags}
     given = from_document | own_settings | from_flags
     if user_modules(algorithm, given.get("attacker")):
-        custom.look_beside(folder)
+        custom.add_import_folders(folder)
     return AgentEntry(name, algorithm, agent_type.settings(given), given)
 
 

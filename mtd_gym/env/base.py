@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from mtd_gym.env.batch import DecisionListener, EnvBatch
 from mtd_gym.game import actions
 from mtd_gym.game.step import Rules
-from mtd_gym.interop.libraries import is_from_sb3, owner_of
+from mtd_gym.interop.libraries import is_from_sb3, sb3_owner_of
 from mtd_gym.interop.private import GENERATOR_ATTRIBUTE
 from mtd_gym.scenario import BUILT_IN, Scenario
 from mtd_gym.utils import fields, legacy
@@ -165,7 +165,7 @@ class EnvBase:
         if "scenario" in portable and portable["scenario"] not in BUILT_IN:
             portable["scenario"] = self.scenario.to_dict()
         # Gymnasium copies a spec, and an SB3 model cannot be copied. The function around it can.
-        if is_from_sb3(owner_of(portable.get("attacker"))):
+        if is_from_sb3(sb3_owner_of(portable.get("attacker"))):
             _, attacker_fields = self._batch.attacker.to_state()
             portable["attacker"] = attacker_fields["original"]
         if hasattr(portable.get("autoreset_mode"), "value"):

@@ -29,7 +29,9 @@ def pack(header: Mapping[str, object], arrays: Mapping[str, Any]) -> bytes:
 
 
 @contextmanager
-def opened(path: Path, what: str) -> Iterator[tuple[dict[str, Any], Mapping[str, np.ndarray]]]:
+def open_archive(
+    path: Path, what: str
+) -> Iterator[tuple[dict[str, Any], Mapping[str, np.ndarray]]]:
     """Open an archive that `pack` built, and yield its header and its arrays.
 
     Any exception in the ``with`` block is blamed on the file: it becomes an `InputError` that

@@ -31,15 +31,15 @@ class Bare(str):
     __slots__ = ()
 
 
-def typed(value: object) -> Any:
+def with_python_scalars(value: object) -> Any:
     """Convert the unquoted numbers, true, false and null in part of a document to Python's own.
 
     This is for values that no field describes, such as the settings of a user's agent.
     """
     if isinstance(value, dict):
-        return {str(key): typed(item) for key, item in value.items()}
+        return {str(key): with_python_scalars(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [typed(item) for item in value]
+        return [with_python_scalars(item) for item in value]
     if not isinstance(value, Bare):
         return value
     if fields.NUMBER.fullmatch(value):

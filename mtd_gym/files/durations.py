@@ -76,7 +76,7 @@ def read_unit(field: object, key: str) -> float:
     return SECONDS[spelling]
 
 
-def unmarked(text: str) -> str:
+def without_unfinished_mark(text: str) -> str:
     """Remove the mark of an unfinished attack: ``48+`` and ``>48`` become ``48``."""
     marked = _UNFINISHED.fullmatch(text)
     if marked is None:
@@ -164,7 +164,7 @@ def to_times(cells: Cells, unit: float | None, heading: str, scale: float = 1.0)
     """
     unfinished = cells.shaped(_UNFINISHED.fullmatch)
     if unfinished.any():
-        cells = cells.rewritten(unmarked)
+        cells = cells.rewritten(without_unfinished_mark)
     has_duration = cells.shaped(is_duration)
     if not has_duration.any():
         return Times(to_numbers(cells) * scale, unfinished)

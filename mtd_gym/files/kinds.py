@@ -5,7 +5,7 @@ The values themselves are read by `numerals`, `money`, `durations` and `timestam
 
 import re
 
-from mtd_gym.files.durations import is_duration, unmarked
+from mtd_gym.files.durations import is_duration, without_unfinished_mark
 from mtd_gym.files.money import without_currency
 from mtd_gym.files.numerals import is_number
 from mtd_gym.utils.fields import fold
@@ -21,7 +21,7 @@ def is_time(text: str) -> bool:
     """Whether a text is a number or a duration, with or without a mark such as the + of ``48+``."""
     if is_number(text):
         return True
-    plain = unmarked(text)
+    plain = without_unfinished_mark(text)
     return is_number(plain) or is_duration(plain)
 
 

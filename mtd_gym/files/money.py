@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from mtd_gym.files.cells import Cells
-from mtd_gym.files.numerals import checked, is_number, to_numbers
+from mtd_gym.files.numerals import is_number, require_non_negative, to_numbers
 from mtd_gym.utils.errors import InputError
 
 _CODES = (
@@ -74,4 +74,4 @@ def to_amounts(cells: Cells) -> np.ndarray:
     if not all(map(is_number, cells.shapes)):
         require_one_currency(cells)
         cells = cells.rewritten(without_currency)
-    return checked(cells, to_numbers(cells))
+    return require_non_negative(cells, to_numbers(cells))

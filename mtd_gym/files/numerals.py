@@ -58,7 +58,9 @@ def _is_in_python_form(text: str, mark: str) -> bool:
     return bool(_PATTERNS[mark].fullmatch(text)) and text == text.translate(_TO_PYTHON[mark])
 
 
-def checked(cells: Cells, values: np.ndarray, chosen: np.ndarray | None = None) -> np.ndarray:
+def require_non_negative(
+    cells: Cells, values: np.ndarray, chosen: np.ndarray | None = None
+) -> np.ndarray:
     """Return the values that were read from cells, or name the first cell that is unusable.
 
     A value is unusable if it is NaN, negative or too large.

@@ -25,7 +25,7 @@ _MARKUP_STARTS = ("<?xml", "<html", "<!doctype", "<table")
 _MARKUP_SEARCH_CHARACTERS = 200
 
 
-class Source(NamedTuple):
+class TableSource(NamedTuple):
     """Where a table lies.
 
     Attributes:
@@ -37,7 +37,7 @@ class Source(NamedTuple):
     sheet: str | None = None
 
     @classmethod
-    def of(cls, given: Mapping[str, object], key: str) -> "Source":
+    def of(cls, given: Mapping[str, object], key: str) -> "TableSource":
         """Read a scenario's mapping that has a path under ``key``, and perhaps a ``sheet``."""
         path = given[key]
         if not isinstance(path, os.PathLike):
@@ -50,7 +50,7 @@ class Source(NamedTuple):
         return cls(path, fields.name(sheet, "sheet"))
 
     @classmethod
-    def named_by(cls, value: object) -> "Source | None":
+    def named_by(cls, value: object) -> "TableSource | None":
         """Read a field that is a path, or has the keys ``file`` and ``sheet``. Others give None."""
         if isinstance(value, Mapping):
             return cls.of(fields.mapping(value, ["file"], ["sheet"]), "file")
@@ -60,7 +60,7 @@ class Source(NamedTuple):
 
 
 @dataclass
-class Reading:
+class TableUse:
     """A record of one use of a table, which ``mtd-gym check`` prints.
 
     Attributes:
@@ -81,7 +81,7 @@ class Reading:
 
 
 @dataclass
-class Account:
+class LoadReport:
     """What was learnt in loading a scenario's file that the `Scenario` does not keep.
 
     The command line passes in an empty one, which is filled in as the file is read.
@@ -91,7 +91,7 @@ class Account:
         unit: The seconds in the scenario's unit of time, if it names one.
     """
 
-    readings: list[Reading] = field(default_factory=list)
+    readings: list[TableUse] = field(default_factory=list)
     unit: float | None = None
 
 
@@ -131,7 +131,7 @@ class TableOptions:
                 ) from None
 
 
-class Tables:
+class TableOpener:
     """Opens the tables of one scenario, and collects the notes and warnings of their readers.
 
     The ``note`` methods and `warn` refer to the table that was opened last.
@@ -141,7 +141,7 @@ class Tables:
         names: The names of the scenario's configurations.
         options: The scenario's ``csv`` keys.
         unit: The seconds in the scenario's unit of time, if it names one.
-        readings: A list that gains a `Reading` each time that a table is opened, or None.
+        readings: A list that gains a `TableUse` each time that a table is opened, or None.
 
     Attributes:
         cache: Room for what a reader has worked out from the open table. It is emptied when
@@ -154,7 +154,7 @@ class Tables:
         names: Sequence[str],
         options: TableOptions,
         unit: float | None,
-        readings: list[Reading] | None,
+        readings: list[TableUse] | None,
     ) -> None:
         self.names = names
         self.options = options
@@ -168,7 +168,7 @@ class Tables:
 
     @contextmanager
     def opened(
-        self, source: Source, purpose: str, labels: Sequence[str] = (), wide: bool = False
+        self, source: TableSource, purpose: str, labels: Sequence[str] = (), wide: bool = False
     ) -> Iterator[Table]:
         """Parse a table and yield it. An `InputError` in the ``with`` block gains the file's name.
 
@@ -182,7 +182,7 @@ class Tables:
             wide: Whether the table is known to have several columns.
         """
         path = self._resolve(source)
-        self._reading = Reading(path, purpose)
+        self._reading = TableUse(path, purpose)
         if self._readings is not None:
             self._readings.append(self._reading)
         # ASCII labels look the same in every code page, so they cannot change the parse.
@@ -244,7 +244,7 @@ class Tables:
             self._warnings_given.add(message)
             warn(message)
 
-    def _resolve(self, source: Source) -> Path:
+    def _resolve(self, source: TableSource) -> Path:
         name = os.fspath(source.path)
         if not fields.text(name, "the path").strip():
             raise InputError("it is empty; give a list, or the path of a table")

@@ -7,7 +7,7 @@ another unit than the scenario's.
 import re
 
 from mtd_gym.files.cells import Cells
-from mtd_gym.files.durations import SECONDS, unmarked
+from mtd_gym.files.durations import SECONDS, without_unfinished_mark
 from mtd_gym.files.kinds import is_amount, words
 
 _PER = re.compile(r"(?i)(?<![a-z])per(?![a-z])|/")
@@ -37,7 +37,7 @@ def stated(cells: Cells, label: str, is_rate: bool = False) -> dict[str, str]:
     Returns:
         For each word that is a unit, where it stands: "header" or "number format".
     """
-    if not any(is_amount(unmarked(shape)) for shape in cells.shapes):
+    if not any(is_amount(without_unfinished_mark(shape)) for shape in cells.shapes):
         return {}
     formats = " ".join(sorted(cells.table.number_formats.get(cells.columns[0], ())))
     found = {}

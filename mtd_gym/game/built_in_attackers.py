@@ -99,7 +99,7 @@ def _logits(
     sharpness: float,
 ) -> np.ndarray:
     """Each attack's sharpness × (gain / its attacker's best gain − 1): (batch, attacks)."""
-    logits = np.empty(hit_probabilities.shape)
+    logits: np.ndarray = np.empty(hit_probabilities.shape)
     for row in range(len(logits)):
         scenario = row if len(firsts) > 1 else 0
         for y in range(firsts.shape[1] - 1):

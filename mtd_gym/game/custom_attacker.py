@@ -28,7 +28,7 @@ def make_attacker(attacker: object, arrays: GameArrays, num_envs: int) -> Attack
         with located("attacker"):
             return KINDS[attacker["kind"]].model.create(arrays, num_envs, **settings)
     if isinstance(attacker, str):
-        attacker = fields.imported(attacker, "attacker")
+        attacker = fields.import_reference(attacker, "attacker")
     if isinstance(attacker, type):
         attacker = attacker()
     attacker = as_trained(attacker)
@@ -116,7 +116,7 @@ class AttackerAdapter:
     def __call__(self, observation: AttackerObservation, **offered: np.ndarray) -> np.ndarray:
         """Ask the attacker. It gets those of the ``offered`` keywords that its signature names."""
         mask = observation["action_mask"]
-        answer = self.adapter.one(observation, False, action_masks=mask > 0, **offered)
+        answer = self.adapter.act(observation, False, action_masks=mask > 0, **offered)
         return attack_probabilities(answer, mask)
 
 
@@ -125,14 +125,17 @@ def as_trained(attacker: object) -> object:
 
     Unlike the model, that function can be deep-copied. This warns of wrappers that it leaves out.
     """
-    model = libraries.owner_of(attacker)
+    model = libraries.sb3_owner_of(attacker)
     if not libraries.is_from_sb3(model):
         return attacker
 
     layers = _training_env_layers(model)
     own_normalisers = [layer for layer in layers if libraries.normalises_observations(layer)]
-    if not own_normalisers and normalisers.may_have_had_one(model):
-        warn(f"the attacker may have lost the VecNormalize of its training; {normalisers.RESTORE}")
+    if not own_normalisers and normalisers.may_have_had_normaliser(model):
+        warn(
+            "the attacker may have lost the VecNormalize of its training; "
+            + normalisers.RESTORE_ADVICE
+        )
     left_out = [type(wrapper).__name__ for wrapper in layers[1:] if _may_change_play(wrapper)]
     if left_out:
         warn(
@@ -144,7 +147,7 @@ def as_trained(attacker: object) -> object:
     def attack(observation: AttackerObservation, action_masks: np.ndarray) -> object:
         for normaliser in own_normalisers:
             observation = normaliser.normalize_obs(observation)
-        answer = adapter.one(observation, False, action_masks=action_masks)
+        answer = adapter.act(observation, False, action_masks=action_masks)
         _require_not_recurrent(adapter)
         return answer
 
@@ -180,6 +183,9 @@ def _require_not_recurrent(adapter: AgentAdapter) -> None:
             "the attacker's predict returns a recurrent state; wrap it in an object that keeps "
             "that state itself"
         )
+
+
+_require_no_state = _require_not_recurrent  # as a cloudpickle of `as_trained` from 0.4.0 names it
 
 
 @dataclass(eq=False)

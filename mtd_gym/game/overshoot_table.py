@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mtd_gym.scenario import Scenario
-from mtd_gym.scenario.attack_times import AttackTime, Parametric
+from mtd_gym.scenario.attack_times import AttackTime, ParametricTime
 from mtd_gym.scenario.time_arrays import TimeArrays
 from mtd_gym.utils.jit import jit, vectorised_subroutine
 
@@ -51,7 +51,7 @@ def tabulate(scenario: Scenario) -> OvershootTable:
     It is `NO_TABLE` where it would be too large, or where SciPy would be slow to fill it.
     """
     times = scenario.attacks.times
-    needs_scipy = any(time.kinks is None and not isinstance(time, Parametric) for time in times)
+    needs_scipy = any(time.kinks is None and not isinstance(time, ParametricTime) for time in times)
     if needs_scipy:
         return NO_TABLE
     knots = first_knots(scenario, times)

@@ -17,7 +17,7 @@ In the compiled functions, ``row`` indexes the batch. ``scenario`` indexes the f
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,8 +50,6 @@ _MOVE_DRAW, _ATTACK_TIME_DRAW, _ATTACK_DRAW, _STAY_DRAW = 0, 1, 2, -1
 _NO_DRAWS = np.empty((0, 0))
 _NO_OVERSHOOT = np.empty((0, 0))
 _ATTACK_TYPE = np.dtype(np.uint32)
-
-Periods = TypeVar("Periods", float, np.ndarray)
 
 
 class Rules(NamedTuple):
@@ -176,7 +174,7 @@ def step(
     return outcome
 
 
-def uniformized_share(tau: Periods, gamma: float) -> Periods:
+def uniformized_share(tau: float | np.ndarray, gamma: float) -> np.ndarray:
     """The share γ / τ of its period that a uniformized step stands for, where γ is min_period."""
     return gamma / np.maximum(tau, gamma)
 

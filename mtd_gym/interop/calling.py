@@ -95,7 +95,7 @@ class AgentAdapter:
                 on_exit.callback(noise.update, dict(noise))
             yield
 
-    def one(self, observation: object, start: bool, **offered: object) -> Any:
+    def act(self, observation: object, start: bool, **offered: object) -> Any:
         """The agent's action for one observation.
 
         Args:
@@ -105,7 +105,9 @@ class AgentAdapter:
         """
         return self._act(self._forms, observation, np.array([start]), (), offered)
 
-    def many(self, observations: object, starts: np.ndarray) -> np.ndarray:
+    one = act  # as a cloudpickle of an SB3 attacker from 0.4.0 calls it
+
+    def act_on_batch(self, observations: object, starts: np.ndarray) -> np.ndarray:
         """The agent's actions for a batch of observations, from one call.
 
         Args:

@@ -53,7 +53,7 @@ def is_from_sb3(agent: object) -> TypeGuard["BaseAlgorithm | BasePolicy"]:
     return is_instance(agent, "stable_baselines3.common.policies", "BasePolicy")
 
 
-def owner_of(agent: object) -> object:
+def sb3_owner_of(agent: object) -> object:
     """The SB3 model or policy behind an agent. Any other agent is returned as it is.
 
     Users may pass the bound method ``model.predict``, or a compiled module that forwards

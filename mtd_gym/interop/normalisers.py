@@ -18,14 +18,14 @@ if TYPE_CHECKING:
     from stable_baselines3.common.policies import BasePolicy
 
 # The remedy, as error messages give it.
-RESTORE = "load it with env=VecNormalize.load(path, env)"
+RESTORE_ADVICE = "load it with env=VecNormalize.load(path, env)"
 
 _EXTRACTOR_MODULE = "stable_baselines3.common.torch_layers"
 _FLATTENING_EXTRACTORS = ("FlattenExtractor", "CombinedExtractor")
 _TOLERANCE = 0.02  # relative; a normaliser's statistics drift a little during training
 
 
-def may_have_had_one(model: object) -> bool:
+def may_have_had_normaliser(model: object) -> bool:
     """Whether this is an SB3 model that may have been trained under a ``VecNormalize``.
 
     Under that wrapper, SB3 keeps the last unnormalised observations. Off-policy models keep those

@@ -5,6 +5,8 @@ first state. That hash is Melissa O'Neill's ``seed_seq_fe``, and NumPy promises 
 Here it is computed for a whole array of seeds, and a test holds the result equal to NumPy's.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
 from numpy.typing import DTypeLike
@@ -18,7 +20,9 @@ def default_rngs(seeds: np.ndarray) -> list[np.random.Generator]:
     """Generators that draw what ``default_rng(seed)`` draws, for seeds from 0 to 2⁶³ − 1."""
     if len(seeds) < _FEWEST_SEEDS:
         return [np.random.default_rng(seed) for seed in seeds.tolist()]
-    return [np.random.Generator(np.random.PCG64(_HashedSeed(state))) for state in _states(seeds)]
+    # NumPy documents that any ISeedSequence may be given, but its type hints leave that out.
+    hashed_seeds: list[Any] = [_HashedSeed(state) for state in _states(seeds)]
+    return [np.random.Generator(np.random.PCG64(seed)) for seed in hashed_seeds]
 
 
 class _HashedSeed(ISeedSequence):

@@ -17,7 +17,7 @@ The time a that an attack takes is random. The game needs two functions of its d
 overshoot E[(τ − a)⁺] for a period τ, and the quantile function, to draw a.
 
 - attack_times.py defines that interface, `AttackTime`, and its simplest kinds.
-- laws.py has the closed forms of the parametric distributions.
+- distributions.py has the closed forms of the parametric distributions.
 - estimated_times.py estimates a distribution from a log. scipy_times.py wraps one of SciPy's.
 - time_arrays.py evaluates many attack times at once.
 """
@@ -29,7 +29,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from mtd_gym.files.documents import read_document
-from mtd_gym.files.tables import Account
+from mtd_gym.files.tables import LoadReport
 from mtd_gym.scenario.reading import read_parts
 from mtd_gym.scenario.record import ScenarioParts, ScenarioRecord
 from mtd_gym.scenario.writing import to_document
@@ -56,7 +56,7 @@ def built_in_path(name: str) -> Path:
     return Path(__file__).parent / "built_in" / f"{name}.yaml"
 
 
-def read_file(source: str | os.PathLike, account: Account | None = None) -> ScenarioParts:
+def read_file(source: str | os.PathLike, account: LoadReport | None = None) -> ScenarioParts:
     """Read and check a scenario's file, and return the arguments for `Scenario.from_parts`.
 
     Args:
@@ -91,7 +91,6 @@ class Scenario(ScenarioRecord):
 
     Args:
         document: A dict with the keys that docs/scenarios.md describes.
-        **parts: For mtd-gym's own use: values that are already checked, in place of a document.
 
     Attributes:
         name: The scenario's name in reports.

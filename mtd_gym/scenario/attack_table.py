@@ -13,9 +13,9 @@ from mtd_gym.files.durations import SECONDS, to_times
 from mtd_gym.files.headers import Records, top_rows
 from mtd_gym.files.kinds import words
 from mtd_gym.files.money import to_amounts
-from mtd_gym.files.numerals import checked, to_numbers
-from mtd_gym.files.tables import Source, Tables
-from mtd_gym.scenario.attack_times import Parametric
+from mtd_gym.files.numerals import require_non_negative, to_numbers
+from mtd_gym.files.tables import TableOpener, TableSource
+from mtd_gym.scenario.attack_times import ParametricTime
 from mtd_gym.scenario.attackers import (
     AttackEntry,
     AttackerEntry,
@@ -32,7 +32,7 @@ _HEADER_SEARCH_ROWS = 100
 
 
 def read_attack_table(
-    tables: Tables, source: Source, surface: AttackSurface
+    tables: TableOpener, source: TableSource, surface: AttackSurface
 ) -> list[AttackerEntry]:
     """Read the attackers in a table, in the order of their first rows.
 
@@ -61,7 +61,7 @@ def read_attack_table(
                 labels = _split_labels(cells["affects"].texts[k], surface)
                 affects, reach = surface.resolve(labels)
             mean = fields.positive(means[k], cells["mean_attack_time"].place(k))
-            time = Parametric("exponential", (mean,))
+            time = ParametricTime("exponential", (mean,))
             name = _read_name(cells["attack"], k, "attack")
             attack = AttackEntry(name, affects, reach, loss_rates[k], time)
             with located(table.line(records.body[k])):
@@ -104,7 +104,9 @@ def _column_keys(table: Table, row: int) -> list[str]:
     return ["_".join(words(title)) for title in titles]
 
 
-def _check_stated_units(tables: Tables, records: Records, columns: dict[str, int]) -> float | None:
+def _check_stated_units(
+    tables: TableOpener, records: Records, columns: dict[str, int]
+) -> float | None:
     """Warn if the times or the loss rates state another unit of time than the scenario's.
 
     If the scenario has no `time_unit`, the two columns must at least agree with each other.
@@ -139,7 +141,7 @@ def _check_stated_units(tables: Tables, records: Records, columns: dict[str, int
 
 
 def _warn_of_unit_columns(
-    tables: Tables, records: Records, columns: dict[str, int], unit: float | None
+    tables: TableOpener, records: Records, columns: dict[str, int], unit: float | None
 ) -> None:
     """Warn of an unused column that seems to give each row a unit, other than the one in force."""
     for column in range(records.table.width):
@@ -154,7 +156,7 @@ def _warn_of_unit_columns(
             )
 
 
-def _warn_of_guessed_encoding(tables: Tables, table: Table, names: list[str]) -> None:
+def _warn_of_guessed_encoding(tables: TableOpener, table: Table, names: list[str]) -> None:
     """Warn if names that are not ASCII were decoded with a code page that we had to guess."""
     is_legacy_encoding = table.encoding is not None and "utf" not in table.encoding
     was_guessed = is_legacy_encoding and tables.options.encoding is None
@@ -205,7 +207,7 @@ def _read_shares(cells: Cells) -> dict[int, float]:
     """The share in each row that has one, by row. "40%" is read as 0.4."""
     filled = np.flatnonzero(cells.texts != "")
     without_percent = cells.rewritten(lambda text: text.removesuffix("%").strip())
-    numbers = checked(without_percent, to_numbers(without_percent), filled)
+    numbers = require_non_negative(without_percent, to_numbers(without_percent), filled)
     is_percentage = (without_percent.texts != cells.texts)[filled]
     shares = numbers / np.where(is_percentage, 100, 1)
     return dict(zip(filled.tolist(), shares.tolist(), strict=True))
@@ -225,7 +227,7 @@ def _read_mean_times(cells: dict[str, Cells], unit: float | None, heading: str) 
         raise InputError(f"{column.quoted(int(unfinished.argmax()))}, which is no mean; give one")
     if "distribution" in cells:
         _require_exponential(cells["distribution"])
-    return checked(column, means)
+    return require_non_negative(column, means)
 
 
 def _require_exponential(distributions: Cells) -> None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mtd_gym.files.durations import Times
-from mtd_gym.scenario.laws import LAWS
+from mtd_gym.scenario.distributions import DISTRIBUTIONS
 
 # The distributions that the key `fit` may name.
 FITTABLE = ("exponential", "weibull", "lognormal", "gamma")
@@ -66,11 +66,11 @@ class AttackTime(ABC):
 
 
 @dataclass(frozen=True)
-class Parametric(AttackTime):
+class ParametricTime(AttackTime):
     """An attack time with one of the closed-form distributions.
 
     Attributes:
-        distribution: Its key in `LAWS`, such as "gamma".
+        distribution: Its key in `DISTRIBUTIONS`, such as "gamma".
         parameters: The values of its parameters, in the order in which that entry lists them.
     """
 
@@ -78,17 +78,17 @@ class Parametric(AttackTime):
     parameters: tuple[float, ...]
 
     def overshoot(self, periods: np.ndarray) -> np.ndarray:
-        return LAWS[self.distribution].overshoot(periods, *self.parameters)
+        return DISTRIBUTIONS[self.distribution].overshoot(periods, *self.parameters)
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
-        return LAWS[self.distribution].quantile(u, *self.parameters)
+        return DISTRIBUTIONS[self.distribution].quantile(u, *self.parameters)
 
     @property
     def kinks(self) -> np.ndarray | None:
-        return np.array(self.parameters) if LAWS[self.distribution].has_kinks else None
+        return np.array(self.parameters) if DISTRIBUTIONS[self.distribution].has_kinks else None
 
     def to_field(self) -> dict[str, object]:
-        names = LAWS[self.distribution].parameter_checks
+        names = DISTRIBUTIONS[self.distribution].parameter_checks
         parameters = dict(zip(names, self.parameters, strict=True))
         return {"distribution": self.distribution, **parameters}
 

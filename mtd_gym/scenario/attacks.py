@@ -81,7 +81,7 @@ class Attacks:
     def is_separate(self) -> bool:
         """Whether there is one attacker, and no attack affects more than one configuration.
 
-        The paper's game can then stand for this one, with `if_known` as its exposures.
+        The paper's game can then stand for this one, with `exposure_if_known` as its exposures.
         """
         return len(self.shares) == 1 and bool(self.reach.sum(axis=1).max() == 1)
 
@@ -119,7 +119,7 @@ class Attacks:
         table *= self.loss_rates
         return table.reshape(*periods.shape, len(self))
 
-    def if_known(self, w: np.ndarray) -> np.ndarray:
+    def exposure_if_known(self, w: np.ndarray) -> np.ndarray:
         """Each configuration's expected loss in a period, if the attackers knew that it runs.
 
         Args:
@@ -146,7 +146,7 @@ def _exposure_if_known(
     offsets: np.ndarray,
     members: np.ndarray,
 ) -> np.ndarray:
-    """The loop of `Attacks.if_known`, from shape (rows, attacks) to (rows, n)."""
+    """The loop of `Attacks.exposure_if_known`, from shape (rows, attacks) to (rows, n)."""
     table = np.zeros((len(w), n))
     worst = np.zeros(n)  # the current attacker's greatest exposure on each configuration
     for row in range(len(w)):

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from mtd_gym.files.durations import Times
-from mtd_gym.scenario.attack_times import DiscreteTime, Parametric
+from mtd_gym.scenario.attack_times import DiscreteTime, ParametricTime
 from mtd_gym.utils.errors import InputError
 
 _MAX_LOG_PARAMETER = 25  # a fit that ends further out was running off to 0 or to infinity
@@ -62,7 +62,7 @@ class KaplanMeierTime(DiscreteTime):
 
 
 @dataclass(frozen=True, eq=False)
-class FittedTime(Parametric):
+class FittedTime(ParametricTime):
     """A parametric attack time that was fitted to a log, and that keeps the log."""
 
     measured: Times

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mtd_gym.scenario import Scenario
-from mtd_gym.scenario.attack_times import Parametric
+from mtd_gym.scenario.attack_times import ParametricTime
 from mtd_gym.scenario.attackers import AttackEntry, AttackerEntry, AttackSurface, assemble_attacks
 from mtd_gym.scenario.attacks import Attacks
 from mtd_gym.scenario.record import default_floor
@@ -71,7 +71,7 @@ def random_scenario(
         >>> scenario.migration_cost.shape
         (4, 4)
     """
-    n, nu, spread = checked(n, nu, spread)
+    n, nu, spread = checked_settings(n, nu, spread)
     fields.choice(family, "family", FAMILIES)
     seed = fields.whole(seed, "seed")
     if family == "stack":
@@ -84,7 +84,7 @@ def random_scenario(
         loss_rates = rng.uniform(0.5, 2, n)
         costs *= np.exp(rng.uniform(np.log(0.05), np.log(1.5)))
     else:
-        times = [Parametric("exponential", (mean,)) for mean in means.tolist()]
+        times = [ParametricTime("exponential", (mean,)) for mean in means.tolist()]
         loss_rates = np.ones(n)
 
     names = tuple(f"c{j}" for j in range(n))
@@ -98,7 +98,7 @@ def random_scenario(
     )
 
 
-def checked(n: object, nu: object, spread: object) -> tuple[int, float, float]:
+def checked_settings(n: object, nu: object, spread: object) -> tuple[int, float, float]:
     """Check these three arguments of `random_scenario`, and return them as numbers."""
     n = fields.whole(n, "n", 1, limits.CONFIGURATIONS)
     nu = fields.number(nu, "nu")
@@ -148,7 +148,7 @@ def _uniform(draws: np.ndarray, low: float, high: float) -> np.ndarray:
     return low + (high - low) * draws
 
 
-def stack_attacks(n: int) -> int:
+def max_stack_attacks(n: int) -> int:
     """The most attacks that a "stack" scenario with n configurations can have."""
     return _FLAWS_PER_COMPONENT * sum(_layer_sizes(n))
 
@@ -162,17 +162,17 @@ def _layer_sizes(n: int) -> list[int]:
     return sizes
 
 
-def _random_mixed_time(j: int, mean: float, rng: np.random.Generator) -> Parametric:
+def _random_mixed_time(j: int, mean: float, rng: np.random.Generator) -> ParametricTime:
     """The attack time of configuration j in the "mixed" family: a random shape, with this mean."""
     distribution = _MIXED_DISTRIBUTIONS[j % len(_MIXED_DISTRIBUTIONS)]
     if distribution == "weibull":
         shape = rng.uniform(0.7, 2.5)
-        return Parametric("weibull", (shape, mean / math.gamma(1 + 1 / shape)))
+        return ParametricTime("weibull", (shape, mean / math.gamma(1 + 1 / shape)))
     if distribution == "lognormal":
         sigma = rng.uniform(0.4, 1.2)
-        return Parametric("lognormal", (math.log(mean) - sigma**2 / 2, sigma))
+        return ParametricTime("lognormal", (math.log(mean) - sigma**2 / 2, sigma))
     shape = rng.uniform(0.8, 4)
-    return Parametric("gamma", (shape, mean / shape))
+    return ParametricTime("gamma", (shape, mean / shape))
 
 
 def _random_stack(n: int, seed: int) -> Scenario:
@@ -216,7 +216,7 @@ def _random_layer_attacker(
         affects, reach = surface.resolve([component])
         for flaw in range(_FLAWS_PER_COMPONENT):
             loss_rate = rng.uniform(0.5, 1.5)
-            time = Parametric("exponential", (rng.uniform(1, 4),))
+            time = ParametricTime("exponential", (rng.uniform(1, 4),))
             name = f"{component}-flaw{flaw + 1}"
             attacker.add(AttackEntry(name, affects, reach, loss_rate, time))
     return attacker

@@ -11,7 +11,7 @@ import numpy as np
 
 from mtd_gym.files.durations import read_unit
 from mtd_gym.files.matrix import read_matrix
-from mtd_gym.files.tables import Account, Source, TableOptions, Tables
+from mtd_gym.files.tables import LoadReport, TableOpener, TableOptions, TableSource
 from mtd_gym.scenario.attack_table import read_attack_table
 from mtd_gym.scenario.attackers import AttackSurface, assemble_attacks, read_attacker_list
 from mtd_gym.scenario.attacks import Attacks
@@ -52,7 +52,7 @@ class _PeriodRange(NamedTuple):
 
 
 def read_parts(
-    given: object, file: Path = Path("custom"), account: Account | None = None
+    given: object, file: Path = Path("custom"), account: LoadReport | None = None
 ) -> ScenarioParts:
     """Check a scenario's document, and return the fields of the record that it describes.
 
@@ -138,8 +138,8 @@ def _require_attacks_in_one_place(configuration: Mapping[str, object], has_attac
 
 
 def _make_table_reader(
-    document: Mapping[str, object], folder: Path, names: Sequence[str], account: Account | None
-) -> Tables:
+    document: Mapping[str, object], folder: Path, names: Sequence[str], account: LoadReport | None
+) -> TableOpener:
     """The reader of the tables that the document names, set up by its `csv` and `time_unit`."""
     with located("csv"):
         given = fields.mapping(document.get("csv", {}), [], list(TableOptions.__annotations__))
@@ -151,7 +151,7 @@ def _make_table_reader(
     if account is not None:
         account.unit = unit
         readings = account.readings
-    return Tables(folder, names, options, unit, readings)
+    return TableOpener(folder, names, options, unit, readings)
 
 
 def _read_own_attacks(
@@ -170,11 +170,11 @@ def _read_own_attacks(
 
 
 def _read_shared_attacks(
-    field: object, surface: AttackSurface, time_reader: AttackTimeReader, tables: Tables
+    field: object, surface: AttackSurface, time_reader: AttackTimeReader, tables: TableOpener
 ) -> Attacks:
     """The attacks of the `attackers` field, which names a table or is a list."""
     with located("attackers"):
-        source = Source.named_by(field)
+        source = TableSource.named_by(field)
         if source is not None:
             return assemble_attacks(read_attack_table(tables, source, surface))
     attackers = read_attacker_list(field, surface, time_reader)  # it locates its own errors
@@ -218,10 +218,10 @@ def _read_within_factor(field: object) -> float:
     return factor
 
 
-def _read_migration_cost(field: object, tables: Tables) -> np.ndarray:
+def _read_migration_cost(field: object, tables: TableOpener) -> np.ndarray:
     """The (n, n) matrix of the `migration_cost` field, which names a table or lists the rows."""
     with located("migration_cost"):
-        source = Source.named_by(field)
+        source = TableSource.named_by(field)
         if source is not None:
             return read_matrix(tables, source)
     return fields.square_matrix(field, "migration_cost", len(tables.names))

@@ -150,4 +150,4 @@ class ScenarioRecord:
         periods = fields.float_array(tau, "tau")
         if not (np.isfinite(periods) & (periods >= 0)).all():
             raise InputError("tau must be finite and not negative")
-        return self.attacks.if_known(self.attacks.exposure(periods))
+        return self.attacks.exposure_if_known(self.attacks.exposure(periods))

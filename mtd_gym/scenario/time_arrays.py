@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mtd_gym.scenario.attack_times import AttackTime, Parametric
-from mtd_gym.scenario.laws import LAWS
+from mtd_gym.scenario.attack_times import AttackTime, ParametricTime
+from mtd_gym.scenario.distributions import DISTRIBUTIONS
 
-# A parametric distribution's code is its place in `LAWS`.
-_CODES = {name: code for code, name in enumerate(LAWS)}
-_CLOSED_FORMS = list(LAWS.values())
+# A parametric distribution's code is its place in `DISTRIBUTIONS`.
+_CODES = {name: code for code, name in enumerate(DISTRIBUTIONS)}
+_CLOSED_FORMS = list(DISTRIBUTIONS.values())
 _EXPONENTIAL = _CODES["exponential"]
-_OTHER = -1  # the code of every attack time that is not `Parametric`
+_OTHER = -1  # the code of every attack time that is not `ParametricTime`
 _MAX_PARAMETERS = 2
 
 
@@ -28,7 +28,7 @@ class TimeArrays:
 
     Attributes:
         laws: The code of each attack's distribution, with shape (scenarios, attacks). It is a
-            place in `LAWS`, or −1 for an attack time in `others`.
+            place in `DISTRIBUTIONS`, or −1 for an attack time in `others`.
         parameters: The parameters of each, with shape (2, scenarios, attacks). Unused ones are 1.
         others: The `AttackTime` objects that are not parametric, such as logs and SciPy's
             distributions, with shape (scenarios, attacks). It has None elsewhere.
@@ -53,7 +53,7 @@ class TimeArrays:
         self.parameters[:, index] = 1.0
         self.others[index] = None
         for k, time in enumerate(times):
-            if isinstance(time, Parametric):
+            if isinstance(time, ParametricTime):
                 self.laws[index, k] = _CODES[time.distribution]
                 self.parameters[: len(time.parameters), index, k] = time.parameters
             else:
@@ -61,7 +61,7 @@ class TimeArrays:
                 self.others[index, k] = time
         self._places = None
 
-    def of_games(self, indices: np.ndarray) -> "TimeArrays":
+    def select(self, indices: np.ndarray) -> "TimeArrays":
         """A copy that holds only the scenarios at these indices."""
         part = TimeArrays(0, 0)
         part.laws = self.laws[indices]

@@ -7,15 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym.files.durations import NEEDS_UNIT, Times, is_duration, to_seconds, unmarked
-from mtd_gym.files.log import Keys, read_log
-from mtd_gym.files.tables import Source, Tables
-from mtd_gym.scenario.attack_times import FITTABLE, AttackTime, EmpiricalTime, Parametric
-from mtd_gym.scenario.laws import LAWS
+from mtd_gym.files.durations import (
+    NEEDS_UNIT,
+    Times,
+    is_duration,
+    to_seconds,
+    without_unfinished_mark,
+)
+from mtd_gym.files.log import LogKeys, read_log
+from mtd_gym.files.tables import TableOpener, TableSource
+from mtd_gym.scenario.attack_times import FITTABLE, AttackTime, EmpiricalTime, ParametricTime
+from mtd_gym.scenario.distributions import DISTRIBUTIONS
 from mtd_gym.utils import fields, limits
 from mtd_gym.utils.errors import InputError, brief, located
 
-_LOG_FILE_KEYS = ("sheet", *Keys._fields)  # they say how to read a log from its file
+_LOG_FILE_KEYS = ("sheet", *LogKeys._fields)  # they say how to read a log from its file
 
 # A log draws a warning if its median is this many times outside the bounds on the period,
 _OUT_OF_SCALE = 200
@@ -35,7 +41,7 @@ class AttackTimeReader:
         max_period: Its longest period.
     """
 
-    def __init__(self, tables: Tables, min_period: float, max_period: float) -> None:
+    def __init__(self, tables: TableOpener, min_period: float, max_period: float) -> None:
         self._tables = tables
         self._period_bounds = np.array([min_period, max_period])
         self._sample_count = 0
@@ -84,7 +90,7 @@ def _names_a_file(field: object) -> bool:
     return isinstance(field, Mapping) and isinstance(field.get("samples"), str | os.PathLike)
 
 
-def _read_attack_time(field: object, name: str, tables: Tables) -> AttackTime:
+def _read_attack_time(field: object, name: str, tables: TableOpener) -> AttackTime:
     is_scipy_object = hasattr(field, "cdf")
     names_scipy = isinstance(field, Mapping) and field.get("distribution") == "scipy"
     if is_scipy_object or names_scipy:
@@ -95,10 +101,10 @@ def _read_attack_time(field: object, name: str, tables: Tables) -> AttackTime:
         raise InputError(f"found {brief(field)}; write {{distribution: exponential, mean: 2}}")
     if "distribution" not in field:
         # This raises an error. It names a misspelt key if there is one, and else the missing key.
-        parameters = {key for forms in LAWS.values() for key in forms.parameter_checks}
+        parameters = {key for forms in DISTRIBUTIONS.values() for key in forms.parameter_checks}
         optional = [*sorted(parameters), "samples", "fit", *_LOG_FILE_KEYS]
         fields.mapping(field, ["distribution"], optional)
-    distribution = _read_choice(field, "distribution", (*LAWS, "empirical"))
+    distribution = _read_choice(field, "distribution", (*DISTRIBUTIONS, "empirical"))
     if distribution == "empirical":
         return _read_empirical(field, name, tables)
     return _read_parametric(distribution, field)
@@ -110,8 +116,8 @@ def _read_choice(field: Mapping[str, object], key: str, choices: tuple[str, ...]
     return fields.choice(spelled, key, choices)
 
 
-def _read_parametric(distribution: str, field: Mapping[str, object]) -> Parametric:
-    checks = LAWS[distribution].parameter_checks
+def _read_parametric(distribution: str, field: Mapping[str, object]) -> ParametricTime:
+    checks = DISTRIBUTIONS[distribution].parameter_checks
     fields.mapping(field, ["distribution", *checks])
     given = {key: check(field[key], key) for key, check in checks.items()}
     if distribution == "uniform" and given["low"] > given["high"]:
@@ -125,10 +131,10 @@ def _read_parametric(distribution: str, field: Mapping[str, object]) -> Parametr
             f"sigma is {given['sigma']:g}; it is the spread of the logarithm, "
             f"so give {_MAX_LOGNORMAL_SIGMA} or less"
         )
-    return Parametric(distribution, tuple(given.values()))
+    return ParametricTime(distribution, tuple(given.values()))
 
 
-def _read_empirical(field: Mapping[str, object], name: str, tables: Tables) -> AttackTime:
+def _read_empirical(field: Mapping[str, object], name: str, tables: TableOpener) -> AttackTime:
     """The attack time of a log, which the field lists or whose file it names."""
     optional = ["fit"]
     # If `samples` is missing, the error should say that, and not object to the keys of a file.
@@ -139,7 +145,7 @@ def _read_empirical(field: Mapping[str, object], name: str, tables: Tables) -> A
 
     if _names_a_file(field):
         with located("samples"):
-            times = read_log(tables, Source.of(field, "samples"), _read_log_keys(field), name)
+            times = read_log(tables, TableSource.of(field, "samples"), _read_log_keys(field), name)
     else:
         times = _read_listed_samples(field["samples"], tables.unit)
     if fit is None and not times.unfinished.any():
@@ -152,12 +158,12 @@ def _read_empirical(field: Mapping[str, object], name: str, tables: Tables) -> A
     return estimated_times.FittedTime.fit(times, fit)
 
 
-def _read_log_keys(field: Mapping[str, object]) -> Keys:
+def _read_log_keys(field: Mapping[str, object]) -> LogKeys:
     """The keys of the field that say which columns of a log to read, and how."""
     checked: dict[str, Any] = {
-        key: _read_log_key(key, field[key]) for key in Keys._fields if key in field
+        key: _read_log_key(key, field[key]) for key in LogKeys._fields if key in field
     }
-    return Keys(**checked)
+    return LogKeys(**checked)
 
 
 def _read_log_key(key: str, value: object) -> str | tuple[str, ...]:
@@ -198,7 +204,7 @@ def _read_listed_samples(field: object, unit: float | None) -> Times:
     for k, item in enumerate(items):
         if not isinstance(item, str) or fields.NUMBER.fullmatch(item):
             continue
-        text = unmarked(item.strip())
+        text = without_unfinished_mark(item.strip())
         unfinished[k] = text != item.strip()
         values[k] = text  # unless it is a duration, `fields.vector` reads or refuses it
         if unit is not None:

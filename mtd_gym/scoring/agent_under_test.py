@@ -55,7 +55,7 @@ class AgentUnderTest:
         if isinstance(agent, tuple) and len(agent) == 2 and not hasattr(agent, "predict"):
             agent, env = agent
             _require_env(env, "the agent is a pair; give (agent, the environment that it acts in)")
-        self.agent = libraries.owner_of(agent)
+        self.agent = libraries.sb3_owner_of(agent)
         self.model_env = self.agent.get_env() if libraries.is_sb3_model(self.agent) else None
         if env is None:
             env = self.model_env

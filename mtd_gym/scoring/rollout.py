@@ -21,7 +21,7 @@ from mtd_gym.interop.calling import AgentAdapter
 from mtd_gym.interop.libraries import EnvLike
 from mtd_gym.scenario import Scenario
 from mtd_gym.scoring.agent_under_test import EXPOSURE_WRAPPERS, AgentUnderTest
-from mtd_gym.utils.errors import OWN_LOOP, InputError, WrappedAgentError, warn
+from mtd_gym.utils.errors import OWN_LOOP_REMEDY, InputError, WrappedAgentError, warn
 from mtd_gym.wrappers import ExposureAction, VectorExposureAction
 
 _STEPS_PER_CHUNK = 200  # `play` hands over its decisions after so many steps
@@ -121,7 +121,7 @@ class Rollout:
         self.reset(seed=0)
         if not self.adapter.predicts and _succeeds(lambda: self._action_for(0)):
             return False
-        return _succeeds(lambda: self.adapter.many(self.observation, self.episode_starts))
+        return _succeeds(lambda: self.adapter.act_on_batch(self.observation, self.episode_starts))
 
     def trajectories(
         self, count: int, rng: np.random.Generator, scenario_seeds: np.ndarray | None = None
@@ -223,7 +223,7 @@ class Rollout:
         ``active_envs``. The other sub-environments then get copies of those actions.
         """
         if self.takes_batches and not one_by_one:
-            actions = np.array(self.adapter.many(self.observation, self.episode_starts))
+            actions = np.array(self.adapter.act_on_batch(self.observation, self.episode_starts))
         else:
             active_envs = self.active_envs.tolist()
             chosen = np.array([self._action_for(env_index) for env_index in active_envs])
@@ -313,7 +313,7 @@ class Rollout:
         if len(self.active_envs) > 1:
             self.adapter.memory = None
         is_start = bool(self.episode_starts[env_index])
-        return self.adapter.one(self.observation_of(env_index), is_start)
+        return self.adapter.act(self.observation_of(env_index), is_start)
 
     def _step_and_reset(self, env: gym.Env | gym.vector.VectorEnv, action: np.ndarray) -> None:
         """Step an environment with Gymnasium's interface, and reset at once what has ended."""
@@ -341,7 +341,7 @@ class Rollout:
         except Exception as error:  # the wrappers are the user's, and may raise anything
             raise InputError(
                 f"a copy of the agent's wrappers ({self.stack.names}) failed "
-                f"({type(error).__name__}: {error}); build them with wrap=, {OWN_LOOP}"
+                f"({type(error).__name__}: {error}); build them with wrap=, {OWN_LOOP_REMEDY}"
             ) from error
 
 

@@ -42,7 +42,7 @@ def sampled_decisions(
                     actions.extend(batch)
             while len(actions) < count:
                 rollout.adapter.memory = None
-                actions.append(rollout.adapter.one(observation, start=True))
+                actions.append(rollout.adapter.act(observation, start=True))
             yield _decisions_for(rollout, state, np.array(actions[:count]))
     if rollout.adapter.is_recurrent:
         warn(Inexactness.MEMORY.value)
@@ -71,7 +71,7 @@ def _draw_batch(rollout: Rollout, observation: object) -> np.ndarray | None:
 
     def draw() -> np.ndarray:
         rollout.adapter.memory = None
-        return rollout.adapter.many(_repeated(observation), np.ones(_BATCH_SIZE, bool))
+        return rollout.adapter.act_on_batch(_repeated(observation), np.ones(_BATCH_SIZE, bool))
 
     with suppress(InputError):
         actions = draw()

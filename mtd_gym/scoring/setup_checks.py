@@ -19,13 +19,14 @@ from mtd_gym.interop import generators, libraries, normalisers
 from mtd_gym.scoring.agent_under_test import AgentUnderTest, SpaceKind
 from mtd_gym.scoring.rollout import Rollout
 from mtd_gym.scoring.wrapper_stack import WrapperStack
-from mtd_gym.utils.errors import OWN_LOOP, WrappedAgentError, warn
+from mtd_gym.utils.errors import OWN_LOOP_REMEDY, WrappedAgentError, warn
 
 if TYPE_CHECKING:
     from stable_baselines3.common.base_class import BaseAlgorithm
 
 _NORMALISER_REMEDY = (
-    f"{normalisers.RESTORE}, build that with wrap= in simulate or held_out, {OWN_LOOP}"
+    f"{normalisers.RESTORE_ADVICE}, build that with wrap= in simulate or held_out, "
+    + OWN_LOOP_REMEDY
 )
 
 
@@ -81,7 +82,7 @@ def warn_if_wrappers_are_random(rollout: Rollout) -> None:
         warn(
             f"the agent's wrappers ({rollout.stack.names}) draw random numbers, and an exact score "
             "is wrong if they ever change observations or actions; use mtd_gym.simulate, "
-            f"{OWN_LOOP}"
+            f"{OWN_LOOP_REMEDY}"
         )
 
 
@@ -104,7 +105,8 @@ def _check_setup(rollout: Rollout) -> None:
     for wrappers in rollout.stack.unknown_wrappers:
         warn(
             f"{wrappers} cannot be seen from here, and the score is wrong if they change "
-            f"observations or actions; build them with wrap= in simulate or held_out, {OWN_LOOP}"
+            "observations or actions; build them with wrap= in simulate or held_out, "
+            + OWN_LOOP_REMEDY
         )
 
 
@@ -145,7 +147,7 @@ def _check_normaliser(rollout: Rollout, model: "BaseAlgorithm") -> bool:
         Whether the model is known to have been trained on observations like the present ones.
     """
     present = [layer for layer in rollout.stack.layers if libraries.normalises_observations(layer)]
-    may_have_had_one = normalisers.may_have_had_one(model)
+    may_have_had_one = normalisers.may_have_had_normaliser(model)
     if present and may_have_had_one:
         is_fresh = any(normalisers.is_newer_than_model(each, model) for each in present)
         if not is_fresh:

@@ -17,7 +17,7 @@ from mtd_gym.scenario import Scenario
 from mtd_gym.scoring.agent_under_test import AgentUnderTest
 from mtd_gym.scoring.rollout import Rollout
 from mtd_gym.scoring.setup_checks import checked_rollout, warn_if_wrappers_are_random
-from mtd_gym.utils.errors import OWN_LOOP, WrappedAgentError
+from mtd_gym.utils.errors import OWN_LOOP_REMEDY, WrappedAgentError
 
 # How long the table is compared with play.
 _CHECK_STEPS = 420  # notices an agent that explores once in a hundred steps, 49 times in 50
@@ -92,7 +92,7 @@ def require_memoryless_wrappers(tested: AgentUnderTest, table: PolicyTable) -> N
     if table.inexactness is Inexactness.WRAPPERS and tested.stack is not None:
         raise WrappedAgentError(
             f"the agent's wrappers ({tested.stack.names}) {table.inexactness.value}; use "
-            f"mtd_gym.simulate, which plays through them, {OWN_LOOP}"
+            f"mtd_gym.simulate, which plays through them, {OWN_LOOP_REMEDY}"
         )
 
 

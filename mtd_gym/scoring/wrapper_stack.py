@@ -9,7 +9,7 @@ from mtd_gym.env.base import EnvBase, own_time_limit
 from mtd_gym.interop import libraries, private, wrapper_copies
 from mtd_gym.interop.libraries import EnvLike
 from mtd_gym.scoring.remote import rebuild_locally
-from mtd_gym.utils.errors import OWN_LOOP, WrappedAgentError
+from mtd_gym.utils.errors import OWN_LOOP_REMEDY, WrappedAgentError
 
 _NO_TIME_LIMIT = 2**62  # steps; a TimeLimit wrapper needs a number
 
@@ -130,5 +130,5 @@ def _require_same_spaces(opaque_layer: EnvLike, replacement: EnvLike) -> None:
         raise WrappedAgentError(
             f"the wrappers inside the agent's {type(opaque_layer).__name__} cannot be seen, and "
             "they change its spaces; build them with wrap= in mtd_gym.simulate or held_out, "
-            f"{OWN_LOOP}"
+            f"{OWN_LOOP_REMEDY}"
         )

@@ -12,7 +12,9 @@ from contextlib import contextmanager
 from types import FrameType
 
 # The last remedy in the errors about wrapped agents: a way to score that is always right.
-OWN_LOOP = "or play it in your own loop, with mtd_gym.agents.RecordRegret around the bare game"
+OWN_LOOP_REMEDY = (
+    "or play it in your own loop, with mtd_gym.agents.RecordRegret around the bare game"
+)
 
 _LONGEST_QUOTE = 60  # characters of a value that a message repeats
 _LONGEST_COMPARED = 200  # characters of an unknown word that are compared with the known ones

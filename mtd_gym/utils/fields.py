@@ -207,7 +207,7 @@ def float_array(value: object, field: str) -> np.ndarray:
     return np.asarray(array, dtype=np.float64, order="C")
 
 
-def imported(reference: str, what: str) -> Any:
+def import_reference(reference: str, what: str) -> Any:
     """Import the object that a reference such as ``my_package.agents:train`` names.
 
     Args:

@@ -31,6 +31,7 @@ _MOVED: dict[str, dict[str, str | None]] = {
         name: f"utils.errors:{name}"
         for name in ("InputError", "WrappedAgentError", "MissingExtraError", "DoubtWarning")
     },
+    "calling": {"Caller": "interop.calling:AgentAdapter", "_Form": "interop.calling:_Form"},
     "dynamics": {"Dynamics": None},
     "streams": {"Streams": None},
     "timeline": {"Timeline": None},

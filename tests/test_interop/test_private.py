@@ -6,6 +6,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from distributed import Client
 from pettingzoo import AECEnv
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
@@ -96,6 +97,13 @@ def test_a_finished_player_is_removed(two_players):
     two_players.truncations["first"] = True
     private.remove_finished_player(two_players, None)
     assert two_players.agents == ["second"]
+
+
+@pytest.mark.long
+def test_a_dask_task_finds_its_own_record():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    with Client(n_workers=1, threads_per_worker=1, **options) as client:
+        assert client.submit(lambda: private.current_dask_task().state).result() == "executing"
 
 
 def overridden_hooks():

@@ -51,14 +51,16 @@ class FamilyBatch(EnvBatch):
 
     def _bytes_per_env(self) -> int:
         migration_costs = 16 * self.n * self.n
-        affected = 2 * self.family.attacks * self.n if self.family.is_shared else 0
+        affected = 2 * self.family.attacks * self.n if self.family.has_shared_attacks else 0
         # Each entry is held a few times, and Gymnasium's spaces take twenty bytes for it.
         observation = 36 * sum(space_sizes(self.family).values())
         return super()._bytes_per_env() + migration_costs + affected + observation
 
     def _new_arrays(self) -> GameArrays:
         family = self.family
-        return GameArrays.for_family(self.scenario, self.count, family.attacks, family.is_shared)
+        return GameArrays.for_family(
+            self.scenario, self.count, family.attacks, family.has_shared_attacks
+        )
 
     def scenario_of(self, env_index: int) -> Scenario:
         if self.seeds[env_index] == NO_SEED:
@@ -111,7 +113,7 @@ class FamilyBatch(EnvBatch):
             return
         family = self.family
         distinct_seeds, places = np.unique(seeds, return_inverse=True)
-        if family.family in families.EXPONENTIAL and not family.is_shared:
+        if family.family in families.EXPONENTIAL and not family.has_shared_attacks:
             # Building a Scenario would take longer than its whole episode.
             means, costs = family.means_and_costs(distinct_seeds)
             self.params.times.parameters[0, env_indices] = means[places]
@@ -133,7 +135,7 @@ class FamilyBatch(EnvBatch):
         """Put these sub-environments' scenarios into their observations, unless those hide them."""
         if self.family.observe != "scenario":
             return
-        times = self.params.times.of_games(env_indices)
+        times = self.params.times.select(env_indices)
         loss_rates = self.params.loss_rates[env_indices]
         periods = np.geomspace(self.scenario.min_period, self.scenario.max_period, PERIODS)
         at_each_period = [
@@ -150,12 +152,12 @@ class FamilyBatch(EnvBatch):
 
         Both have the sub-environments on their first axis, and attacks or configurations last.
         """
-        if not self.family.is_shared:
+        if not self.family.has_shared_attacks:
             return attack_exposures
         exposures = []
         for env, padded in zip(env_indices.tolist(), attack_exposures, strict=True):
             attacks = self.scenario_of(env).attacks
-            exposures.append(attacks.if_known(padded[..., : len(attacks)].copy()))
+            exposures.append(attacks.exposure_if_known(padded[..., : len(attacks)].copy()))
         return np.array(exposures)
 
     def play(

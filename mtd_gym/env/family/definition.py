@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mtd_gym.scenario import Scenario, ScenarioLike, families
 from mtd_gym.interop.numpy_seeding import default_rngs
+from mtd_gym.scenario import Scenario, ScenarioLike, families
 from mtd_gym.utils import fields, limits
 from mtd_gym.utils.errors import InputError, brief, located
 
@@ -53,7 +53,7 @@ class Family:
             fields.choice(source, "family", families.FAMILIES)
             values.setdefault("n", _DEFAULT_N)
         fields.choice(values.get("observe", "scenario"), "observe", OBSERVE)
-        n, values["nu"], values["spread"] = families.checked(
+        n, values["nu"], values["spread"] = families.checked_settings(
             values.get("n", 1), values.get("nu", cls.nu), values.get("spread", cls.spread)
         )
         upper_bounds = {
@@ -116,11 +116,11 @@ class Family:
         if self.max_attacks is not None:
             return self.max_attacks
         if self.family == "stack":
-            return families.stack_attacks(self.first.n)
+            return families.max_stack_attacks(self.first.n)
         return len(self.first.attacks)
 
     @property
-    def is_shared(self) -> bool:
+    def has_shared_attacks(self) -> bool:
         """Whether attacks may differ from the paper's, where attack j affects just configuration j.
 
         Observations then say what each attack affects.
@@ -144,7 +144,7 @@ class Family:
                     f"it has more attackers than that of seed {FIRST_TRAINING_SEED}; give all the "
                     "same number"
                 )
-            is_unexpectedly_shared = not self.is_shared and not drawn.attacks.is_identity
+            is_unexpectedly_shared = not self.has_shared_attacks and not drawn.attacks.is_identity
             if len(drawn.attacks) > self.attacks or is_unexpectedly_shared:
                 raise InputError(
                     f"its {len(drawn.attacks)} attacks do not fit the observation; "
@@ -171,7 +171,7 @@ class Family:
         if isinstance(source, str) and source in families.FAMILIES:
             n = _DEFAULT_N if self.n is None else self.n
             return families.random_scenario(source, seed=seed, n=n, nu=self.nu, spread=self.spread)
-        function = fields.imported(source, "family") if isinstance(source, str) else source
+        function = fields.import_reference(source, "family") if isinstance(source, str) else source
         if not callable(function):
             raise InputError(f"family is {brief(source)}, which is no function of a seed")
         with located(f"family: the scenario of seed {seed}"):

@@ -30,7 +30,7 @@ def space_sizes(family: Family) -> dict[str, int]:
         sizes |= dict.fromkeys(_AMOUNTS, 1)
     else:
         sizes = {"state": n, "bounds": 3, "migration_cost": n * n, "exposure": PERIODS * n}
-        if family.is_shared:
+        if family.has_shared_attacks:
             sizes["attack_exposure"] = PERIODS * attack_count
             sizes["affects"] = attack_count * n
             sizes["attackers"] = attack_count * len(family.first.attacks.shares)
@@ -114,7 +114,7 @@ class Observations:
             "migration_cost": arrays.migration_cost[env_indices],
             "exposure": configuration_exposures,
         }
-        if self._family.is_shared:
+        if self._family.has_shared_attacks:
             attacks = np.arange(attack_exposures.shape[2])[:, None]
             firsts = arrays.firsts[env_indices, None]
             is_owner = (firsts[..., :-1] <= attacks) & (attacks < firsts[..., 1:])

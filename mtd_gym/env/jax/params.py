@@ -18,7 +18,7 @@ from scipy import special
 from mtd_gym.env.batch import EnvBatch
 from mtd_gym.game.overshoot_table import first_knots, fit
 from mtd_gym.scenario import Scenario
-from mtd_gym.scenario.attack_times import AttackTime, Parametric
+from mtd_gym.scenario.attack_times import AttackTime, ParametricTime
 from mtd_gym.utils.errors import InputError
 
 # A scenario's attacks share the pieces of one overshoot table, unless that would take more
@@ -36,7 +36,7 @@ _SCIPY_LEVELS = 4097
 _LARGEST_LOG_ODDS = 16
 _SMALLEST_LEVEL = 1e-15  # stands in for 0
 
-_SPARE_ATTACK_TIME = Parametric("deterministic", (0.0,))  # pads a scenario with fewer attacks
+_SPARE_ATTACK_TIME = ParametricTime("deterministic", (0.0,))  # pads a scenario with fewer attacks
 
 # One lookup table: its sorted keys, and then any columns of values with a row for each key.
 _Columns = tuple[np.ndarray, ...]
@@ -107,7 +107,8 @@ class EnvParams(environment.EnvParams):
             the paper's game, where attack j affects just configuration j.
         pieces: The overshoots, as piecewise polynomials in the period. A key is a piece's start.
             The values are 1 / the piece's width, and its coefficients by power and by attack.
-        laws: The index of each attack time's distribution in ``LAWS``, (scenarios, attacks).
+        laws: The index of each attack time's distribution in ``DISTRIBUTIONS``,
+            (scenarios, attacks).
         law_parameters: The parameters of those distributions, (scenarios, attacks, 2).
         quantiles: A table for each attack time, or None unless outcomes are sampled. A key is a
             probability. The values are the quantile there, and its slope up to the next key.
@@ -213,7 +214,7 @@ def _quantile_table(time: AttackTime) -> _Columns:
         levels, quantiles = steps
         return levels, quantiles, np.zeros(len(levels))
 
-    if not isinstance(time, Parametric):
+    if not isinstance(time, ParametricTime):
         count = _SCIPY_LEVELS
     elif time.law == "gamma":
         count = _GAMMA_LEVELS

@@ -18,7 +18,7 @@ from jax.scipy import special
 
 from mtd_gym.env.jax.params import EnvParams, Ragged
 from mtd_gym.game.step import Rules
-from mtd_gym.scenario.laws import LAWS
+from mtd_gym.scenario.distributions import DISTRIBUTIONS
 from mtd_gym.utils.errors import InputError
 
 _LARGEST_TRIANGLE = 64  # up to so many outcomes, a product with a triangle is quicker than `cumsum`
@@ -191,7 +191,7 @@ def _attack_time(params: EnvParams, scenario_index: Array | int, attack: Array, 
 
     # A compiled step evaluates every formula. Those that do not apply get harmless parameters.
     own_index = params.laws[scenario_index, attack]
-    for index, name in enumerate(LAWS):
+    for index, name in enumerate(DISTRIBUTIONS):
         if index in params.present_laws:
             applies = own_index == index
             a, b = jnp.where(applies, params.law_parameters[scenario_index, attack], 1)

@@ -1,6 +1,6 @@
 """Reading measured attack times from a log, which is a table with one row for each attack.
 
-`read_log` in `reader` is the way in. It takes the scenario's `Keys` (in `keys`), and then:
+`read_log` in `reader` is the way in. It takes the scenario's `LogKeys` (in `keys`), and then:
 
 1. `columns` finds the columns that the keys name, and `time_column` the column of times if no
    key names one.
@@ -11,7 +11,7 @@
 5. `outcomes` reads which attacks finished.
 """
 
-from mtd_gym.files.log.keys import Keys
+from mtd_gym.files.log.keys import LogKeys
 from mtd_gym.files.log.reader import read_log
 
-__all__ = ["Keys", "read_log"]
+__all__ = ["LogKeys", "read_log"]

@@ -9,7 +9,7 @@ from mtd_gym.files.cells import Cells, shape_of
 from mtd_gym.files.headers import Records
 from mtd_gym.files.kinds import words
 from mtd_gym.files.numerals import is_number
-from mtd_gym.files.tables import Tables
+from mtd_gym.files.tables import TableOpener
 from mtd_gym.files.timestamps import is_timestamp
 from mtd_gym.utils.errors import InputError
 from mtd_gym.utils.fields import fold
@@ -32,7 +32,7 @@ class LogColumns:
         tables: The opener of the log, which has the scenario's unit and issues warnings.
     """
 
-    def __init__(self, records: Records, names: Collection[str], tables: Tables) -> None:
+    def __init__(self, records: Records, names: Collection[str], tables: TableOpener) -> None:
         self.records = records
         self.names = names
         self.tables = tables

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from mtd_gym.utils.errors import InputError
 
 
-class Keys(NamedTuple):
+class LogKeys(NamedTuple):
     """What a scenario says about a log. The field names are the scenario's keys.
 
     Columns are given by their labels. A time or a timestamp may lie in several columns, such as a

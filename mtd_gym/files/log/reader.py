@@ -11,16 +11,16 @@ from mtd_gym.files.durations import NEEDS_UNIT, Times, read_unit, to_times
 from mtd_gym.files.kinds import is_time
 from mtd_gym.files.log import outcomes, summaries, time_column, unused
 from mtd_gym.files.log.columns import LogColumns
-from mtd_gym.files.log.keys import Keys
+from mtd_gym.files.log.keys import LogKeys
 from mtd_gym.files.log.spans import elapsed_seconds
-from mtd_gym.files.numerals import checked, to_numbers
-from mtd_gym.files.tables import Source, Tables
+from mtd_gym.files.numerals import require_non_negative, to_numbers
+from mtd_gym.files.tables import TableOpener, TableSource
 from mtd_gym.utils import limits
 from mtd_gym.utils.errors import InputError
 from mtd_gym.utils.fields import fold
 
 
-def read_log(tables: Tables, source: Source, keys: Keys, name: str) -> Times:
+def read_log(tables: TableOpener, source: TableSource, keys: LogKeys, name: str) -> Times:
     """Read attack times from a log, in the scenario's unit of time.
 
     Args:
@@ -65,7 +65,7 @@ class _LogReader:
     worked out once.
     """
 
-    def __init__(self, tables: Tables, table: Table, keys: Keys) -> None:
+    def __init__(self, tables: TableOpener, table: Table, keys: LogKeys) -> None:
         self._tables = tables
         self._keys = keys
         folded_names = sorted(map(fold, tables.names))
@@ -107,7 +107,7 @@ class _LogReader:
         values, unfinished = self._times_by_column[column]
         has_only_times = self._columns_of.keys() <= {"column"}
         summaries.check(self._columns, others, column, values, rows, has_only_times)
-        times = checked(self._cells("column", column), values, rows)
+        times = require_non_negative(self._cells("column", column), values, rows)
         if self._keys.finished_column:
             unfinished = self._read_outcomes(rows, has_mark=unfinished)
 
@@ -221,7 +221,7 @@ class _LogReader:
         if not self._keys.count_column:
             return 1
         cells = self._columns[self._first_column_of["count_column"]]
-        counts = checked(cells, to_numbers(cells), rows)
+        counts = require_non_negative(cells, to_numbers(cells), rows)
         fractional = rows[counts % 1 != 0]
         if len(fractional) > 0:
             raise InputError(f"{cells.quoted(fractional[0])}; give a whole number of attacks")

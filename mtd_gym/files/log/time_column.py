@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from mtd_gym.files import units
 from mtd_gym.files.cells import Cells
-from mtd_gym.files.durations import NEEDS_UNIT, SECONDS, is_duration, unmarked
+from mtd_gym.files.durations import NEEDS_UNIT, SECONDS, is_duration, without_unfinished_mark
 from mtd_gym.files.kinds import is_meant_as_number, is_time, words
 from mtd_gym.files.log.columns import IRRELEVANT_WORDS, TIMESTAMPS_REMEDY, LogColumns
 from mtd_gym.files.numerals import is_number
@@ -101,7 +101,7 @@ def _only_candidate(columns: LogColumns, taken: set[int]) -> int:
 
 def _is_plain_number(text: str) -> bool:
     """Whether a text is a number with no unit, such as ``48`` or ``48+``."""
-    return is_number(unmarked(text))
+    return is_number(without_unfinished_mark(text))
 
 
 def _header_means_duration(columns: LogColumns, column: int) -> bool:
@@ -179,7 +179,9 @@ def warn_of_other_unit(columns: LogColumns, column: int, unit: float) -> None:
             f"unit than time_unit, but its numbers are not converted; add unit: {other_unit}, or "
             "whichever unit they are in"
         )
-    elif any(":" in shape and is_duration(unmarked(shape)) for shape in cells.shapes):
+    elif any(
+        ":" in shape and is_duration(without_unfinished_mark(shape)) for shape in cells.shapes
+    ):
         columns.tables.warn(
             f"{cells.quoted_first(is_plain)}, a plain number among clock times, and is read in "
             "time_unit; add unit: days if it lost its format"

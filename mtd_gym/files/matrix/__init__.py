@@ -11,11 +11,11 @@ its folded name (see `fields.fold`).
 import numpy as np
 
 from mtd_gym.files.matrix import pairs, square
-from mtd_gym.files.tables import Source, Tables
+from mtd_gym.files.tables import TableOpener, TableSource
 from mtd_gym.utils.fields import fold
 
 
-def read_matrix(tables: Tables, source: Source) -> np.ndarray:
+def read_matrix(tables: TableOpener, source: TableSource) -> np.ndarray:
     """Read the migration costs, with shape (n, n), in the order of ``tables.names``.
 
     Entry [i, j] is the cost of moving from configuration i to configuration j.

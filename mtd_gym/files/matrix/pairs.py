@@ -11,7 +11,7 @@ from mtd_gym.files.kinds import is_amount, words
 from mtd_gym.files.matrix.sides import side_named_by
 from mtd_gym.files.money import require_one_currency, to_amounts
 from mtd_gym.files.numerals import is_number
-from mtd_gym.files.tables import Tables
+from mtd_gym.files.tables import TableOpener
 from mtd_gym.utils.errors import InputError
 from mtd_gym.utils.fields import fold
 
@@ -70,7 +70,7 @@ def find_layout(table: Table, index_of: dict[str, int]) -> LongFormLayout | None
     return LongFormLayout(records, left, right, is_labelled=False)
 
 
-def read(tables: Tables, layout: LongFormLayout, index_of: dict[str, int]) -> np.ndarray:
+def read(tables: TableOpener, layout: LongFormLayout, index_of: dict[str, int]) -> np.ndarray:
     """Read a table in long form into a matrix with shape (n, n), whose rows are from."""
     records = layout.records
     table, body = records.table, records.body

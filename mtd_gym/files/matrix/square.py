@@ -13,7 +13,7 @@ from mtd_gym.files.headers import top_rows
 from mtd_gym.files.kinds import is_amount, is_meant_as_number
 from mtd_gym.files.matrix.sides import OTHER_SIDE, side_named_by, side_of_rows
 from mtd_gym.files.money import to_amounts
-from mtd_gym.files.tables import Tables
+from mtd_gym.files.tables import TableOpener
 from mtd_gym.utils.errors import InputError, brief, suggest
 from mtd_gym.utils.fields import fold
 
@@ -38,7 +38,7 @@ class _MatrixDirection(NamedTuple):
 _DEFAULT_DIRECTION = _MatrixDirection("from", "the default")
 
 
-def read(tables: Tables, table: Table, index_of: dict[str, int]) -> np.ndarray:
+def read(tables: TableOpener, table: Table, index_of: dict[str, int]) -> np.ndarray:
     """Read a square table into a matrix with shape (n, n), whose rows are from."""
     n = len(index_of)
     layout = _find_layout(table, index_of)

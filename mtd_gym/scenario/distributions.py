@@ -88,7 +88,7 @@ class ClosedForms(NamedTuple):
 
 # The distributions by their names in a document. `TimeArrays` and the JAX form number them in
 # this order.
-LAWS = {
+DISTRIBUTIONS = {
     "exponential": ClosedForms(
         parameter_checks={"mean": fields.positive},
         overshoot=_exponential_overshoot,
