@@ -5,7 +5,8 @@ read ``help(mtd_gym.env.MTDEnv)``. The names here load scenarios and score polic
 
 The other public modules are:
 
-- ``agents``: the solver, our learners, and the scores that need the optimum, such as the gap.
+- ``agents``: the solver, our learners, and the scores that need the optimum, such as the *gap*,
+  cost / optimum − 1.
 - ``wrappers``: rewards and an action encoding that make the task easier to learn.
 - ``vector``, ``sb3``, ``jax_env`` and ``two_player``: the environment for vectorised training, for
   stable-baselines3, for gymnax and for PettingZoo.
@@ -44,8 +45,8 @@ __all__ = [
     "simulate",
 ]
 
-_checkout.find_siblings()
-_legacy.register_moved_modules()
+_checkout.find_siblings()  # in the repository, agents/ and experiments/ lie beside this folder
+_legacy.register_moved_modules()  # old pickles name modules that have since moved
 _register(
     id="MTD-v0",
     entry_point="mtd_gym.env:MTDEnv",

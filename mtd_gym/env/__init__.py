@@ -12,7 +12,10 @@ the state of one or many sub-environments and plays them through ``mtd_gym.game`
 - ``timeline.py`` records the last periods, ``drawing.py`` draws them, and ``renderer.py`` joins
   the two for one render mode.
 - ``rewards.py`` has the learned rewards that the wrappers in ``mtd_gym.wrappers`` pay.
-- ``jax/`` is the form for gymnax. It has the only second copy of the rules.
+- ``jax/`` is the form for gymnax. It repeats the rules in JAX, so a change to them goes there too.
+
+Users import the vector form of ``MTD-v0`` from ``mtd_gym.vector``, and the two-player form from
+``mtd_gym.two_player``. ``game/outcome.py`` says how to add a key to the info.
 """
 
 from mtd_gym.env.family.environments import FamilyEnv, FamilyVectorEnv

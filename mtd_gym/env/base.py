@@ -1,4 +1,4 @@
-"""The base class of all our environments, and the way in for the rest of mtd-gym.
+"""The base class of all our environments, and the functions that reach their internals.
 
 Users see only `EnvBase`'s public methods. Wrappers and scorers reach an environment's insides
 through the functions at the end of this file.
@@ -58,7 +58,7 @@ class EnvBase:
 
     _batch: EnvBatch
     _spec: EnvSpec | None = None
-    _shared_listeners: tuple[DecisionListener, ...] = ()  # these also hear our deep copies
+    _shared_listeners: tuple[DecisionListener, ...] = ()  # deep copies get these listeners too
 
     @property
     def scenario(self) -> Scenario:
@@ -128,6 +128,7 @@ class EnvBase:
     # The family environments override the next three methods.
 
     def _new_batch(self, scenario: Any, size: int, rules: Rules, attacker: object) -> EnvBatch:
+        """A batch of ``size`` sub-environments. For a family, ``scenario`` is the `Family`."""
         return EnvBatch(Scenario.load(scenario), size, rules, attacker)
 
     def _restored_batch(self, state: Mapping[str, Any]) -> EnvBatch:
@@ -145,6 +146,7 @@ class EnvBase:
         return None
 
     def _with_batch(self: Env, batch: EnvBatch, time_limit: int | None) -> Env:
+        """See `with_batch`. The copy has none of our listeners, randomness or rendering."""
         duplicate = object.__new__(type(self))
         left_out = ("_shared_listeners", "_streams", GENERATOR_ATTRIBUTE)
         kept = {key: value for key, value in vars(self).items() if key not in left_out}

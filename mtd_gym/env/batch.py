@@ -60,8 +60,9 @@ class EnvBatch:
         count: The number of sub-environments.
         rows: Their indices, 0 to ``count`` − 1.
         n: The number of configurations.
+        action_shape: The shape of one sub-environment's action, (n + 1,).
         rules: The options that change the step.
-        params: The scenario or scenarios as arrays.
+        params: The scenario or scenarios as `GameArrays`, which the rules call ``arrays``.
         attacker: Who chooses the attacks.
         states: The configuration that ran last in each sub-environment.
         last_outcome: What the last step returned.
@@ -92,7 +93,7 @@ class EnvBatch:
         self.rows = np.arange(count)
         self.states = np.zeros(count, np.int64)
         self.last_outcome = Outcome(self.states, np.zeros((count, self.n)))
-        self._spare_outcome: Outcome | None = None
+        self._spare_outcome: Outcome | None = None  # for the next step to overwrite
         self.renderers: list[Renderer] = []
         self.listeners: list[DecisionListener] = []
         self.pinned_states: np.ndarray | None = None
@@ -155,7 +156,11 @@ class EnvBatch:
     def start(
         self, env_indices: np.ndarray, draws: np.ndarray, options: ResetOptions | None = None
     ) -> None:
-        """Begin an episode in these sub-environments. ``draws`` has a row for each of them."""
+        """Begin an episode in these sub-environments.
+
+        ``draws`` has a row for each of them. Its column 0 chooses the state, and in a family its
+        column 1 the scenario.
+        """
         configs: np.ndarray | int | None
         if self.pinned_states is not None:
             configs = self.pinned_states[env_indices]
@@ -190,8 +195,9 @@ class EnvBatch:
             p: The move probabilities, with shape (count, n).
             tau: The periods, with shape (count,).
             draws: Uniform random numbers, with shape (count, `draws_per_step`).
-            playing: A mask of the sub-environments whose step counts, or None for all. Nobody hears
-                of the others' steps, and the caller must `start` those next.
+            playing: A mask of the sub-environments whose step counts, or None for all. The others
+                are played too, but the attacker, the renderers and the listeners are not told of
+                that, and the caller must `start` them next.
             choose_attacks: Replaces the batch's attacker for this step.
             reuse_outcomes: Overwrite the outcome before the last, which is quicker. The caller must
                 keep none of its arrays.

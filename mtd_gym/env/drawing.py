@@ -110,7 +110,7 @@ class _TimelinePicture:
             if period.compromised > 0:
                 breach = right - period.compromised * self._pixels_per_time
                 self._draw.rectangle([breach, top, right, bottom], _COMPROMISED)
-            self._draw.line([left, _TOP, left, _BOTTOM], _GRID)  # parts two periods in one lane
+            self._draw.line([left, _TOP, left, _BOTTOM], _GRID)  # a line between periods
 
     def draw_attacks(self) -> None:
         """A cross in the middle of each period, in every lane that its attack affects."""

@@ -24,7 +24,7 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
     **The task.** A system runs one of n configurations at a time. In each step the defender gives
     a probability p_j for each next configuration j, and a period τ. The next configuration is drawn
     from p, and runs for the time τ. Moving from configuration i to j costs m_ij, and removes any
-    intruder, also where j is i.
+    intruder, also where j is i. The *state* is the configuration i that ran last.
 
     An attacker knows p and τ, but not the draw, and attacks one configuration j. That takes a
     random time a_j. If j is the one that runs, the defender loses L_j for each unit of time from
@@ -35,12 +35,13 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
 
     The scenario gives n, m, L, the distribution of each a_j, the bounds on τ, and a floor α on
     every p_j. It may also have several attackers, and attacks that affect several configurations.
-    The objective is the least long-run cost per unit time, Σc / Στ.
+    The objective is the least long-run cost per unit time, Σc / Στ. ``env.unwrapped.scenario`` has
+    ``n``, ``min_period``, ``max_period``, and α as ``min_probability``.
 
-    **Observation.** ``Box(0, 1, (n,))``: the configuration i that ran last, one-hot.
+    **Observation.** ``Box(0, 1, (n,))``: the state, one-hot.
 
     **Action.** ``Box(-1, 1, (n + 1,))``: a weight for each configuration, and then the period on a
-    log scale. Each entry is clipped to the box, and mapped to a u between 0 and 1::
+    log scale. Each entry x is clipped to the box, and mapped to u = (x + 1) / 2::
 
         p_j = α + (1 − nα) u_j / (u_1 + ... + u_n)
         τ = min_period × (max_period / min_period) ** u_(n+1)
@@ -59,21 +60,24 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
       configuration attacked.
     - ``tau``: the period τ.
     - ``attack_loss``, ``migration_cost`` and ``cost``: the two terms of c, and c itself.
-    - ``compromised``: the time for which the system was compromised.
+    - ``compromised``: the time for which the system was compromised. Like the costs, it is an
+      expectation unless outcomes are sampled.
 
     **Episodes.** They start in a uniformly drawn configuration, or in ``options={"config": i}``.
     They never terminate, and ``gym.make`` truncates them after 200 steps.
 
     Args:
-        scenario: A built-in name, a path, a dict or a ``Scenario``.
+        scenario: A built-in name (``"paper-10"`` by default), a path, a dict or a ``Scenario``.
         outcomes: ``"expected"`` charges the expectation c. ``"sampled"`` draws the attack time too,
             and charges what happened.
         dynamics: ``"semi-markov"`` moves by p. With ``"uniformized"``, the state changes only with
-            probability min_period / τ, so that every step stands for the same time.
+            probability min_period / τ, so that every step stands for the same time. Each step is
+            still charged c, and the long-run mean of c / τ is then the objective.
         reward: ``"rate"`` for −c / τ, or ``"cost"`` for −c.
-        attacker: ``"best-response"`` is the attacker above. ``"quantal"``, ``"mistaken"`` and
-            ``"observer"`` err; for their settings give a dict with the name as ``kind``. Or give
-            your own, as docs/attackers.md describes.
+        attacker: ``"best-response"`` is the attacker above. ``"quantal"`` chooses by a softmax,
+            ``"mistaken"`` misjudges the losses, and ``"observer"`` estimates p from past moves.
+            Settings go in a dict, such as ``{"kind": "quantal", "sharpness": 2}``.
+            docs/attackers.md lists them, and says how to give an attacker of your own.
         render_mode: ``"ansi"``, ``"rgb_array"`` or ``"human"``.
 
     Example:
@@ -146,8 +150,9 @@ class MTDEnv(EnvBase, gym.Env[np.ndarray, Any]):
             renderer.close()
 
     def _observation_reward_info(self, outcome: Outcome) -> tuple[Any, float, dict[str, float]]:
+        """What `reset` and `step` return. For speed, the keys of `INFO` are written out."""
         config = outcome.indices.item(CONFIG)
-        amounts = outcome.amounts.ravel().tolist()  # in the order of `outcome.AMOUNTS`
+        amounts = outcome.amounts.ravel().tolist()  # in the order of `AMOUNTS` in game/outcome.py
         tau, cost, attack_loss, migration_cost, compromised, reward, _ = amounts
         info = {
             "config": config,

@@ -54,7 +54,8 @@ class Timeline:
         tau = outcome["tau"][env_index].item()
         weight = 1.0
         if self.rules.uniformized:
-            # A constant factor cancels in the rate. Stored timelines have their sums with 1 / γ.
+            # The step stands for only a share of its period. Dividing by the shortest period γ does
+            # not change the rate, but keeps the sums on the scale of those in existing pickles.
             gamma = self.scenario.min_period
             weight = float(uniformized_share(tau, gamma)) / gamma
         self._time += tau

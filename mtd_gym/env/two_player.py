@@ -36,20 +36,28 @@ def env(
 ) -> AECEnv:
     """Make the zero-sum game between the agents ``"defender"`` and ``"attacker"``.
 
-    **The task.** A system runs one of n configurations. In each cycle the defender moves first: it
-    gives a probability p_j for each next configuration j, and the period τ for which that will run.
-    The attacker then picks an attack, seeing τ but neither p nor the draw. If the attack affects
-    the running configuration, it causes a loss from when it succeeds until the period ends. The
-    cost c of the period is that loss plus the cost of the move. The defender minimises Σc / Στ.
+    **The task.** A system runs one of n configurations. A cycle is one turn of each agent. First
+    the defender gives a probability p_j for each next configuration j, and the period τ for which
+    that will run. The attacker then picks one of K attacks, seeing τ but neither p nor the draw. In
+    the simplest scenarios, attack j affects just configuration j. If the attack affects the running
+    configuration, it causes a loss from when it succeeds until the period ends. The cost c of the
+    period is that loss plus the cost of the move. The defender minimises Σc / Στ.
 
     **The defender** observes the configuration that ran last, one-hot. Its action is in
-    ``Box(-1, 1, (n + 1,))``: a weight for each configuration, and then τ on a log scale, as in
-    ``MTD-v0``.
+    ``Box(-1, 1, (n + 1,))``: n weights, and then the period. With each entry x clipped and mapped
+    to u = (x + 1) / 2, and the scenario's floor α on every probability::
 
-    **The attacker** observes a dict. ``observation`` has the configuration that ran last one-hot,
-    then τ, then which of the scenario's attackers it is, one-hot. ``action_mask`` marks the attacks
-    that this attacker has. Its action is the index of an attack, or probabilities over all attacks,
-    from which one is drawn.
+        p_j = α + (1 − nα) u_j / (u_1 + ... + u_n)
+        τ = min_period × (max_period / min_period) ** u_(n+1)
+
+    **The attacker.** A scenario has Y attackers, often just one, each with attacks of its own. In
+    each cycle one of them is drawn, and the agent ``"attacker"`` plays it. It observes a dict:
+
+    - ``observation``, with shape (n + 1 + Y,): the configuration that ran last one-hot, then τ,
+      then the attacker who was drawn, one-hot.
+    - ``action_mask``, with shape (K,): 1 for each attack that this attacker has.
+
+    Its action is the index of such an attack, or K probabilities, from which one attack is drawn.
 
     **Rewards** come after the attacker's move: −c / τ for the defender, and the opposite for the
     attacker.
@@ -68,7 +76,7 @@ def env(
         dynamics: ``"semi-markov"`` moves by p. With ``"uniformized"``, the state changes only with
             probability min_period / τ, so that every cycle stands for the same time.
         reward: ``"rate"`` pays the defender −c / τ, and ``"cost"`` −c.
-        max_cycles: The periods after which an episode is truncated.
+        max_cycles: The number of cycles, and so of periods, after which an episode is truncated.
         render_mode: ``"ansi"``, ``"rgb_array"`` or ``"human"``.
 
     Returns:

@@ -52,10 +52,13 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
     **Observations.** ``Box(0, 1, (num_envs, n))``: the configuration that ran last, one-hot.
 
     **Actions.** ``Box(-1, 1, (num_envs, n + 1))``: n weights, and then the period. With each entry
-    mapped to a u between 0 and 1, and the scenario's floor α on every probability::
+    x clipped and mapped to u = (x + 1) / 2, and the scenario's floor α on every probability::
 
         p_j = α + (1 − nα) u_j / (u_1 + ... + u_n)
         τ = min_period × (max_period / min_period) ** u_(n+1)
+
+    ``envs.unwrapped.scenario`` has ``n``, ``min_period``, ``max_period``, and α as
+    ``min_probability``. :meth:`encode_action` and :meth:`decode_action` convert.
 
     **Rewards.** −c / τ by default, with shape (num_envs,). Episode return is not the objective, so
     score a policy with :func:`mtd_gym.evaluate`.
@@ -193,6 +196,8 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
             actions[resetting] = 0.0  # their actions are ignored, and so may be anything
         p, tau = decode(batch.scenario, actions)
 
+        # All rows are played, as one array. A reset then overwrites the outcome of its row, and
+        # uses that row's draws, so that each stream advances as a single environment's would.
         draws = self._streams.draw(batch.rows)
         outcome = batch.play(p, tau, draws, playing)
         self._steps += 1
@@ -247,7 +252,7 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         self._steps[env_indices] = 0
 
     def _info_values(self, outcome: Outcome) -> list[np.ndarray]:
-        """The arrays of the infos, in the order of `_INFO_KEYS`."""
+        """The arrays of the infos, in the order of `_INFO_KEYS`: all amounts before the reward."""
         configs = outcome.indices[CONFIG].copy()  # the batch keeps the original as its states
         return [configs, outcome.indices[TARGET], *outcome.amounts[:REWARD]]
 

@@ -1,13 +1,13 @@
 """Conversion between actions, which are points of the Box [−1, 1]ⁿ⁺¹, and decisions (p, τ).
 
 An action has a weight for each of the n configurations, and then an entry for the period. Each
-entry a is first mapped to u = (a + 1) / 2, between 0 and 1. The period is then
+entry x is first mapped to u = (x + 1) / 2, between 0 and 1. The period is then
 τ = min_period × (max_period / min_period)^u. There are two encodings of the move probabilities p,
 which are never below the scenario's floor α:
 
 - *plain*, that of ``MTD-v0``: p_j = α + (1 − nα) u_j / Σu.
 - *exposure*, that of ``ExposureAction``: p_j = max(α, z u_j / w_j(τ)). Here w_j is the exposure of
-  configuration j, and z makes p sum to 1.
+  configuration j: its expected loss if the attackers knew that it runs. z makes p sum to 1.
 """
 
 import math
@@ -123,7 +123,7 @@ def encode(scenario: Scenario, p: np.ndarray, tau: np.ndarray) -> np.ndarray:
     above_floor = np.maximum(p - scenario.min_probability, 0.0)
     largest = above_floor.max(axis=1, keepdims=True)
     weights = above_floor / np.where(largest > 0, largest, 1.0)
-    log_range = math.log(scenario.max_period / scenario.min_period)  # 0 if only one is allowed
+    log_range = math.log(scenario.max_period / scenario.min_period)  # 0 if the bounds are equal
     period_position = np.log(tau / scenario.min_period) / (log_range or 1.0)
     u = np.column_stack([weights, period_position])
     return np.clip(2 * u - 1, -1.0, 1.0)

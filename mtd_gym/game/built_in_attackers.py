@@ -2,6 +2,12 @@
 
 They are the best response, and three who err. The *gain* of an attack is the loss that it can be
 expected to cause. In the arrays of an attacker who learns, the first axis is the sub-environment.
+
+To add one, subclass `AttackerModel` as a dataclass with a new ``kind``, override `chooser`, and
+list it with its settings in `KINDS`. Argument checks, pickles and the command line follow from
+that. `ObserverAttacker` shows how to keep a memory, and ``agents/registry/settings.py`` knows it by
+name as the one who learns. An attacker is told only of moves. To learn from its own attacks, it
+would need more of the `Outcome` from `EnvBatch._notify`.
 """
 
 import math
@@ -33,7 +39,8 @@ class AttackerModel:
     Attributes:
         kind: The attacker's name in arguments and in pickles.
         is_random: Whether it mixes its attacks, so that a sampled step must draw one.
-        has_memory: Whether `observe` must be called after each step.
+        has_memory: Whether it may keep anything from step to step. If so, `observe` is called after
+            each step, and its cost is simulated and not computed exactly.
     """
 
     kind: ClassVar[str] = BEST_RESPONSE
@@ -51,11 +58,16 @@ class AttackerModel:
 
     @property
     def learns(self) -> bool:
-        """Whether its choices depend on the moves that it has seen."""
+        """Whether its choices depend on the moves that it has seen, so a simulation must warm up.
+
+        It differs from `has_memory` only for a user's attacker that has no method ``observe``.
+        """
         return False
 
     def chooser(self, playing: np.ndarray | None) -> ChooseAttacks | None:
         """The function by which `step` asks for its attacks, or None for the best response.
+
+        That function takes the `GameArrays` and an `AttackerView`, and returns an `AttackChoice`.
 
         Args:
             playing: A mask of the sub-environments whose outcome counts, or None for all.
@@ -63,10 +75,20 @@ class AttackerModel:
         return None
 
     def observe(self, env_indices: np.ndarray, states: np.ndarray, configs: np.ndarray) -> None:
-        """See that each of these sub-environments k moved from ``states[k]`` to ``configs[k]``."""
+        """Learn of the moves that were just made.
+
+        Args:
+            env_indices: The sub-environments whose step counts. Ignore the other entries below.
+            states: The state before the move, for every sub-environment.
+            configs: The configuration that then ran, for every sub-environment. Under uniformized
+                dynamics it need not be the next state.
+        """
 
     def forget(self, env_indices: np.ndarray) -> None:
-        """Clear what it has learned in these sub-environments."""
+        """Clear what it has learned in these sub-environments.
+
+        A reset with a seed calls this, and in a family every reset does.
+        """
 
 
 @dataclass(eq=False)
@@ -81,7 +103,10 @@ class QuantalAttacker(AttackerModel):
         return self._choose
 
     def _choose(self, arrays: GameArrays, view: AttackerView) -> AttackChoice:
-        """Make every attack a candidate. Each attacker spreads its share over its own attacks."""
+        """Make every attack a candidate.
+
+        Each of the scenario's attackers spreads the probability that it comes over its own attacks.
+        """
         chances = _logits(
             view.hit_probabilities, view.overshoot, arrays.loss_rates, arrays.firsts, self.sharpness
         )

@@ -33,14 +33,17 @@ def policy_outcomes(
     periods: np.ndarray,
     attacker: ChooseAttacks | None = None,
 ) -> Outcome:
-    """The `expected_outcomes` of a policy in each of its n states."""
+    """The `expected_outcomes` of a policy in each of its n states.
+
+    Row i of ``transitions``, (n, n), is its p in state i, and entry i of ``periods``, (n,), its τ.
+    """
     return expected_outcomes(scenario, np.arange(scenario.n), transitions, periods, attacker)
 
 
 def repeated_costs(scenario: Scenario, p: np.ndarray, tau: np.ndarray) -> np.ndarray:
     """For each decision, the mean cost of a period if that decision is made in every state.
 
-    The state is then drawn from p too, so the mean migration cost is pᵀMp.
+    The state is then drawn from p too, so the mean migration cost is Σ_ij p_i m_ij p_j.
     """
     any_states = np.zeros(len(p), np.int64)  # the attack loss does not depend on the state
     attack_losses = expected_outcomes(scenario, any_states, p, tau)["attack_loss"]

@@ -1,4 +1,8 @@
-"""A user's own attacker: what it observes, what it may answer, and how the step asks it."""
+"""A user's own attacker: what it observes, what it may answer, and how the step asks it.
+
+`make_attacker` and `restored_attacker` are here too, since they build both a user's attacker and
+the built-in ones.
+"""
 
 import copy
 import functools

@@ -14,7 +14,7 @@ _RAREST_FOR_LU = 1e-6
 def stationary(transitions: np.ndarray) -> np.ndarray:
     """The stationary distribution π, with πP = π: the share of all steps that start in each state.
 
-    Nothing is subtracted on the way, so it stays accurate for a chain that nearly falls apart.
+    Nothing is subtracted on the way, so it stays accurate even if some transitions are very rare.
     """
     weights = _state_reduction(transitions.copy())
     return weights / weights.sum()

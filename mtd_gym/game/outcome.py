@@ -1,4 +1,15 @@
-"""`Outcome`, the result of one step, and the names of the rows in its two arrays."""
+"""`Outcome`, the result of one step, and the names of the rows in its two arrays.
+
+To add a key to the environments' info:
+
+1. Give it a name and a constant below, and fill its row in ``step.py``. Put an amount just before
+   ``reward``, because the vector environment shows all amounts before that one. `Outcome` takes
+   ``hit`` and ``expected_cost`` to be the last rows.
+2. Add it to `INFO`, which is enough for the two-player environment.
+3. For speed, two methods do not loop over `INFO`. Add it to `MTDEnv._observation_reward_info`, and
+   if it is an index, to `MTDVectorEnv._info_values`. An index also needs a value in `mark_reset`.
+4. The JAX form, in ``env/jax``, builds an info of its own.
+"""
 
 import numpy as np
 
@@ -8,7 +19,7 @@ CONFIG, TARGET, RUNNING, HIT = range(len(INDICES))
 AMOUNTS = ("tau", "cost", "attack_loss", "migration_cost", "compromised", "reward", "expected_cost")
 TAU, COST, ATTACK_LOSS, MIGRATION_COST, COMPROMISED, REWARD, EXPECTED_COST = range(len(AMOUNTS))
 
-# The rows that an environment shows in its `info`.
+# The rows that an environment shows in its `info`: indices, then amounts in the order of `AMOUNTS`.
 INFO = ("config", "target", "tau", "cost", "attack_loss", "migration_cost", "compromised")
 
 NO_TARGET = -1
@@ -20,14 +31,15 @@ class Outcome:
     """What happened in one period, for each decision of a batch.
 
     ``outcome[name]`` is an array of shape (batch,). It is a row of ``indices`` or of ``amounts``,
-    because two arrays are quicker to hand to compiled code than eleven. The names are:
+    because two arrays are quicker to hand to compiled code than many. The names are:
 
     - ``config``: the next state.
     - ``target``: the attack that was made. If several could be, it is the one that was drawn, or
       with expected outcomes the one that adds most to the cost.
     - ``running``: the configuration that ran. It differs from ``config`` only under uniformized
       dynamics, where the state may stay as it was.
-    - ``hit``: 1 if the attack affected the running configuration. Only sampled outcomes set it.
+    - ``hit``: 1 if the attack affected the running configuration, even if it was too slow to
+      compromise it. Only sampled outcomes set it; otherwise the row is uninitialised.
     - ``tau``: the period.
     - ``compromised``: the time for which the system was compromised.
     - ``attack_loss``, ``migration_cost`` and ``cost``, their sum: for the whole period. Like

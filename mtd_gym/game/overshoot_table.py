@@ -5,7 +5,7 @@ same pieces, whose ends are the *knots*. There is a knot at every *kink*, a peri
 overshoot is not smooth. Each polynomial is checked against the exact overshoot. A piece that fails
 even after it has been halved several times is a *hole*, in which the exact form is used.
 
-Only environments use the table. Certificates and exact scores never do.
+Only environments use the table. Exact scores and the bounds on the optimum never do.
 """
 
 import math
@@ -34,7 +34,7 @@ class OvershootTable(NamedTuple):
     Attributes:
         knots: The ends of the pieces, in rising order, with shape (pieces + 1,).
         coefficients: With shape (pieces, TERMS, attacks), from the constant term up.
-        failed: Whether each piece failed its check, with shape (pieces,).
+        failed: Whether each piece failed its check, and so is a hole, with shape (pieces,).
     """
 
     knots: np.ndarray
@@ -114,7 +114,7 @@ def _interpolate(
 ) -> np.ndarray:
     """The coefficients of the polynomials through the Chebyshev points of each piece.
 
-    Between its kinks an overshoot is a quadratic. It gets no higher powers, which would be noise.
+    An overshoot that has kinks is a quadratic between them, so higher powers would only fit noise.
     """
     coefficients = np.zeros((len(start), TERMS, len(has_kinks)))
     for attacks, terms in ((has_kinks, 3), (~has_kinks, TERMS)):

@@ -23,19 +23,19 @@ class GameArrays(NamedTuple):
         migration_cost: m, with shape (scenarios, from, to).
         loss_rates: L, the loss per unit of compromised time, with shape (scenarios, attacks).
         shares: The probability that each attacker comes, with shape (scenarios, attackers).
-        firsts: Where each attacker's attacks begin, with shape (scenarios, attackers + 1). Attacker
-            y has the attacks from ``firsts[y]`` up to, but without, ``firsts[y + 1]``.
+        firsts: Where each attacker's attacks begin, with shape (scenarios, attackers + 1). In
+            scenario s, attacker y has the attacks in ``range(firsts[s, y], firsts[s, y + 1])``.
         affected: The configurations that each attack affects, with shape (scenarios, attacks,
             longest list). Only the first ``affected_counts`` entries of a list are in use.
-        affected_counts: With shape (scenarios, attacks).
+        affected_counts: How many configurations each affects, with shape (scenarios, attacks).
         same_as_previous: Whether an attack affects the same configurations as the attack before it,
             with shape (scenarios, attacks).
         times: The distributions of the attack times.
         min_period: The shortest period, which all the scenarios share.
         is_identity: Whether attack j affects just configuration j, as in the paper.
-        knots: Those of an `OvershootTable`, or none if the exact overshoots are to be used.
-        coefficients: Those of that table.
-        table_is_whole: Whether there is a table, and it has no holes.
+        knots: The knots of an `OvershootTable`. It is empty if the exact overshoots are to be used.
+        coefficients: The coefficients of that table's polynomials.
+        table_is_whole: Whether there is a table, and it covers every period.
     """
 
     migration_cost: np.ndarray
@@ -83,7 +83,10 @@ class GameArrays(NamedTuple):
     def for_family(
         example: Scenario, scenario_count: int, attack_count: int, has_shared_attacks: bool
     ) -> "GameArrays":
-        """Room for scenarios with the example's size and bounds, to be filled with `put`."""
+        """Room for scenarios with the example's size and bounds, to be filled with `put`.
+
+        ``has_shared_attacks`` is false if, in all of them, attack j affects just configuration j.
+        """
         return _allocate(
             example,
             scenario_count,
@@ -190,7 +193,7 @@ def _sum_over_affected(
         scenario = row if len(affected) > 1 else 0
         total = 0.0
         for k in range(attack_count):
-            # The flaws of one component mostly follow each other, and then share one sum.
+            # Attacks on one component affect the same configurations, and are mostly adjacent.
             if not same_as_previous[scenario, k]:
                 total = 0.0
                 for place in range(affected_counts[scenario, k]):

@@ -2,9 +2,10 @@
 
 In state i, the defender has decided on the move probabilities p and the period τ. Then:
 
-1. Attacker y comes with probability s_y, and picks one of its attacks. The *gain* of attack k is
-   the loss that it can be expected to cause: L_k × E[(τ − a_k)⁺] × Σ_j A_kj p_j. Here L_k is its
-   loss rate, a_k is the random time that it takes, and A_kj = 1 if it affects configuration j.
+1. One of the scenario's attackers comes, attacker y with the probability ``shares[y]``, and picks
+   one of its attacks, the *target*. The *gain* of attack k is the loss that it can be expected to
+   cause: L_k × E[(τ − a_k)⁺] × Σ_j A_kj p_j. Here L_k is its loss rate, a_k is the random time that
+   it takes, and A_kj = 1 if it affects configuration j. The best response has the greatest gain.
 2. The next configuration j is drawn from p, and the move costs m_ij.
 3. The cost c of the period is the attack loss plus the migration cost. With expected outcomes each
    is its expectation. With sampled outcomes the attack and its time are drawn too, and each is what
@@ -13,7 +14,9 @@ In state i, the defender has decided on the move probabilities p and the period 
 The paper's game has one attacker, and attack j affects just configuration j.
 
 In the compiled functions, ``row`` indexes the batch. ``scenario`` indexes the first axis of the
-`GameArrays`, which has either one entry for all rows or one for each.
+`GameArrays`, which has either one entry for all rows or one for each. ``attacks`` and ``chances``
+are the two arrays of an `AttackChoice`, and ``indices`` and ``amounts`` those of an `Outcome`.
+``gamma`` is no discount, but the paper's γ: the shortest period.
 """
 
 from collections.abc import Callable
@@ -43,7 +46,8 @@ from mtd_gym.utils.jit import jit, subroutine, vectorised_subroutine
 OUTCOMES = ("expected", "sampled")
 DYNAMICS = ("semi-markov", "uniformized")
 
-# The columns of a step's uniform draws. Those that the rules do not need are left out.
+# The columns of a step's uniform draws. Those that the rules do not need are left out, so the draw
+# for whether the state stays is counted from the end.
 _MOVE_DRAW, _ATTACK_TIME_DRAW, _ATTACK_DRAW, _STAY_DRAW = 0, 1, 2, -1
 
 # Empty arrays stand for missing arguments, since None would make Numba compile the step again.
@@ -106,7 +110,8 @@ class AttackerView(NamedTuple):
 
 
 # The candidate attacks for each decision, as uint32 of shape (batch, candidates), and the
-# probability that each is made. One row of probabilities may serve for the whole batch.
+# probability that each is made. One row of probabilities may serve for the whole batch. Usually
+# there is one candidate for each of the scenario's attackers, and the probabilities are `shares`.
 AttackChoice = tuple[np.ndarray, np.ndarray]
 ChooseAttacks = Callable[[GameArrays, AttackerView], AttackChoice]
 
@@ -130,7 +135,7 @@ def step(
         p: The move probabilities, with shape (batch, n).
         tau: The periods, with shape (batch,).
         draws: All the step's randomness, as uniform numbers with shape (batch,
-            `Rules.draws_per_step`). Without them no move is made, and costs are expected ones.
+            `Rules.draws_per_step`). Without them no move is made. Sampled outcomes need them.
         choose_attacks: Replaces the best-responding attacker.
         out: An outcome to overwrite, which is quicker than making a new one.
     """
@@ -203,8 +208,8 @@ def _sample_costs(
     )
     if any_hit:  # the attack times may come from SciPy, which compiled code cannot call
         (rows,) = indices[HIT].nonzero()
-        levels = draws[:, _ATTACK_TIME_DRAW][rows]
-        attack_times = arrays.times.quantile(rows, indices[TARGET][rows], levels)
+        time_draws = draws[:, _ATTACK_TIME_DRAW][rows]
+        attack_times = arrays.times.quantile(rows, indices[TARGET][rows], time_draws)
         _charge_hits(rows, attack_times, arrays.loss_rates, per_time, indices, amounts)
 
 
@@ -337,8 +342,9 @@ def _move(
 ) -> None:
     """Draw the configuration that runs from p. It becomes the state with probability γ / τ.
 
-    That gives the paper's uniformized p̃ = γ (p − e_i) / τ + e_i. Under the semi-Markov dynamics
-    ``gamma`` is infinite, so the running configuration always becomes the state.
+    That gives the paper's uniformized p̃ = γ (p − e_i) / τ + e_i, where e_i is the state one-hot.
+    For the semi-Markov dynamics, `step` passes an infinite ``gamma``, so that the running
+    configuration always becomes the state.
     """
     for row in range(len(draws)):
         draw = draws[row, _MOVE_DRAW]

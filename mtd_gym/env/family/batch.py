@@ -116,6 +116,7 @@ class FamilyBatch(EnvBatch):
         if family.family in families.EXPONENTIAL and not family.has_shared_attacks:
             # Building a Scenario would take longer than its whole episode.
             means, costs = family.means_and_costs(distinct_seeds)
+            # An exponential distribution has one parameter, its mean.
             self.params.times.parameters[0, env_indices] = means[places]
             self.params.migration_cost[env_indices] = costs[places]
             for env in self._scenarios.keys() & env_indices.tolist():
@@ -148,9 +149,10 @@ class FamilyBatch(EnvBatch):
     def _configuration_exposures(
         self, env_indices: np.ndarray, attack_exposures: np.ndarray
     ) -> np.ndarray:
-        """From the exposure to each attack to each configuration's, as `Scenario.exposure` has it.
+        """Each configuration's expected loss if the attackers knew that it runs.
 
-        Both have the sub-environments on their first axis, and attacks or configurations last.
+        That is `Scenario.exposure`, computed from the exposure of each attack. Both arrays have the
+        sub-environments on their first axis, and attacks or configurations on their last.
         """
         if not self.family.has_shared_attacks:
             return attack_exposures

@@ -57,7 +57,7 @@ class Family:
             values.get("n", 1), values.get("nu", cls.nu), values.get("spread", cls.spread)
         )
         upper_bounds = {
-            "n": n,
+            "n": n,  # checked above, so the loop only makes it an int
             "num_scenarios": _MOST_SEEDS,
             "max_attacks": limits.ATTACKS,
             "max_episode_steps": _MOST_STEPS,
@@ -88,7 +88,10 @@ class Family:
 
     @property
     def name(self) -> str:
-        """What reports call it, such as ``paper-b-n10-hidden-nu2``."""
+        """What reports call it, such as ``paper-b-n10-hidden-nu2``.
+
+        A part such as ``of50`` gives ``num_scenarios``, and ``for100`` gives ``max_episode_steps``.
+        """
         document = self.to_dict()
         parts = [document["family"], f"n{document['n']}"]
         if self.observe == "outcome":
@@ -112,7 +115,7 @@ class Family:
 
     @cached_property
     def attacks(self) -> int:
-        """The most attacks that a scenario may have, for which observations have room."""
+        """The number of attacks for which observations have room. No scenario may have more."""
         if self.max_attacks is not None:
             return self.max_attacks
         if self.family == "stack":
@@ -158,7 +161,9 @@ class Family:
         return FIRST_TRAINING_SEED + (draws * pool_size).astype(np.int64)
 
     def means_and_costs(self, seeds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """All that differs between the scenarios of an exponential family, for each seed.
+        """For each seed, all that differs between scenarios whose attack times are exponential.
+
+        It is only for the built-in families in `families.EXPONENTIAL`.
 
         Returns:
             The mean attack times, (seeds, n), and the migration costs, (seeds, n, n).

@@ -77,23 +77,29 @@ class FamilyEnv(_FamilyBase, MTDEnv):
     gives m and w. All scenarios of a family share n, α and the bounds on τ.
 
     **Observation.** A dict of flat arrays. ``state`` is the configuration that ran last, one-hot.
-    With ``observe="scenario"`` the agent also sees:
+    With ``observe="scenario"``, the default, the agent also sees these, flattened row by row:
 
-    - ``migration_cost``: the n × n matrix m.
+    - ``migration_cost``: the n × n matrix m, in which row i has the costs of moving from i.
     - ``exposure``: 16 × n, each w_j at 16 periods that are log-spaced between the bounds.
     - ``bounds``: the shortest period, the longest period and α.
-    - Only where one of K attacks may affect several configurations: ``attack_exposure`` (16 × K),
-      ``affects`` (K × n) and ``attackers`` (K × attackers, with the probability that each comes).
+
+    Where attacks are not one for each configuration, as in the family ``stack``, or where
+    ``max_attacks`` is given, three more keys describe the K attacks of the Y attackers. A scenario
+    with fewer attacks is padded with zeros.
+
+    - ``attack_exposure``: 16 × K, each attack's expected loss if it affects what runs.
+    - ``affects``: K × n, 1 where the attack affects the configuration.
+    - ``attackers``: K × Y, the probability that the attacker comes if it has the attack, or else 0.
 
     With ``observe="outcome"`` the scenario is hidden, and the agent sees the last period, or zeros
     at the start of an episode:
 
     - ``previous``, ``p`` and ``tau``: the state before it, one-hot, and the decision made there.
     - ``target``: the attack that was made, one-hot.
-    - ``compromised``, ``attack_loss`` and ``migration_cost``: what happened.
+    - ``compromised``, ``attack_loss`` and ``migration_cost``: one number each, as in the info.
 
-    **Action.** ``Box(-1, 1, (n + 1,))``: n weights, and then the period. With each entry mapped to
-    a u between 0 and 1::
+    **Action.** ``Box(-1, 1, (n + 1,))``: n weights, and then the period. With each entry x clipped
+    and mapped to u = (x + 1) / 2::
 
         p_j = α + (1 − nα) u_j / (u_1 + ... + u_n)
         τ = min_period × (max_period / min_period) ** u_(n+1)
@@ -109,15 +115,15 @@ class FamilyEnv(_FamilyBase, MTDEnv):
     Episodes never terminate, and ``gym.make`` truncates them after 200 steps.
 
     Args:
-        family: The name of a family of :func:`mtd_gym.random_scenario`, or a function from a seed
-            to a scenario.
+        family: ``"paper-a"`` (the default), another family of :func:`mtd_gym.random_scenario`, or a
+            function from a seed to a scenario.
         n: The number of configurations: 10 by default, or what the function gives.
         observe: ``"scenario"`` shows the scenario. ``"outcome"`` hides it, and samples outcomes.
-        num_scenarios: Train on so many scenarios, and not on ever new ones.
+        num_scenarios: Resets draw from only this many scenario seeds. By default, from 2³¹.
         nu: The mean attack time of the family ``paper-b``.
         spread: How far the migration costs of the family ``paper-c`` lie from their mean.
         max_attacks: The most attacks in any of a function's scenarios, if their number varies.
-        **arguments: The six above, and those of ``MTD-v0`` but for ``scenario``.
+        **arguments: ``n`` to ``max_attacks`` above, and all those of ``MTD-v0`` but ``scenario``.
 
     Example:
         >>> import gymnasium as gym
@@ -153,12 +159,21 @@ class FamilyVectorEnv(_FamilyBase, MTDVectorEnv):
     attack times are drawn anew for every episode.
 
     **Observations.** A dict of arrays with a row for each sub-environment. ``state`` is the
-    configuration that ran last, one-hot. The other keys show the scenario's ``migration_cost``,
-    ``exposure`` and ``bounds``, or with ``observe="outcome"`` the last period.
-    :class:`mtd_gym.env.FamilyEnv` defines each.
+    configuration that ran last, one-hot. By default the other keys show the scenario, flattened:
 
-    **Actions.** ``Box(-1, 1, (num_envs, n + 1))``: a weight for each configuration, and then τ on a
-    log scale.
+    - ``migration_cost``: n × n, the cost of moving from the row's configuration to the column's.
+    - ``exposure``: 16 × n, the expected loss if a configuration is attacked while it runs, at 16
+      log-spaced periods.
+    - ``bounds``: min_period, max_period, and the floor α on every probability.
+
+    With ``observe="outcome"`` they show the last period instead. :class:`mtd_gym.env.FamilyEnv` has
+    those keys, three more that some families add, and the formula for c.
+
+    **Actions.** ``Box(-1, 1, (num_envs, n + 1))``: n weights, and then the period. With each entry
+    x clipped and mapped to u = (x + 1) / 2, the probabilities p_j and the period are::
+
+        p_j = α + (1 − nα) u_j / (u_1 + ... + u_n)
+        τ = min_period × (max_period / min_period) ** u_(n+1)
 
     **Rewards.** −c / τ by default, with shape (num_envs,). Episode return is not the objective, so
     score an agent with :func:`mtd_gym.agents.held_out`.
@@ -173,7 +188,8 @@ class FamilyVectorEnv(_FamilyBase, MTDVectorEnv):
 
     Args:
         num_envs: The number of sub-environments.
-        family: The name of a random family, or a function from a seed to a scenario.
+        family: ``"paper-a"`` (the default), another family of :func:`mtd_gym.random_scenario`, or a
+            function from a seed to a scenario.
         **arguments: The other arguments of ``MTDFamily-v0``, and ``autoreset_mode``.
 
     Example:
