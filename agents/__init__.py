@@ -1,7 +1,8 @@
-"""The agents that play the game, and the tools that explain their gaps.
+"""The agents that play the game, and the tools that explain their gaps (cost / optimum − 1).
 
-- Planners take a scenario and return a ``Solution``. ``solver`` certifies the optimum, ``vi`` is
-  the paper's value iteration, and ``baselines`` has its simple policies.
+- Planners take a scenario and return a ``Solution``, which ``solution`` defines. ``solver``
+  certifies the optimum, ``vi`` is the value iteration of the paper by Li and Zheng, and
+  ``baselines`` has simpler policies to compare with.
 - ``advice`` plans for a scenario whose attack times come from short logs, and so are uncertain.
 - ``online`` has ``ModelBased``, a defender that learns the scenario while it plays.
 - ``rl`` has the neural learners. It needs the ``rl`` extra, so it is not imported here.

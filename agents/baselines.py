@@ -1,7 +1,15 @@
 """Baseline policies, each of which uses one period τ in all states.
 
-They range from the paper's two baselines, whose move probabilities p ignore the state, to the best
-policy with a single period. `never_move` is what a defender could do without moving at all.
+The state is the configuration that ran last, and p_j is the probability of moving to j.
+
+- `random_sampling` and `proportional_sampling`, from the paper, use the same p in all states. Each
+  has a rule for p at any τ, and `_at_best_grid_period` picks τ.
+- `blind_moves` uses nothing of the scenario but n and the longest period.
+- `best_single_period` optimises p separately in each state.
+- `never_move` is what a defender could do without moving at all.
+
+A new baseline is exported in ``agents/__init__.py``. An entry in ``registry/table.py`` offers it to
+the benchmark runner, and one in ``experiments/cli/baseline_table.py`` to `mtd-gym solve`.
 """
 
 from typing import NamedTuple
@@ -21,10 +29,10 @@ from mtd_gym.game.actions import fill_to_floor
 from mtd_gym.game.costs import repeated_costs
 from mtd_gym.scenario import ScenarioLike
 
-# `never_move` tries so many periods, and then zooms in on the best so often, with so many each.
-_COARSE_PERIODS = 129
-_ZOOM_ROUNDS = 6
-_ZOOM_PERIODS = 17
+# The search for the period of `never_move`.
+_COARSE_PERIODS = 129  # tried first, over the whole range
+_ZOOM_ROUNDS = 6  # each narrows the range around the best period so far
+_ZOOM_PERIODS = 17  # tried in each of those rounds
 
 
 def random_sampling(scenario: ScenarioLike) -> Solution:
@@ -81,7 +89,8 @@ def blind_moves(scenario: Scenario) -> Solution:
 def _at_best_grid_period(scenario: Scenario, p: np.ndarray) -> Solution:
     """The best of the policies that use p[k] and the grid's period k in every state.
 
-    `p` has shape (grid periods, n).
+    `p` has shape (grid periods, n). The state is then drawn from p too, so the mean migration cost
+    is Σ_ij p_i m_ij p_j. That is quadratic in p, unlike the solver's inner problem.
     """
     grid = scenario.period_grid
     cost_rates = repeated_costs(scenario, p, grid) / grid
@@ -116,9 +125,11 @@ def best_single_period(scenario: ScenarioLike) -> Solution:
             problem, search_own_periods(problem, np.full(scenario.n, grid[index]))
         )
 
-    # Branch and bound over ranges of the grid. The best mean cost of one period never falls as τ
-    # grows, so its value just before a range bounds the range. That rules out most of the grid.
+    # Branch and bound over ranges of the grid. The least mean cost per period, which is the cost
+    # rate times τ, never falls as τ grows. So its value just before a range bounds the range, and
+    # that rules out most of the grid.
     best = best_policy_at(0)
+    # Each range has its first and last index in the grid, and that cost per period just before it.
     ranges = [(1, len(grid) - 1, best.cost * grid[0])]
     while ranges:
         first, last, period_cost_before = ranges.pop()

@@ -22,7 +22,8 @@ class Solution:
     Attributes:
         policy: The move probabilities and the period of each state.
         cost: The policy's cost per unit time, in the scenario as given.
-        lower_bound: No policy of the kind that the planner searched costs less.
+        lower_bound: No policy of the kind that the planner searched costs less. A baseline searches
+            few policies, so its bound may lie above the scenario's optimum.
         iterations: The number of rounds that the planner took, or 0 if it does not iterate.
         converged: False if the planner stopped before it reached its tolerance. It then warned.
     """
@@ -40,7 +41,7 @@ class Solution:
         episode_start: ArrayLike | None = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, object]:
-        """Give the policy's action for an observation, with the signature of SB3's ``predict``.
+        """Give the policy's action for an observation, like ``predict`` in Stable-Baselines3.
 
         Args:
             observation: One observation of ``MTD-v0``, or a batch.
@@ -76,7 +77,9 @@ def warn_beyond_the_logs(scenario: Scenario, periods: np.ndarray) -> None:
     attacks = scenario.attacks
     doubtful = []
     for name, time, loss_rate in zip(attacks.names, attacks.times, attacks.loss_rates, strict=True):
-        if time.measured and time.unseen > _NEGLIGIBLE_PROBABILITY and loss_rate:
+        if time.measured is None or loss_rate == 0:
+            continue
+        if time.unseen > _NEGLIGIBLE_PROBABILITY:
             last_observed = time.measured.values.max()
             is_reached = periods.max() >= last_observed * (1 - _SAME_PERIOD)
             if is_reached and last_observed < scenario.max_period:

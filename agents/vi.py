@@ -1,6 +1,11 @@
 """The planner of Li and Zheng (arXiv 1905.13293), in the paper's notation.
 
-docs/model.md lists where this departs from the printed algorithms, and why.
+In state i, the configuration that ran last, the defender picks a period τ and a probability p_j ≥ α
+of moving to each configuration j. That costs c = max_j w_j p_j + Σ_j p_j m_ij, where w_j is j's
+exposure in that period and m_ij is the migration cost. V holds the value of each state.
+
+Comments such as "line 4" refer to the printed algorithms. docs/model.md lists where this departs
+from them, and why.
 """
 
 import warnings
@@ -67,7 +72,7 @@ def value_iteration(
         t += 1
         theta = scenario.migration_cost + gamma * V
         inner = problem.inner(theta) if problem.shared else inner_problem(theta, alpha)
-        G = inner.table(w, tau, gamma * V)
+        G = inner.table(w, tau, gamma * V)  # the least [...] of (5), with shape (states, periods)
         candidates = G / tau + (1 - gamma / tau) * V[:, None]  # lines 4 to 8
         V_next = candidates.min(axis=1)  # lines 9 to 11
         upper, lower = (V_next - V).max(), (V_next - V).min()  # lines 12 and 13
@@ -121,7 +126,12 @@ def solve_minmax(
 
 @jit
 def _algorithm_2(w: np.ndarray, theta: np.ndarray, alpha: float) -> tuple[float, np.ndarray]:
-    """Algorithm 2 as its propositions have it: k is outside B, and q counts from 0."""
+    """Algorithm 2: the least value u of equation (6), and the p that attains it.
+
+    It tries each k as the configuration with the greatest w_k p_k. B lists the others that are
+    cheap enough to get more than the floor, cheapest first, and the first q of them do. As in the
+    paper's propositions, k is outside B, and q counts from 0.
+    """
     n = len(w)
     by_theta = np.argsort(theta)
     u, best = np.inf, np.empty(n)
@@ -142,7 +152,7 @@ def _algorithm_2(w: np.ndarray, theta: np.ndarray, alpha: float) -> tuple[float,
 
 
 class _Enumeration:
-    """Algorithm 2 behind the interface of MinMax."""
+    """Algorithm 2 as an inner solver, with the `table` and `minimisers` of `InnerSolver`."""
 
     def __init__(self, theta: np.ndarray, alpha: float) -> None:
         self._theta, self._alpha = theta, alpha

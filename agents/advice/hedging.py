@@ -29,6 +29,10 @@ _PLANNING_STREAM = 0
 _JUDGING_STREAM = 1
 _JUDGING_DRAWS = 512
 
+# The quantiles at the ends of the likely cost's 90% range. That figure is also written out in
+# `Estimate`, experiments/cli/uncertainty.py, benchmarks/calibration.py and the docs.
+_RANGE_QUANTILES = (0.05, 0.95)
+
 # The search for a hedge's periods. Its steps are in log τ.
 _COARSE_STEP = 0.23
 _MAX_COARSE_PERIODS = 60
@@ -142,7 +146,10 @@ class Hedge(NamedTuple):
 
 
 def hedged(scenario: Scenario, seed: int, grid: bool) -> Hedge:
-    """Draw one batch of attack times and plan on it. The arguments are those of `hedge`."""
+    """The planning step of `hedge`: draw one batch of attack times, and find its best policy.
+
+    Unlike `hedge`, it keeps the draws, and gives the policy's mean cost over them.
+    """
     draws = PlausibleTimes(scenario, seed, _PLANNING_STREAM, min_draws=1).batch(0)
     return Hedge(draws, best_on_draws(draws, grid))
 
@@ -171,6 +178,7 @@ def best_on_draws(draws: Scenario, grid: bool) -> Solution:
                 problem, search_own_periods(problem, nearby.clip(low, high)), plan
             )
             step /= 3
+    # This is no proof. It tells patching.py how small a saving the search cannot resolve.
     assumed_bound = plan.cost * (1 - _FINEST_STEP)
     return make_solution(draws, plan.transitions, plan.periods, assumed_bound, plan.rounds)
 
@@ -187,5 +195,5 @@ def costs_by_draw(plausible: PlausibleTimes, policy: Policy) -> np.ndarray:
 
 def median_and_range(costs: np.ndarray) -> Estimate:
     """The median of the costs under many draws, and the range that holds the middle 90%."""
-    median, low, high = np.quantile(costs, [0.5, 0.05, 0.95]).tolist()
+    median, low, high = np.quantile(costs, [0.5, *_RANGE_QUANTILES]).tolist()
     return Estimate(cost=median, low=low, high=high)

@@ -1,7 +1,8 @@
 """Ranks patches by what each would save, for `mtd-gym solve --what-if`.
 
 A patch removes one attack, or all attacks on one component. Its saving is how far the cost of the
-best policy falls, so the scenario is planned again for each patch that may matter.
+best policy falls, so the scenario is planned again for each patch that may matter. An attack's
+*gain* is what it earns its attacker, and so what the defender loses: see `_mean_gains`.
 """
 
 import dataclasses
@@ -63,7 +64,7 @@ def rank_patches(
         if may_matter[removed].any() or kind == "component":
             patched = _without_attacks(scenario, removed)
             after = plan(patched)
-            if after.cost < best.lower_bound:
+            if after.cost < best.lower_bound:  # a smaller saving is within the planner's tolerance
                 cost = after.cost
             gains = _mean_gains(patched, after.policy)
         next_attack = _next_attack(scenario, removed, gains)
@@ -129,7 +130,10 @@ def _may_matter(scenario: Scenario) -> np.ndarray:
 
 
 def _mean_gains(scenario: Scenario, policy: Policy) -> np.ndarray:
-    """The mean loss per period that each attack would cause, if its attacker always chose it."""
+    """The mean loss per period that each attack would cause, if its attacker always chose it.
+
+    It is weighted by the attacker's share, and has shape (attacks,).
+    """
     attacks = scenario.attacks
     _, gains = responses(scenario, policy.transitions, policy.periods)
     return stationary(policy.transitions) @ gains * attacks.shares[attacks.owners]

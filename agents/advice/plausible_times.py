@@ -29,7 +29,9 @@ _BATCH_SIZE = 32  # the draws in one scenario
 _FEW_ATTACKS = 8  # a scenario with no more than these can afford batches of twice that size
 _MAX_ATTACKS = 1000
 _MAX_PAIRS = 250_000  # attacks × configurations
-_Z_90 = 1.6448536269514722  # a standard normal lies within ± this with a probability of 90%
+# A standard normal lies within ± this with the probability of 90% that defines `within_factor`.
+# The range of the likely cost is set apart from this, in hedging.py.
+_WITHIN_FACTOR_Z = 1.6448536269514722
 _SURVIVAL_QUANTILES = 1000  # the resolution of a guessed time's survival function
 
 
@@ -121,10 +123,10 @@ class PlausibleTimes:
         scenario: The scenario, with its logs and its `within_factor`.
         seed: The user's seed.
         stream: A second seed. Different streams give independent draws.
-        min_draws: The number of draws, a power of two. At least one batch is drawn.
+        min_draws: The number of draws, a power of two. It is raised to one batch if it is less.
 
     Attributes:
-        times: The draws of each attack's time.
+        times: One `AttackTimeDraws` for each attack, which holds all draws of its distribution.
 
     Raises:
         TooLargeError: If the scenario has too many attacks to copy.
@@ -168,9 +170,11 @@ class PlausibleTimes:
         """
         attack_losses = []
         for batch in self._all_batches:
-            choices, gains = responses(batch, transitions, periods)
+            # In each state: the attack that each attacker chooses, with shape (n, attackers), and
+            # the expected loss from each attack, with shape (n, attacks). Both count all copies.
+            chosen_attacks, loss_by_attack = responses(batch, transitions, periods)
             # The mean loss per period to each copy of each attacker, if that copy comes.
-            losses = visits @ np.take_along_axis(gains, choices, 1)
+            losses = visits @ np.take_along_axis(loss_by_attack, chosen_attacks, 1)
             losses_by_draw = losses.reshape(self._batch_size, -1)
             attack_losses.append(losses_by_draw @ self._scenario.attacks.shares)
         outcomes = policy_outcomes(self._scenario, transitions, periods)
@@ -193,7 +197,7 @@ def _require_small(scenario: Scenario) -> None:
 
 
 def _draw_attack_times(
-    scenario: Scenario, draws: int, rng: np.random.Generator
+    scenario: Scenario, draw_count: int, rng: np.random.Generator
 ) -> list[AttackTimeDraws]:
     """Draw each attack's time. Attacks whose logs hold the same observations share their draws."""
     logs: dict[bytes, Times] = {}
@@ -203,17 +207,17 @@ def _draw_attack_times(
             log_keys[k] = _log_key(time.measured)
             logs[log_keys[k]] = time.measured
     period_bounds = scenario.min_period, scenario.max_period
-    drawn = draw_distributions(list(logs.values()), period_bounds, draws, rng)
+    drawn = draw_distributions(list(logs.values()), period_bounds, draw_count, rng)
     drawn_by_key = dict(zip(logs, drawn, strict=True))
 
-    # A lognormal factor with this σ lies between 1 / within_factor and within_factor in 90%.
-    sigma = math.log(scenario.within_factor) / _Z_90
+    # 90% of the lognormal factors with this σ lie between 1 / within_factor and within_factor.
+    sigma = math.log(scenario.within_factor) / _WITHIN_FACTOR_Z
     time_draws: list[AttackTimeDraws] = []
     for k, time in enumerate(scenario.attacks.times):
         if k in log_keys:
             time_draws.append(drawn_by_key[log_keys[k]])
         else:
-            factors = np.exp(sigma * _stratified_normals(draws, rng))
+            factors = np.exp(sigma * _stratified_normals(draw_count, rng))
             time_draws.append(StretchedDraws(time, factors))
     return time_draws
 

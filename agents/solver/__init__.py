@@ -2,13 +2,15 @@
 
 Every gap in mtd-gym is measured against this optimum. docs/solver.md gives an overview.
 
-In state i, a decision has move probabilities p_j ≥ α over the n configurations, and a period τ. In
-the paper's game, one period then costs
+The state i is the configuration that ran last. A *decision* has a probability p_j ≥ α of moving to
+each of the n configurations, and a period τ for which the next one runs. In the paper's game, which
+has one attack for each configuration, that period costs
 
     c = max_j p_j w_j(τ) + Σ_j p_j m_ij,
 
-where w_j(τ) is the exposure of configuration j, and m_ij is the migration cost. The solver
-minimises the cost rate ρ, which is the long-run Σc / Στ. It has three nested levels:
+where m_ij is the migration cost, and the *exposure* w_j(τ) is the expected loss if j both runs and
+is attacked. The solver minimises the cost rate ρ, which is the long-run Σc / Στ. It has three
+nested levels:
 
 1. ``policy_iteration`` improves the relative values h, where h_i is what starting in state i adds
    to the total cost. Each round needs every state's decision with the least *ratio*,
@@ -16,9 +18,10 @@ minimises the cost rate ρ, which is the long-run Σc / Στ. It has three neste
 2. A *period search* finds the τ of that decision. The searches over finite sets of periods are in
    ``policy_iteration``, and ``period_search`` has the one over continuous periods.
 3. For each τ that is tried, the *inner problem* finds the best p. With θ_j = m_ij + h_j − h_i, it
-   minimises max_j p_j w_j + Σ_j p_j θ_j. ``minmax`` solves that with one sort. With shared attacks
-   it is a linear program (LP), which ``shared`` solves: first with the stored bases of ``bases``,
-   and by calling HiGHS through ``highs`` where those fail.
+   minimises max_j p_j w_j + Σ_j p_j θ_j. ``minmax`` solves that with one sort. With *shared
+   attacks*, which affect several configurations or belong to several attackers, it is a linear
+   program (LP). ``shared`` solves that: first with the stored bases of ``bases``, and where those
+   fail, by calling the LP solver HiGHS through ``highs``.
 
 ``problem`` picks the inner solver for a scenario, and ``progress`` shows a status line.
 """

@@ -94,7 +94,7 @@ class InnerProblems(NamedTuple):
 
     Attributes:
         states: The state, which selects θ.
-        rows: The row of W.
+        rows: The row of W, which stands for a period. It is not a row of the LP.
         lower: The best lower bound on the optimum.
         upper: The best upper bound.
         solved: Whether `lower` counts as the optimum.

@@ -49,7 +49,7 @@ class _OpenIntervals(NamedTuple):
 def continuous_search(problem: SolverProblem) -> PeriodSearch:
     """A period search in which every state may take any period within the scenario's bounds.
 
-    The search starts from the current policy's periods, so `iterate` must be given a policy.
+    The search starts from the current policy's periods, so `iterate_policy` needs its `start`.
     """
     n = problem.scenario.n
     edges = problem.scenario.log_periods(_FIRST_PIECES + 1)
@@ -147,5 +147,5 @@ def _exposure_and_scale(
     # Along the chord, each w_j rises by at least this share of w_j(a).
     share_before = np.divide(w_before, w, out=np.zeros_like(w), where=w > 0).max(axis=1)
     least_rise = np.maximum(1 - share_before, 0.0)
-    chord_lengths = np.divide(b - a, a - chord_start, out=np.zeros_like(a), where=a > chord_start)
-    return w, 1 + least_rise * chord_lengths
+    width_in_chords = np.divide(b - a, a - chord_start, out=np.zeros_like(a), where=a > chord_start)
+    return w, 1 + least_rise * width_in_chords

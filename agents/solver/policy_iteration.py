@@ -33,7 +33,8 @@ CERTIFIED_TOLERANCE = 1e-4  # a certified cost exceeds its lower bound by at mos
 _MIN_IMPROVEMENT = 1e-11
 _MAX_STALLS = 25  # in a row
 _MAX_STALLS_ONCE_CERTIFIED = 2
-_CEILING_MARGIN = 1e-14
+
+_CEILING_MARGIN = 1e-14  # relative; see `just_above`
 
 
 class BestPeriods(NamedTuple):

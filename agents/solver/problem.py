@@ -3,7 +3,8 @@
 A state's inner problem is to find the move probabilities p that minimise the attack loss plus
 Σ_j θ_j p_j, for one period. θ_j is the cost of the move to configuration j, with any relative
 values included. The period enters only through a row w of exposures. That row has one entry for
-each configuration in the paper's game, and one for each group of attacks with shared attacks.
+each configuration in the paper's game. With shared attacks it has the weight W of each group of
+attacks, as bases.py defines it.
 """
 
 from typing import TYPE_CHECKING, Protocol
@@ -35,7 +36,7 @@ class InnerSolver(Protocol):
         """The optimum for each of some pairs of a state and a period, with shape (pairs,).
 
         Args:
-            w: One row of exposures for each period, from `Problem.exposure`.
+            w: One row of exposures for each period, from `SolverProblem.exposure`.
             states: The state of each pair, with shape (pairs,).
             rows: Each pair's row in w, with shape (pairs,).
             ceilings: A number for each pair. A value above its ceiling may be only a bound.

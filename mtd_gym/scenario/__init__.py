@@ -4,6 +4,10 @@ A scenario names n configurations, the attacks on them, the costs of migrating b
 the limits on the defender's decisions. `Scenario.load` makes one from a document, which is a dict
 with the keys of docs/scenarios.md, or from a YAML or JSON file that holds a document.
 
+In *the paper's game*, that of Li and Zheng (arXiv 1905.13293), there is one attacker, with one
+attack for each configuration. A scenario with *shared attacks* lists its `attackers`, and one
+attack may then affect several configurations.
+
 From a document to a scenario, and back:
 
 - reading.py checks the document's keys. It leaves each `attack_time` to time_fields.py, and the
@@ -14,11 +18,14 @@ From a document to a scenario, and back:
 - families.py draws random scenarios, with no document. built_in/ has the stored ones.
 
 The time a that an attack takes is random. The game needs two functions of its distribution: the
-overshoot E[(τ − a)⁺] for a period τ, and the quantile function, to draw a.
+quantile function, to draw a, and the *overshoot* E[(τ − a)⁺], where x⁺ = max(x, 0). The overshoot
+is the expected time for which a configuration is compromised, if it runs for a period τ. An
+attack's *exposure* w(τ) is its overshoot times its loss rate L.
 
 - attack_times.py defines that interface, `AttackTime`, and its simplest kinds.
-- distributions.py has the closed forms of the parametric distributions.
-- estimated_times.py estimates a distribution from a log. scipy_times.py wraps one of SciPy's.
+- distributions.py has the closed forms of the parametric distributions, and says how to add one.
+- estimated_times.py estimates a distribution from a *log*, which is a list of observed times.
+- scipy_times.py wraps one of SciPy's distributions.
 - time_arrays.py evaluates many attack times at once.
 """
 
@@ -56,12 +63,12 @@ def built_in_path(name: str) -> Path:
     return Path(__file__).parent / "built_in" / f"{name}.yaml"
 
 
-def read_file(source: str | os.PathLike, account: LoadReport | None = None) -> ScenarioParts:
+def read_file(source: str | os.PathLike, report: LoadReport | None = None) -> ScenarioParts:
     """Read and check a scenario's file, and return the arguments for `Scenario.from_parts`.
 
     Args:
         source: A built-in name, or a path.
-        account: If given, it is filled in with how the scenario's tables were read.
+        report: If given, it is filled in with how the scenario's tables were read.
     """
     path = built_in_path(str(source)) if source in BUILT_IN else Path(source)
     if not path.suffix and not os.path.exists(path):
@@ -69,7 +76,7 @@ def read_file(source: str | os.PathLike, account: LoadReport | None = None) -> S
             f"scenario {str(source)!r} is neither a file nor built in; " + suggest(source, BUILT_IN)
         )
     with located(path):
-        return read_parts(read_document(path), path, account)
+        return read_parts(read_document(path), path, report)
 
 
 @dataclasses.dataclass
@@ -97,8 +104,8 @@ class Scenario(ScenarioRecord):
         names: The names of the configurations.
         n: The number of configurations.
         migration_cost: The cost m_ij of moving from configuration i to j, with shape (n, n).
-        loss_rates: The loss L per unit of compromised time, with one entry for each attack.
-        min_probability: The floor α on the probability of every move.
+        loss_rates: The loss L per unit of compromised time, with shape (attacks,).
+        min_probability: The floor α on the probability of moving to each configuration.
         min_period: The shortest period for which a configuration may run.
         max_period: The longest such period.
         period_grid: The periods that planners on a grid choose from, in rising order.

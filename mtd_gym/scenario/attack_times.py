@@ -44,9 +44,9 @@ class AttackTime(ABC):
 
     @property
     def steps(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """The CDF just before each value that a can take, and those values.
+        """The steps of the CDF: its level just before each value that a can take, and those values.
 
-        It is None unless the distribution is stored as a list of values.
+        Both have shape (values,). It is None unless the distribution is stored as a list of values.
         """
         return None
 
@@ -121,7 +121,8 @@ class DiscreteTime(AttackTime):
         return self._areas[piece] + self._slopes[piece] * (periods - self._knots[piece])
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
-        return self._knots[np.searchsorted(self._slopes[:-1], u, side="right")]
+        cdf_before_atoms = self._slopes[:-1]  # the overshoot's slope is the CDF
+        return self._knots[np.searchsorted(cdf_before_atoms, u, side="right")]
 
     @property
     def kinks(self) -> np.ndarray:

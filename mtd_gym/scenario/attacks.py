@@ -1,6 +1,7 @@
 """The attacks of a scenario: whose each one is, what it affects, and what it costs.
 
-Throughout, k numbers the attacks, y the attackers and j the n configurations.
+Throughout, k numbers the attacks, y the attackers and j the n configurations. An *exposure* w is
+an expected loss in one period: `Attacks.exposure` defines it.
 """
 
 from collections.abc import Sequence
@@ -81,7 +82,8 @@ class Attacks:
     def is_separate(self) -> bool:
         """Whether there is one attacker, and no attack affects more than one configuration.
 
-        The paper's game can then stand for this one, with `exposure_if_known` as its exposures.
+        Only the most harmful attack on each configuration then matters. So the scenario can be
+        solved like the paper's game, with `exposure_if_known` as each configuration's exposure.
         """
         return len(self.shares) == 1 and bool(self.reach.sum(axis=1).max() == 1)
 

@@ -1,10 +1,19 @@
 """The parametric distributions of an attack time a, with the closed forms that the game needs.
 
-Each has its overshoot E[(τ − a)⁺] for a period τ, and its quantile at a probability u. Arguments
-broadcast, so that one call serves many periods and many attacks.
+Each has its overshoot E[max(τ − a, 0)], the expected compromised time in a period τ ≥ 0, and its
+quantile at a probability u in [0, 1). Arguments broadcast, so that one call serves many periods
+and many attacks.
 
-Several overshoots are computed as τ F(τ) − E[a; a ≤ τ], where F is the CDF and the second term is
+Several overshoots are computed as τ F(τ) − ∫₀^τ t dF(t), where F is the CDF and the integral is
 called the partial mean. Rounding can make that difference negative, so it is clipped at 0.
+
+To add a distribution:
+
+1. Add an entry to `DISTRIBUTIONS`, with one or two parameters. Documents can then name it.
+2. Put any further check of the parameters, such as low ≤ high, in `time_fields._read_parametric`.
+3. Add its quantile to `_QUANTILES` in env/jax/rules.py, and SciPy's form of it to `ATTACK_TIMES`
+   in tests/oracles.py. The tests compare them.
+4. To let `fit` name it, add it to `attack_times.FITTABLE` and `estimated_times._COUNTERPARTS`.
 """
 
 import math
@@ -23,7 +32,7 @@ _SERIES_LIMIT = 0.125  # up to this x the series is used, since the closed form 
 
 
 @jit
-def _to_compromised_share(x: np.ndarray, decayed: np.ndarray) -> None:
+def _to_compromised_fraction(x: np.ndarray, decayed: np.ndarray) -> None:
     """Replace each x = τ / mean by (x − 1 + e^−x) / x, the exponential's overshoot divided by τ.
 
     ``decayed`` is e^−x. It comes from NumPy, whose SIMD exponential is quicker than Numba's.
@@ -38,7 +47,7 @@ def _to_compromised_share(x: np.ndarray, decayed: np.ndarray) -> None:
 def _exponential_overshoot(tau: np.ndarray, mean: np.ndarray) -> np.ndarray:
     table = np.divide(tau, mean, order="C")  # contiguous, so that `ravel` gives a view
     x = table.ravel()
-    _to_compromised_share(x, np.exp(-x))
+    _to_compromised_fraction(x, np.exp(-x))  # overwrites `table`
     table *= tau
     return table
 
@@ -77,7 +86,8 @@ class ClosedForms(NamedTuple):
             document. The formulas take the parameters in this order.
         overshoot: E[(τ − a)⁺], as a function of τ and the parameters.
         quantile: The inverse of the CDF, as a function of u and the parameters.
-        has_kinks: Whether the overshoot is piecewise quadratic, with the parameters as its kinks.
+        has_kinks: Whether the parameters are times, between and beyond which the overshoot is
+            exactly a quadratic. It is False for any other curve, even one with a kink.
     """
 
     parameter_checks: Mapping[str, Callable[[object, str], float]]
@@ -86,8 +96,8 @@ class ClosedForms(NamedTuple):
     has_kinks: bool = False
 
 
-# The distributions by their names in a document. `TimeArrays` and the JAX form number them in
-# this order.
+# The distributions by their names in a document. `TimeArrays` and env/jax/ number them in this
+# order.
 DISTRIBUTIONS = {
     "exponential": ClosedForms(
         parameter_checks={"mean": fields.positive},

@@ -131,7 +131,8 @@ def _minimise(
 ) -> np.ndarray:
     """An optimiser for SciPy's `fit`, whose own stops at four digits and is silent if it fails.
 
-    It searches over the logarithms of the parameters, from 0, and uses only the length of `start`.
+    SciPy sets the signature. The search is over the logarithms of the parameters, from 0, so it
+    uses only the length of `start`. It ignores `disp`.
     """
     count = len(start)
     result = optimize.minimize(
@@ -141,7 +142,7 @@ def _minimise(
         options={
             "initial_simplex": np.eye(count + 1, count, -1),  # the origin and the unit vectors
             "xatol": 1e-8,
-            "fatol": np.inf,
+            "fatol": np.inf,  # so that `xatol` alone decides when to stop
             "maxiter": 2000,
         },
     )

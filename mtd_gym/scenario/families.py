@@ -51,7 +51,8 @@ def random_scenario(
     turn, with random shapes and loss rates from U(0.5, 2).
 
     A ``stack`` has three layers, each with an attacker of its own. Its configurations are n
-    combinations of their components, and each component has four flaws that lose U(0.5, 1.5).
+    combinations of their components. Each component has four attacks, with loss rates from
+    U(0.5, 1.5).
 
     Args:
         family: One of the names in the table.
@@ -130,7 +131,7 @@ def means_and_costs(
     }[family]
     has_row_factors = family == "timing"
 
-    # A family's vector draws a thousand scenarios at a reset, so each generator is called once.
+    # A vector environment may draw a thousand scenarios at a reset, so call each generator once.
     draws = np.empty((len(rngs), n + n * n + (n if has_row_factors else 0)))
     for rng, row in zip(rngs, draws, strict=True):
         rng.random(out=row)

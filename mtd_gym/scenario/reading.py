@@ -52,7 +52,7 @@ class _PeriodRange(NamedTuple):
 
 
 def read_parts(
-    given: object, file: Path = Path("custom"), account: LoadReport | None = None
+    given: object, file: Path = Path("custom"), report: LoadReport | None = None
 ) -> ScenarioParts:
     """Check a scenario's document, and return the fields of the record that it describes.
 
@@ -60,7 +60,7 @@ def read_parts(
         given: The document.
         file: The file that it came from. Paths in the document start in that file's folder, and
             the file's stem is the scenario's default name.
-        account: If given, it is filled in with the unit of time and with how each table was read.
+        report: If given, it is filled in with the unit of time and with how each table was read.
     """
     fields.version(given, VERSION)
     document = fields.mapping(given, _REQUIRED_KEYS, _OPTIONAL_KEYS)
@@ -74,7 +74,7 @@ def read_parts(
     with located("period"):
         period = _read_period(document.get("period", {}))
         _require_short_grid(period, width=n)
-    tables = _make_table_reader(document, file.parent, names, account)
+    tables = _make_table_opener(document, file.parent, names, report)
 
     time_reader = AttackTimeReader(tables, period.low, period.high)
     if has_attackers:
@@ -137,8 +137,8 @@ def _require_attacks_in_one_place(configuration: Mapping[str, object], has_attac
         raise InputError("the key 'attack_time' is missing; add it, or add attackers")
 
 
-def _make_table_reader(
-    document: Mapping[str, object], folder: Path, names: Sequence[str], account: LoadReport | None
+def _make_table_opener(
+    document: Mapping[str, object], folder: Path, names: Sequence[str], report: LoadReport | None
 ) -> TableOpener:
     """The reader of the tables that the document names, set up by its `csv` and `time_unit`."""
     with located("csv"):
@@ -148,9 +148,9 @@ def _make_table_reader(
     if "time_unit" in document:
         unit = read_unit(document["time_unit"], "time_unit")
     readings = None
-    if account is not None:
-        account.unit = unit
-        readings = account.readings
+    if report is not None:
+        report.unit = unit
+        readings = report.readings
     return TableOpener(folder, names, options, unit, readings)
 
 

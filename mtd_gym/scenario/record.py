@@ -71,12 +71,12 @@ class ScenarioRecord:
         components: The components of each configuration. It is empty if none has any.
         attacks: The attacks and their attackers.
         migration_cost: The cost m_ij of moving from configuration i to j, with shape (n, n).
-        min_probability: The floor α on the probability of every move.
+        min_probability: The floor α on the probability of moving to each configuration.
         min_period: The shortest period, in the scenario's unit of time.
         max_period: The longest period.
         period_step: The spacing of `period_grid`.
         within_factor: The factor by which an attack time that is not from a log may be off, with
-            a chance of 90%. Only the likely cost and the hedge allow for it.
+            a chance of 90% that it is off by no more. Only agents/advice/ allows for this error.
     """
 
     name: str

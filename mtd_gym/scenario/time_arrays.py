@@ -7,7 +7,7 @@ import numpy as np
 from mtd_gym.scenario.attack_times import AttackTime, ParametricTime
 from mtd_gym.scenario.distributions import DISTRIBUTIONS
 
-# A parametric distribution's code is its place in `DISTRIBUTIONS`.
+# A parametric distribution's code is its index in `DISTRIBUTIONS`.
 _CODES = {name: code for code, name in enumerate(DISTRIBUTIONS)}
 _CLOSED_FORMS = list(DISTRIBUTIONS.values())
 _EXPONENTIAL = _CODES["exponential"]
@@ -27,8 +27,8 @@ class TimeArrays:
         attacks: The number of attacks in each. All start as exponential, with a mean of 1.
 
     Attributes:
-        laws: The code of each attack's distribution, with shape (scenarios, attacks). It is a
-            place in `DISTRIBUTIONS`, or −1 for an attack time in `others`.
+        laws: The code of each attack's distribution, with shape (scenarios, attacks). A code is an
+            index in `DISTRIBUTIONS`, or −1 for an attack time in `others`.
         parameters: The parameters of each, with shape (2, scenarios, attacks). Unused ones are 1.
         others: The `AttackTime` objects that are not parametric, such as logs and SciPy's
             distributions, with shape (scenarios, attacks). It has None elsewhere.

@@ -23,9 +23,9 @@ from mtd_gym.utils.errors import InputError, brief, located
 
 _LOG_FILE_KEYS = ("sheet", *LogKeys._fields)  # they say how to read a log from its file
 
-# A log draws a warning if its median is this many times outside the bounds on the period,
+# We warn of a log whose median lies outside the bounds on the period by this factor.
 _OUT_OF_SCALE = 200
-# or if one of its times is this many times the median, and above the longest period.
+# We warn of a logged time that exceeds the median by this factor, and the longest period too.
 _OUTLIER = 1000
 
 _MIN_WEIBULL_SHAPE = 0.01

@@ -10,5 +10,8 @@ rate at which an attack finishes at time t, given that it has not finished befor
 - shapes.py adds what a smooth curve cannot express: an earliest finishing time, and lumps.
 - logs.py combines the three, to draw whole distributions for the logs of a scenario.
 
-The live defender in agents/online/ uses the first three on what it observes as it plays.
+Here "a log" is a list of observations. In "log time", "log hazard", "log odds" and names that begin
+with `log_`, the word means the logarithm.
+
+The live defender in agents/online/ uses the first three files on what it observes as it plays.
 """

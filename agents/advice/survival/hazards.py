@@ -88,7 +88,8 @@ class Hazards:
     Args:
         min_period: The shortest period, in the user's unit.
         max_period: The longest period.
-        typical: The attack time on which the prior is centred. The default is a medium period.
+        typical: The attack time on which the prior is centred, in the user's unit. The default is
+            the greater of max_period / e and the geometric mean of the two periods.
         own_spread: How far one attack's curve may lie from the curve that all share.
 
     Attributes:

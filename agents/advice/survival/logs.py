@@ -26,7 +26,8 @@ _CANDIDATE_SPREADS = (
 )
 _FIT_STEPS = 40
 
-# The model reaches to this many longest periods. A longer time says only that it took that long.
+# The model ends at no more than this times the longest period. An attack that was watched for
+# longer counts as unfinished there.
 _MAX_TIME_FACTOR = 100
 _LAST_CELL_MARGIN = 1.05  # the survival function is reported up to this times the last finish time
 

@@ -21,7 +21,9 @@ _SMALL_GAIN = 0.05  # in log posterior; a step that promises less is the last
 
 # For sampling.
 _CANDIDATES = 6  # for each draw
-_WIDENING = 1.35  # makes up for the rejection test, and for taking the prior as known
+# A factor on the Gaussian's standard deviations. Without it the draws would lie too close together,
+# since the rejection test drops wide ones, and the prior is taken as known.
+_WIDENING = 1.35
 _MAX_LOG_RATE_SHIFT = 50  # keeps its exponential finite
 
 
@@ -64,7 +66,9 @@ class Posterior:
     def sample(
         self, mode: np.ndarray, cholesky: np.ndarray, draws: int, rng: np.random.Generator
     ) -> np.ndarray:
-        """Draw θ around the result of `mode`, with shape (draws, attacks, knots).
+        """Draw θ around its mode, with shape (draws, attacks, knots).
+
+        `mode` and `cholesky` are the two results of `Posterior.mode`.
 
         Where no attack finished, the Gaussian approximation allows hazards that the data exclude.
         So each attack takes the first of several candidates that passes a rejection test, or stays
@@ -87,7 +91,7 @@ class Posterior:
     def log_evidence(self, mode: np.ndarray, cholesky: np.ndarray) -> float:
         """The log marginal likelihood by Laplace's method: how well this prior explains the data.
 
-        The arguments are the result of `mode`.
+        The arguments are the two results of `Posterior.mode`.
         """
         _, prior_log_determinant = np.linalg.slogdet(self._prior_precision)
         narrowing = np.log(cholesky.diagonal()).sum() - prior_log_determinant / 2

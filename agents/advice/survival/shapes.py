@@ -90,10 +90,10 @@ def draw_cell_masses(
         The probability that each attack finishes in each cell, with the shape of `increments`.
     """
     # By the smooth curves: the probability of reaching a cell, and then finishing in it or not.
-    reach = np.exp(increments - increments.cumsum(axis=-1))
+    reached = np.exp(increments - increments.cumsum(axis=-1))
     finish_if_reached = -np.expm1(-increments)
-    finish = reach * finish_if_reached + _TINY
-    survive = reach * (1 - finish_if_reached) + _TINY
+    finish = reached * finish_if_reached + _TINY
+    survive = reached * (1 - finish_if_reached) + _TINY
 
     # The first draw's curves stand for all in weighing the firmness.
     log_odds = _firmness_log_odds(finish[0], survive[0], counts)
