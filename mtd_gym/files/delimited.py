@@ -95,14 +95,25 @@ def _without_decoration(text: str) -> str:
 
 
 def _lacks_header_of_row_names(text: str, delimiter: str) -> bool:
-    """Whether the text is from R's ``write.table``, whose header has no cell for the row names."""
+    """Whether the text is from R's ``write.table``, whose header has no cell for the row names.
+
+    Such a text begins with a quote, and its second line with ``"1"``. If the header's quote is
+    still open there, that is an error.
+    """
     if delimiter in ("", ","):
         return False
     if not re.match(rf'"\D.*\n"1"{re.escape(delimiter)}', text):
         return False
-    rows = csv_rows(text[:_R_HEADER_SEARCH_CHARACTERS], delimiter)
-    header, first_record = (row for _, row in itertools.islice(rows, 2))
+    rows = (row for _, row in csv_rows(text[:_R_HEADER_SEARCH_CHARACTERS], delimiter))
+    header = next(rows)
+    if any("\n" in cell for cell in header):
+        raise _unclosed_quote(line=1)
+    first_record = next(rows, [])  # a very long header leaves no room for it
     return len(first_record) == len(header) + 1
+
+
+def _unclosed_quote(line: int) -> InputError:
+    return InputError(f"line {line}: a quote is never closed; close or remove it")
 
 
 def _split_plain_text(text: str, delimiter: str) -> _SplitText | None:
@@ -169,7 +180,7 @@ def _split_any_text(text: str, delimiter: str) -> _SplitText:
     # An unclosed quote swallows the rest of the file into one cell.
     has_unpaired_quote = text.count('"') % 2 == 1
     if has_unpaired_quote and cells and "\n" in cells[-1].strip():
-        raise InputError(f"line {lines[-1]}: a quote is never closed; close or remove it")
+        raise _unclosed_quote(lines[-1])
     quoted_blanks = _lines_with_quotes(text, blank_lines)
 
     width = max(widths, default=1)

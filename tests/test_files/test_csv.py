@@ -134,6 +134,8 @@ def test_two_samples_with_decimal_commas(samples):
         ("day,hours\nMon,1\nTue,3\nTotal,4\n", {}, "line 4 is a summary"),
         ("hours\n", {}, "no attack times"),
         ('hours,note\n1,"open\n2,x\n3,y\n', {}, "never closed"),
+        ('"a;b\n"1";2', {}, "line 1: a quote is never closed"),
+        ('"a;b\n"1";2\n"2";3\n', {}, "line 1: a quote is never closed"),
         ("stack,hours\nweb,1\ndb,7\n", {}, "add name_column: stack"),
         ("stack,hours\nweb,1\nwbe,7\n", {"name_column": "stack"}, "did you mean 'web'"),
         ("stack,hours\ndb,7\n", {"name_column": "stack"}, "no row names 'web'"),
@@ -142,6 +144,11 @@ def test_two_samples_with_decimal_commas(samples):
 def test_sample_errors(samples, content, keys, message):
     with pytest.raises(InputError, match=r"\(web\).*t\.csv: .*" + message):
         samples(content, **keys)
+
+
+def test_a_very_long_quoted_header_is_read(samples):
+    long_label = "x" * 20_000
+    assert samples(f'"{long_label}";"hours"\n"1";2.5\n"2";4\n', column="hours") == [2.5, 4]
 
 
 LONG = "from,to,cost\nweb,web,0.5\nweb,café,1.25\ncafé,web,2\ncafé,café,0.75\n"

@@ -279,3 +279,23 @@ def test_what_a_workbook_shows_and_hides(samples, writer):
 @pytest.mark.parametrize("writer", [as_xlsx, as_xls])
 def test_a_computed_day_is_not_zero(samples, writer):
     assert samples(workbook(writer, [0.25, 1 - 1e-15, 1.5], "h:mm"), unit="hours") == [6, 24, 36]
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["hours,n\n1.5,3.0\n4,2.0\n", "hours;n\n1,5;3,0\n4;2,0\n", "hours,n\n1.5,3.00\n4,2\n"],
+)
+def test_counts_written_as_floats_draw_the_warning(samples, content):
+    with pytest.warns(UserWarning, match="column 'n' may count attacks"):
+        assert samples(content, column="hours") == [1.5, 4]
+    assert samples(content, column="hours", count_column="n") == [1.5, 1.5, 1.5, 4, 4]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [("3.0", "2.5"), ("3.0", "2.05"), ("1.0", "2.0"), ("3.0", "3"), ("3.0", "0.0")],
+)
+def test_fractions_row_numbers_constants_and_zeros_are_no_counts(samples, first, second):
+    content = f"hours,success,n\n1.5,yes,{first}\n4,yes,{second}\n"
+    assert samples(content, column="hours", finished_column="success") == [1.5, 4]

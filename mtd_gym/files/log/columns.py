@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from mtd_gym.files import units
 from mtd_gym.files.cells import Cells, shape_of
@@ -21,6 +21,15 @@ IRRELEVANT_WORDS = {
     *("id", "ticket", "nr", "no", "index", "unnamed"),
     *("cvss", "score", "severity", "priority", "port", "year", "cost"),
 }
+
+
+def are_row_numbers(texts: Iterable[str]) -> bool:
+    """Whether the texts count up one by one, from 0 or from 1."""
+    remaining = iter(texts)
+    first = next(remaining, "0")
+    if first not in ("0", "1"):
+        return False
+    return all(text == str(number) for number, text in enumerate(remaining, int(first) + 1))
 
 
 class LogColumns:
@@ -68,13 +77,6 @@ class LogColumns:
         if not is_unnamed or column >= 2 or not any(labels[column + 1 :]):
             return False
         return all(shape.isdigit() for shape in self[column].shapes if is_number(shape))
-
-    def numbers_the_rows(self, column: int) -> bool:
-        """Whether a column is 0, 1, 2, ... or 1, 2, 3, ..."""
-        texts = self[column].texts
-        return any(
-            all(text == str(number) for number, text in enumerate(texts, first)) for first in (0, 1)
-        )
 
     def joined(self, columns: Sequence[int], with_units: bool) -> Cells:
         """Join several columns into one, with spaces between their texts.

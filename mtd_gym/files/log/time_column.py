@@ -11,7 +11,12 @@ from mtd_gym.files import units
 from mtd_gym.files.cells import Cells
 from mtd_gym.files.durations import NEEDS_UNIT, SECONDS, is_duration, without_unfinished_mark
 from mtd_gym.files.kinds import is_meant_as_number, is_time, words
-from mtd_gym.files.log.columns import IRRELEVANT_WORDS, TIMESTAMPS_REMEDY, LogColumns
+from mtd_gym.files.log.columns import (
+    IRRELEVANT_WORDS,
+    TIMESTAMPS_REMEDY,
+    LogColumns,
+    are_row_numbers,
+)
 from mtd_gym.files.numerals import is_number
 from mtd_gym.files.timestamps import is_timestamp
 from mtd_gym.utils.errors import InputError, suggest
@@ -83,7 +88,7 @@ def _only_candidate(columns: LogColumns, taken: set[int]) -> int:
     if len(candidates) == 1 and not may_have_start_and_end:
         column = candidates[0]
         header_denies_times = bool(_NOT_TIME_WORDS & columns.header_words(column))
-        if len(filled) == 1 or not (header_denies_times or columns.numbers_the_rows(column)):
+        if len(filled) == 1 or not (header_denies_times or are_row_numbers(columns[column].texts)):
             return column
 
     if records.header is None:

@@ -9,7 +9,7 @@ from mtd_gym.files import units
 from mtd_gym.files.cells import Cells
 from mtd_gym.files.durations import SECONDS
 from mtd_gym.files.log import outcomes
-from mtd_gym.files.log.columns import IRRELEVANT_WORDS, LogColumns
+from mtd_gym.files.log.columns import IRRELEVANT_WORDS, LogColumns, are_row_numbers
 from mtd_gym.files.numerals import is_number
 from mtd_gym.files.timestamps import is_timestamp
 from mtd_gym.utils.errors import InputError
@@ -53,6 +53,7 @@ def check(
 def _first_doubt(
     columns: LogColumns, column: int, column_of: Mapping[str, int], unit: float | None
 ) -> _ColumnDoubt | None:
+    """The first reason not to ignore a column, or None. The arguments are as in `check`."""
     cells = columns[column]
     if cells.shapes <= {""}:
         return None
@@ -81,7 +82,8 @@ def _first_doubt(
                 remedy += f", count_column: {label} if it counts attacks"
             meaning = "may record which attacks finished, but all would count as compromises"
             return _ColumnDoubt(meaning, remedy, suspected.is_sure)
-    if may_count and "0" not in cells.distinct:
+    # A row would hardly stand for no attacks, so a column with a 0 holds something else.
+    if may_count and "0" not in map(_without_zero_decimals, cells.distinct):
         return _ColumnDoubt(
             "may count attacks, but each row would count once", f"count_column: {label}"
         )
@@ -123,16 +125,29 @@ def _may_complete_times(
 
 
 def _holds_whole_numbers(cells: Cells) -> bool:
-    """Whether every filled cell has the shape of a whole number."""
-    return all(re.fullmatch(r"(-?\d+([.,]0)?)?", shape) for shape in cells.shapes)
+    """Whether every filled cell is a whole number, such as ``3`` or ``3.0``."""
+    shapes = cells.shapes - {""}
+    if not all(re.fullmatch(r"-?\d+([.,]\d+)?", shape) for shape in shapes):
+        return False
+    if not any("." in shape or "," in shape for shape in shapes):
+        return True
+    # 3.0 and 3.5 have the same shape, so only the texts can tell.
+    return not any(re.search(r"[.,]0*[^0]", text) for text in cells.distinct)
+
+
+def _without_zero_decimals(text: str) -> str:
+    """Turn ``3.0`` into ``3``. pandas writes the first for whole numbers in a column of floats."""
+    return re.sub(r"[.,]0+$", "", text)
 
 
 def _may_hold_counts_or_codes(columns: LogColumns, column: int) -> bool:
     """Whether a column holds small whole numbers that differ, and is no ID, score or the like."""
     cells = columns[column]
     is_small = all(len(re.split("[.,]", shape)[0]) <= _MOST_DIGITS for shape in cells.shapes)
-    if not is_small or not _holds_whole_numbers(cells) or len(cells.distinct) <= 1:
+    if not is_small or not _holds_whole_numbers(cells):
         return False
-    if IRRELEVANT_WORDS & columns.header_words(column):
+    numbers = [_without_zero_decimals(text) for text in cells.distinct]
+    if len(set(numbers)) <= 1 or IRRELEVANT_WORDS & columns.header_words(column):
         return False
-    return not columns.numbers_the_rows(column)
+    has_repeats = len(numbers) < len(cells)
+    return has_repeats or not are_row_numbers(numbers)
