@@ -1,4 +1,4 @@
-"""Reading and writing files: documents, tables and archives. Nothing here knows the game.
+"""Reading and writing files: documents, tables and archives. Nothing here knows the game's rules.
 
 Documents and output:
 
@@ -16,6 +16,15 @@ A table (a CSV file or a workbook that a scenario names) is read in stages:
 4. `log` picks the columns of a log of attack times, and `matrix` those of migration costs.
 5. `numerals`, `money`, `durations` and `timestamps` turn the chosen cells into numbers, and
    `units` compares a unit in a header with the scenario's.
+
+These words recur in the readers of tables:
+
+- A *key* is a key of the scenario's file, such as ``name_column``.
+- The *header* is the row that names the columns, and the *records* are the rows below it.
+- A column's *label* is its text in the header. Its *title* is how a message names it.
+- A cell's *shape* is its text with the digits replaced by 1, so ``3.0`` and ``2.5`` are both
+  ``1.1`` (see `cells`). Shapes tell what kind of thing a cell holds, but not its value.
+- A *folded* name is one in the form in which names are compared (see `utils.fields.fold`).
 
 One rule holds throughout. A table that could mean two things is refused with an `InputError`,
 which names the scenario key that settles it. A mere suspicion draws a warning. docs/tables.md

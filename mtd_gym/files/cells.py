@@ -144,7 +144,8 @@ def _column_letters(column: int) -> str:
 class Cells:
     """A selection of a table's cells, most often one column, flattened row by row.
 
-    In the methods, ``k`` is an index into ``texts``, and returned arrays have its shape.
+    In the methods, ``k`` is an index into ``texts``, and a returned array has one entry for each
+    cell. `shapes` and `shaped` are about the cells' patterns of digits (see `shape_of`).
 
     Attributes:
         table: The table that the cells come from.

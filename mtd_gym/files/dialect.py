@@ -18,6 +18,8 @@ _SAMPLE_CHARACTERS = 200_000
 _SAMPLE_ROWS = 200
 _SAMPLE_COLUMNS = 20
 _ROWS_CHECKED_FOR_SPACES = 20
+# Text in quotes, with "" for a quote inside, that has a possible delimiter or the edge of its line
+# on both sides.
 _QUOTED_CELL = re.compile(r'(?<![^\n,;\t| ])"[^"]*(?:""[^"]*)*"(?![^\n,;\t| ])')
 
 
@@ -49,11 +51,11 @@ def guess_delimiter(text: str, decimal: str | None, separator: str | None, wide:
     """
     sample = _QUOTED_CELL.sub(_without_delimiters, text[:_SAMPLE_CHARACTERS])
     record_counts = {
-        mark: sum(map(_is_record, _top_rows(sample, mark)))
-        for mark in _DELIMITERS
-        if mark in sample
+        delimiter: sum(map(_is_record, _top_rows(sample, delimiter)))
+        for delimiter in _DELIMITERS
+        if delimiter in sample
     }
-    best = max(record_counts, key=lambda mark: record_counts[mark], default="")
+    best = max(record_counts, key=lambda delimiter: record_counts[delimiter], default="")
     widths = [len(row) for row in _top_rows(sample, best or NO_DELIMITER)]
     splits_every_row = min(widths, default=0) > 1
 

@@ -17,6 +17,8 @@ _MINUTE = 60
 _HOUR = 3600
 _DAY = 86400
 _WEEK = 604800
+_YEAR = 31557600  # 365.25 days
+_MONTH = _YEAR // 12
 _SPELLINGS = {
     1e-9: "ns nanosecond nanoseconds nanos",
     1e-6: "us µs μs microsecond microseconds micros",
@@ -26,8 +28,10 @@ _SPELLINGS = {
     _HOUR: "h hr hrs hour hours std stunde stunden heure heures horas",
     _DAY: "d day days tag tage jour jours días",
     _WEEK: "w wk wks week weeks woche wochen semaines",
-    2629800: "mon mons month months",  # in a cell these last two must be zero, since they vary
-    31557600: "yr yrs year years",
+    # Months and years vary in length. They can be a scenario's unit, but a cell may have only 0 of
+    # them, as in "0 years 0 mons 2 days".
+    _MONTH: "mon mons month months",
+    _YEAR: "yr yrs year years",
 }
 # The seconds in a unit, by each of its spellings.
 SECONDS = {word: size for size, spelled in _SPELLINGS.items() for word in spelled.split()}
@@ -116,7 +120,8 @@ def to_seconds(text: str, mark: str = ".", last_field: int | None = None) -> flo
     Args:
         text: The duration.
         mark: The decimal mark of numbers that have a unit.
-        last_field: The seconds in a unit of the 30 in ``01:30``, if that is known: 60 or 1.
+        last_field: What the 30 in ``01:30`` counts: 60 for minutes, 1 for seconds, or None if
+            that is unknown.
 
     Example:
         >>> to_seconds("1h30m"), to_seconds("01:30", last_field=1), to_seconds("01:30")
@@ -129,18 +134,18 @@ def to_seconds(text: str, mark: str = ".", last_field: int | None = None) -> flo
     if duration.clock is None:
         return total
 
-    days, first, second, third, fraction_text = duration.clock.groups()
-    if int(second) >= 60 or int(third or 0) >= 60:
+    days, field_1, field_2, field_3, fraction_text = duration.clock.groups()
+    if int(field_2) >= 60 or int(field_3 or 0) >= 60:
         return np.nan
     total += int(days or 0) * _DAY
     fraction = float("0." + fraction_text[1:]) if fraction_text else 0.0
-    if third is not None:
-        return total + int(first) * _HOUR + int(second) * _MINUTE + int(third) + fraction
+    if field_3 is not None:
+        return total + int(field_1) * _HOUR + int(field_2) * _MINUTE + int(field_3) + fraction
     if duration.parts or days:  # after a larger unit, two fields are hours and minutes
         last_field = _MINUTE
     if last_field is None:
         return np.nan
-    return total + (int(first) * 60 + int(second) + fraction) * last_field
+    return total + (int(field_1) * 60 + int(field_2) + fraction) * last_field
 
 
 def _part_seconds(count: float, unit: float) -> float:
@@ -150,13 +155,13 @@ def _part_seconds(count: float, unit: float) -> float:
     return count * unit
 
 
-def to_times(cells: Cells, unit: float | None, heading: str, scale: float = 1.0) -> Times:
+def to_times(cells: Cells, unit: float | None, label: str, scale: float = 1.0) -> Times:
     """Read a column of plain numbers and durations as attack times.
 
     Args:
         cells: The column.
         unit: The seconds in the scenario's unit of time. Without it, a duration is an error.
-        heading: The column's header, which may say whether ``01:30`` is h:mm or mm:ss.
+        label: The column's header, which may say whether ``01:30`` is h:mm or mm:ss.
         scale: The factor that converts a plain number to the scenario's unit.
 
     Returns:
@@ -170,7 +175,7 @@ def to_times(cells: Cells, unit: float | None, heading: str, scale: float = 1.0)
         return Times(to_numbers(cells) * scale, unfinished)
     if unit is None:
         raise InputError(f"{cells.quoted_first(has_duration)}, a duration; {NEEDS_UNIT}")
-    last_field = _last_field_in(heading)
+    last_field = _last_field_in(label)
     has_two_fields = cells.shaped(_TWO_FIELD_CLOCK.fullmatch)
     if has_two_fields.any() and last_field is None:
         raise InputError(
@@ -187,9 +192,9 @@ def to_times(cells: Cells, unit: float | None, heading: str, scale: float = 1.0)
     return Times(cells.mapped(to_time, float), unfinished)
 
 
-def _last_field_in(heading: str) -> int | None:
+def _last_field_in(label: str) -> int | None:
     """The seconds in a unit of a clock's last field, if a header says h:mm or mm:ss."""
-    without_full_clock = heading.lower().replace("h:mm:ss", "")
+    without_full_clock = label.lower().replace("h:mm:ss", "")
     layout = re.search(r"\b(h?h:mm|m?m:ss)\b(?!:)", without_full_clock)
     if layout is None:
         return None

@@ -210,10 +210,10 @@ class _XlsxScanner:
         return scan
 
     def _scan_cell(self, scan: SheetScan, position: CellPosition, cell: Element) -> None:
-        # The children are v for the value, f for a formula, and is for an inline string.
+        # The children are <v> for the value, <f> for a formula, and <is> for an inline string.
         children = {_local_name(child.tag): child.text for child in cell}
         value = children.get("v")
-        # The types are e for an error, s for a shared string, str for a formula's text, and n.
+        # "e" is an error, "s" a shared string, "str" a formula's text, and "n" or none a number.
         cell_type = cell.get("t")
         if cell_type == "e":
             scan.errors[position] = value or _UNNAMED_ERROR

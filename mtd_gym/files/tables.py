@@ -161,7 +161,8 @@ class TableOpener:
         self.unit = unit
         self.cache: dict[Hashable, object] = {}
         self._folder = folder
-        self._readings = readings
+        self._uses = readings
+        self._current_use: TableUse  # of the table that was opened last; `opened` sets it
         self._last_table: Table | None = None
         self._last_parse_key: Hashable = None
         self._warnings_given: set[str] = set()
@@ -182,9 +183,9 @@ class TableOpener:
             wide: Whether the table is known to have several columns.
         """
         path = self._resolve(source)
-        self._reading = TableUse(path, purpose)
-        if self._readings is not None:
-            self._readings.append(self._reading)
+        self._current_use = TableUse(path, purpose)
+        if self._uses is not None:
+            self._uses.append(self._current_use)
         # ASCII labels look the same in every code page, so they cannot change the parse.
         non_ascii_labels = tuple(label for label in labels if not label.isascii())
         parse_key = path, source.sheet, wide, non_ascii_labels
@@ -193,7 +194,7 @@ class TableOpener:
                 self._last_table = self._parse(path, source.sheet, labels, wide)
                 self._last_parse_key = parse_key
                 self.cache = {}
-            self._reading.table = self._last_table
+            self._current_use.table = self._last_table
             self._warn_of_hidden_rows(self._last_table)
             yield self._last_table
         except InputError as error:
@@ -201,27 +202,28 @@ class TableOpener:
 
     def note(self, **facts: str) -> None:
         """Record how the table was read. ``mtd-gym check`` prints each fact as "name: text"."""
-        self._reading.facts.update(facts)
+        self._current_use.facts.update(facts)
 
     def note_unused(self, titles: list[str]) -> None:
         """Record the titles of the columns that were not used."""
-        self._reading.unused = titles
-        self._reading.facts["columns not used"] = ", ".join(titles) or "none"
+        self._current_use.unused = titles
+        self._current_use.facts["columns not used"] = ", ".join(titles) or "none"
 
     def note_finished(self, finished: int, count: int) -> None:
         """Record that ``finished`` of a log's ``count`` attacks finished."""
-        self._reading.finished = finished, count
+        self._current_use.finished = finished, count
         self.note(finished=f"{finished:,} of {count:,} attacks")
 
-    def note_rows(self, header: int | None, used: int, unused: str = "") -> None:
+    def note_rows(self, header: int | None, used: int, why_skipped: str = "") -> None:
         """Record where the header is, and how many rows were used and skipped.
 
         Args:
             header: The row of the header, or None.
             used: The number of rows that were used.
-            unused: Why other rows below the header were left out, such as "of others".
+            why_skipped: Why other rows below the header were left out. It follows their number,
+                as in "2 above the costs".
         """
-        table = self._reading.table
+        table = self._current_use.table
         assert table is not None
         if header is None:
             self.note(header="none")
@@ -231,7 +233,7 @@ class TableOpener:
             rows_above, rows_below = header, len(table) - header - 1
         skipped = {
             "above the header": rows_above,
-            unused: rows_below - used,
+            why_skipped: rows_below - used,
             "empty": table.lines[-1] - len(table),
         }
         reasons = ", ".join(f"{count:,} {why}" for why, count in skipped.items() if count)
@@ -265,9 +267,9 @@ class TableOpener:
             )
 
     def _with_file_name(self, message: str) -> str:
-        table = self._reading.table
+        table = self._current_use.table
         sheet = f"sheet {table.sheet}: " if table is not None and table.sheet else ""
-        return f"{self._reading.path}: {sheet}{message}{SEE_CHECK}"
+        return f"{self._current_use.path}: {sheet}{message}{SEE_CHECK}"
 
     def _parse(self, path: Path, sheet: str | None, labels: Sequence[str], wide: bool) -> Table:
         data = read_bytes(path, limits.FILE_BYTES)

@@ -53,8 +53,8 @@ def decode(
 ) -> tuple[str, str]:
     """Decode a file's content.
 
-    The encoding is the first that applies of: the byte-order mark's, ``encoding``, UTF-16 and
-    UTF-8. Anything else is in a legacy code page, which the file does not name.
+    A byte-order mark decides the encoding, or else ``encoding`` does. With neither, we try UTF-16
+    and UTF-8. Anything else is in a legacy code page, which the file does not name.
 
     Args:
         data: The content.
@@ -94,7 +94,8 @@ def _utf16_without_mark(data: bytes) -> str | None:
     sample = data[:_BYTES_SAMPLED_FOR_UTF16]
     even_nulls = sample[0::2].count(0)
     odd_nulls = sample[1::2].count(0)
-    if max(even_nulls, odd_nulls) <= len(sample) / 8:  # at most a quarter would be ASCII
+    # A character takes two bytes, so this asks that over a quarter of the characters be ASCII.
+    if max(even_nulls, odd_nulls) <= len(sample) / 8:
         return None
     return "utf-16-le" if odd_nulls > even_nulls else "utf-16-be"
 

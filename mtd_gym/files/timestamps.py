@@ -17,6 +17,7 @@ from zoneinfo import ZoneInfo
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
 _DAY = r"\d\d?(?:st|nd|rd|th)?"
+# \2 and \3 repeat a date's first separator, so no group may come before _DATE in a pattern.
 _DATE = (
     r"(?:[a-z]{3,9},? +)??"  # a weekday
     r"(?P<date>"
@@ -141,7 +142,8 @@ def _read_unix(text: str, layout: str) -> datetime | None:
 
 
 def _read_iso(text: str, layout: str) -> datetime | None:
-    # The pattern comes first, since fromisoformat alone would take 10.30 for a fraction.
+    # The pattern comes first, since fromisoformat alone would take 10.30 for a fraction. Nine
+    # digits in a row are a number, though fromisoformat would take one of them for the T.
     if not _ISO.fullmatch(text) or re.match(r"\d{9}", text):
         return None
     return datetime.fromisoformat(text)

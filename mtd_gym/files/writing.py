@@ -27,7 +27,8 @@ def write_atomically(path: Path, content: bytes | str) -> None:
 def to_json(document: object) -> str:
     """Write plain data as one line of strict JSON.
 
-    JSON has no infinity or NaN, so they become null. A zero optimum can give an infinite gap.
+    JSON has no infinity or NaN, so they become null. Results can hold them: an agent's gap,
+    cost / optimum − 1, may be infinite if the optimal cost is zero.
     """
     return json.dumps(_with_finite_numbers(document), allow_nan=False) + "\n"
 

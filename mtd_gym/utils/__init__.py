@@ -7,5 +7,5 @@
 - ``caching.py``: a cache for what is computed from an immutable object, such as a scenario.
 - ``pictures.py``: the Matplotlib style of all figures, and how they are saved.
 - ``checkout.py``: imports of ``agents/`` and ``experiments/`` in a clone without symbolic links.
-- ``legacy.py``: the migration of pickles that earlier releases stored.
+- ``legacy.py``: the migration of pickles that earlier releases stored, and how to move a class.
 """

@@ -13,7 +13,7 @@ from types import FrameType
 
 # The last remedy in the errors about wrapped agents: a way to score that is always right.
 OWN_LOOP_REMEDY = (
-    "or play it in your own loop, with mtd_gym.agents.RecordRegret around the bare game"
+    "or play it in your own loop, with mtd_gym.agents.RecordRegret around the bare environment"
 )
 
 _LONGEST_QUOTE = 60  # characters of a value that a message repeats

@@ -10,8 +10,8 @@ from mtd_gym.interop.numba_cache import enable_cache
 Function = TypeVar("Function", bound=Callable[..., object])
 
 
-# Lets the compiler reorder sums, so that it can use SIMD instructions. A row's result still does
-# not depend on the size of the batch that it is in.
+# LLVM's flags that let it reorder sums and fuse them with products, to use SIMD instructions. Where
+# a function works through a batch row by row, a row's result still does not depend on the others.
 _ANY_ORDER = {"reassoc", "contract"}
 
 

@@ -1,7 +1,14 @@
-"""Migrations that keep the pickles and specs of earlier releases working.
+"""Migrations that keep the pickles and Gymnasium specs of earlier releases working.
 
-A pickle names each class by its module. `_MOVED` lists the modules that are gone, and an import
-hook recreates them on demand.
+A pickle names each class by its module and its name, so both must stay importable. To move or
+rename a class that a release has pickled:
+
+- If its old module is gone, list the module and the class in `_MOVED`. An import hook then
+  recreates that module on demand.
+- If its old module remains, keep the old name there, as an import or an alias. Do not list that
+  module in `_MOVED`, since the hook comes first and would hide the real one.
+
+tests/test_release_pickles.py loads the pickles of every release.
 
 Up to 0.3.0 an environment pickled its internal objects, whose classes are gone. Those load as
 `Stored` objects, which are just attributes. The ``upgraded_`` functions turn them into the plain,
@@ -24,8 +31,8 @@ class Stored:
         """Nothing. A family's pickle from 0.3.0 holds a bound method of this name."""
 
 
-# For each module that is gone, the names that pickles have from it, and their places today as
-# "module:name". None stands for `Stored`. All modules are relative to mtd_gym.
+# {old module: {old name: "new module:new name"}}, with all modules relative to mtd_gym. None in
+# place of the new name means that the class is gone, and loads as `Stored`.
 _MOVED: dict[str, dict[str, str | None]] = {
     "errors": {
         name: f"utils.errors:{name}"
@@ -38,11 +45,11 @@ _MOVED: dict[str, dict[str, str | None]] = {
     "policy": {"Policy": "scoring.policy:Policy"},
     "evaluation": {name: f"scoring.evaluation:{name}" for name in ("Estimate", "Evaluation")},
     "game.dynamics": {"Dynamics": None},
-    "game.attackers": dict.fromkeys(["BestResponse", "Quantal", "Mistaken", "Observer"]),
-    "game.own_attacker": dict.fromkeys(["Own", "Asker"]),
+    "game.attackers": {"BestResponse": None, "Quantal": None, "Mistaken": None, "Observer": None},
+    "game.own_attacker": {"Own": None, "Asker": None},
     "env.streams": {"Streams": None},
     "env.display": {"Display": None},
-    "family": {},
+    "family": {},  # a package that is gone needs an entry too, since Python imports it first
     "family.bank": {"Bank": None},
     "family.observations": {"View": None},
     "family.definition": {"Family": "env.family.definition:Family"},
@@ -69,6 +76,7 @@ class _MovedModules:
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         package, _, module = name.partition(".")
         if package == "mtd_gym" and module in _MOVED:
+            # As a package, it can have other entries below it, as "family" has.
             return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
         return None
 
@@ -76,18 +84,26 @@ class _MovedModules:
         return None  # Python then makes an ordinary, empty module
 
     def exec_module(self, module: ModuleType) -> None:
-        for name, place in _MOVED[module.__name__.removeprefix("mtd_gym.")].items():
-            found = Stored if place is None else pkgutil.resolve_name(f"mtd_gym.{place}")
+        for name, target in _MOVED[module.__name__.removeprefix("mtd_gym.")].items():
+            found = Stored if target is None else pkgutil.resolve_name(f"mtd_gym.{target}")
             setattr(module, name, found)
 
 
 def register_moved_modules() -> None:
-    """Let Python import the modules that old pickles name."""
+    """Let Python import the modules that old pickles name. ``import mtd_gym`` calls this."""
     sys.meta_path.insert(0, _MovedModules())
 
 
 def upgraded_env(pickled: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 of the state of a single, vector or two-player environment, from its attributes."""
+    """Upgrade the pickle of a single, vector or two-player environment from 0.3.0 or earlier.
+
+    Args:
+        pickled: The old environment's ``__dict__``.
+
+    Returns:
+        Version 1 of the state. Under "games" it has the scenario, the rules and the state of each
+        sub-environment, and under "attributes" whatever else the environment keeps.
+    """
     attributes = dict(pickled)
     dynamics = vars(attributes.pop("_dynamics"))
 
@@ -126,7 +142,8 @@ def upgraded_env(pickled: dict[str, Any]) -> dict[str, Any]:
     if "np_random" in attributes:  # the two-player environment had it as a plain attribute
         attributes["_np_random"] = attributes.pop("np_random")
 
-    # The sums of a RecordRegret lay in the environment. `upgraded_record_regret` finds them here.
+    # The sums of each RecordRegret lay in the environment, and the wrapper had their index in its
+    # "_places". `upgraded_record_regret` finds them here.
     regret_sums = [(meter.given_up, meter.least_cost) for meter in attributes.pop("_watchers", ())]
     if regret_sums:
         attributes["stored_regrets"] = regret_sums

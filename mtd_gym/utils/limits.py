@@ -10,8 +10,10 @@ JSON_BYTES = 128 * 2**20  # enough for a full-precision policy with the most con
 MODEL_BYTES = 512 * 2**20  # a saved model, both packed and unpacked
 UNPACKED_BYTES = 128 * 2**20  # an unpacked workbook, and also the text in all its cells
 
+# Values in one document, with aliases expanded. Also rows in one table, and samples in a scenario.
+VALUES = 5_000_000
+
 # YAML and JSON documents.
-VALUES = 5_000_000  # values in one file, with aliases expanded; also samples in one scenario
 NESTING = 20  # levels of lists and mappings
 ALIASES = 10_000  # YAML aliases in one file
 

@@ -9,6 +9,14 @@
 3. `unused` warns of other columns that could change what the times mean.
 4. `summaries` looks for rows such as "Total", which are no attacks.
 5. `outcomes` reads which attacks finished.
+
+``_LogReader.times_of`` in `reader` runs these steps, and is where a new check is called. A check
+takes the log as a `LogColumns`. It refuses the log by raising an `InputError`, or warns with
+``columns.tables.warn``. Either way, the file's name is added to the message.
+
+In this package, ``rows`` are indices into the records, so 0 is the first row below the header. A
+`Table` counts from its top instead, so record r is its row ``records.body[r]``. The package above
+defines *key*, *label* and a cell's *shape*.
 """
 
 from mtd_gym.files.log.keys import LogKeys

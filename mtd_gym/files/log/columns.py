@@ -21,6 +21,7 @@ IRRELEVANT_WORDS = {
     *("id", "ticket", "nr", "no", "index", "unnamed"),
     *("cvss", "score", "severity", "priority", "port", "year", "cost"),
 }
+_MOST_INDEX_COLUMNS = 2  # pandas adds a second if it reads a file with an index and saves it again
 
 
 def are_row_numbers(texts: Iterable[str]) -> bool:
@@ -74,7 +75,7 @@ class LogColumns:
         """Whether a column is the index that pandas or R writes before the labelled columns."""
         labels = self.records.labels
         is_unnamed = re.fullmatch(r"|index|unnamed: \d+", fold(labels[column]))
-        if not is_unnamed or column >= 2 or not any(labels[column + 1 :]):
+        if not is_unnamed or column >= _MOST_INDEX_COLUMNS or not any(labels[column + 1 :]):
             return False
         return all(shape.isdigit() for shape in self[column].shapes if is_number(shape))
 
@@ -104,7 +105,10 @@ class LogColumns:
         return [f"{text} {header_units[-1]}" if is_number(text) else text for text in texts]
 
     def refuse_pooling(self, columns: Collection[int]) -> None:
-        """Refuse a log without ``name_column`` if one of these columns names two configurations."""
+        """Refuse a log without ``name_column`` if one of these columns names two configurations.
+
+        Every row of such a log counts, so the times of both would be taken for those of one.
+        """
         name_shapes = set(map(shape_of, self.names))
         for column in sorted(columns):
             cells = self[column]

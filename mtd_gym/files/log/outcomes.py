@@ -37,10 +37,12 @@ _OUTCOME_HEADERS = {
 # The codes of outcomes. The first two equal True and False, as in _MEANS_FINISHED.
 _FINISHED, _UNFINISHED, _UNKNOWN = 1, 0, -1
 
+# A column with few distinct words, which repeat, may hold outcomes whatever the words are.
 _MOST_CATEGORIES = 4
 _LEAST_ROWS_PER_CATEGORY = 1.5
-_MOST_VALUES_LISTED = 8
-_MANY_SHAPES = 20
+
+_MOST_VALUES_LISTED = 8  # in a message
+_MANY_SHAPES = 20  # a column with so many is judged by its shapes, and not by its texts
 
 
 class SuspectedOutcomes(NamedTuple):
@@ -195,7 +197,12 @@ def suspect(columns: LogColumns, column: int, may_be_codes: bool) -> SuspectedOu
 
 
 def _are_ticks(values: set[str], filled_count: int) -> bool:
-    """Whether the filled cells of a column with gaps are marks or timestamps, and not notes."""
+    """Whether a column with gaps ticks off some rows, as with an x or a date, and holds no notes.
+
+    Args:
+        values: The distinct texts of its filled cells.
+        filled_count: The number of those cells.
+    """
     if all(is_timestamp(text) or len(text) == 1 or text in _MEANS_FINISHED for text in values):
         return True
     if filled_count <= 1:

@@ -3,6 +3,8 @@
 Here ``rows`` are indices into the log's records, so 0 is the first row below the header.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from mtd_gym.files import headers
@@ -42,8 +44,14 @@ def read_log(tables: TableOpener, source: TableSource, keys: LogKeys, name: str)
         return reader.times_of(name)
 
 
-def _find_records(table: Table, labels: list[str], names: dict[str, int]) -> headers.Records:
-    """Find the header, and refuse a log that has no records or has ``""`` for a time."""
+def _find_records(table: Table, labels: list[str], names: Collection[str]) -> headers.Records:
+    """Find the header, and refuse a log that has no records or has ``""`` for a time.
+
+    Args:
+        table: The log.
+        labels: The labels that the keys give, if any.
+        names: The folded names of the configurations.
+    """
     header = headers.labelled_header(table, labels[0]) if labels else None
     if header is None:
         header = headers.guessed_header(table, names)
@@ -68,6 +76,7 @@ class _LogReader:
     def __init__(self, tables: TableOpener, table: Table, keys: LogKeys) -> None:
         self._tables = tables
         self._keys = keys
+        # These indices are in alphabetical order, not the scenario's. They only tell rows apart.
         folded_names = sorted(map(fold, tables.names))
         self._index_of = {name: index for index, name in enumerate(folded_names)}
         self._records = _find_records(table, keys.all_labels, self._index_of)
@@ -90,7 +99,8 @@ class _LogReader:
         self._configuration_of_row: np.ndarray | None = None
 
     def times_of(self, name: str) -> Times:
-        """The checked attack times of one configuration."""
+        """Read and check the attack times of one configuration, and record how they were read."""
+        # Sort the columns. `column` holds the times, and no key mentions any of the `others`.
         records = self._records
         column = self._time_column(name)
         self._note_columns(column)
@@ -101,16 +111,21 @@ class _LogReader:
         rows = self._rows_of(name, column, others)
         if len(rows) > limits.VALUES:
             raise InputError(f"over the limit of {limits.VALUES:,} samples; thin them")
+
+        # Checks of whole columns run once, even if several configurations share the column.
         if column not in self._times_by_column:
             self._times_by_column[column] = self._read_times(column)
             self._check_unused(column, others - headed_by_names)
         values, unfinished = self._times_by_column[column]
+
+        # Checks of this configuration's rows. `values` and `unfinished` cover every record.
         has_only_times = self._columns_of.keys() <= {"column"}
         summaries.check(self._columns, others, column, values, rows, has_only_times)
         times = require_non_negative(self._cells("column", column), values, rows)
         if self._keys.finished_column:
             unfinished = self._read_outcomes(rows, has_mark=unfinished)
 
+        # Notes for `mtd-gym check`, such as "skipped: 12 of others" (other configurations).
         why_skipped = "of others" if self._keys.name_column else "below the column's end"
         self._tables.note_rows(records.header, len(rows), why_skipped)
         counts = self._attacks_per_row(rows)
@@ -195,6 +210,7 @@ class _LogReader:
         return to_times(self._cells("column", column), unit, self._records.labels[column], scale)
 
     def _check_unused(self, column: int, others: set[int]) -> None:
+        """Check whether any of the ``others`` changes what the times in ``column`` mean."""
         unexplained = [other for other in others if not self._columns.is_index(other)]
         unit = read_unit(self._keys.unit, "unit") if self._keys.unit else self._tables.unit
         column_of = self._first_column_of | {"column": column}
@@ -218,6 +234,7 @@ class _LogReader:
         return unfinished
 
     def _attacks_per_row(self, rows: np.ndarray) -> np.ndarray | int:
+        """How many attacks each of the rows stands for, or just 1 without ``count_column``."""
         if not self._keys.count_column:
             return 1
         cells = self._columns[self._first_column_of["count_column"]]

@@ -96,6 +96,7 @@ def _read_observed_until(until: str) -> tuple[float, bool]:
 
 
 def _layouts_to_try(starts: Cells, ends: Cells, options: TableOptions) -> list[str]:
+    """The layouts that the dates may have: a format of ``strptime``, or orders such as "dmy"."""
     if options.timestamp_format:
         return [options.timestamp_format]
     if options.date_order:
@@ -112,6 +113,7 @@ def _parse_spans(
     has_no_end: np.ndarray,
     end_of_log: tuple[float, bool] | None,
 ) -> _ParsedSpans:
+    """Read both columns in one layout. ``end_of_log`` is ``observed_until`` as a `_MOMENT`."""
     to_moment = partial(_to_moment, layout=layout)
     start_moments = starts.mapped(to_moment, _MOMENT)
     end_moments = ends.mapped(to_moment, _MOMENT)

@@ -1,10 +1,11 @@
 """Finding rows that sum up a log, such as a total or a mean, which must not pass for attacks.
 
-Only a label such as "Total" makes a row an error. A row that is unlike the others, or whose time
-is a statistic of theirs, draws a warning.
+Only a label such as "Total" makes a row an error. (In this module, a label is a cell of that row,
+not of the header.) A row that is unlike the others, or whose time is a statistic of theirs, draws a
+warning.
 
-A *key column* is one that mostly holds dates, numbers or codes, as attacks have and summaries do
-not. Here ``k`` is an index into the rows that are in use.
+An *ID column* is one in which many cells are dates, numbers or codes, as attacks have and summaries
+do not. Here ``k`` is an index into the rows that are in use.
 """
 
 import re
@@ -26,10 +27,10 @@ _SUMMARY_WORDS = {
     *("moyenne", "somme", "totale", "promedio", "totaal", "итого", "合計", "平均"),
 }
 _FILLER_WORDS = {"grand", "q", "of", "time"}  # as in "Grand total" and "Q1 total"
-_LONG_TEXT_CHARACTERS = 60
-_SAMPLE_ROWS = 100
-_LEAST_SHARE_OF_KEYS = 0.4
-_MOST_SUSPECTS = 50
+_LONG_TEXT_CHARACTERS = 60  # from this length on, a cell is a note and no label
+_SAMPLE_ROWS = 100  # the first records, by which an ID column is recognised
+_LEAST_SHARE_OF_IDENTIFIERS = 0.4  # among those records
+_MOST_SUSPECTS = 50  # rows whose time is compared with the statistics of the others
 _ROWS_COMPARED_FOR_DECIMALS = 50
 _RELATIVE_TOLERANCE = 1e-9
 
@@ -39,11 +40,12 @@ class _SummarySigns(NamedTuple):
 
     Attributes:
         labelled: The row has a label such as "Total".
-        surely_labelled: That label stands left of the times or in a key column, so is no note.
+        surely_labelled: That label stands left of the times or in an ID column, so is no note.
         weakly_labelled: The row has "min" or "max", which may be a unit or a person, or has an
-            empty cell in a key column.
-        odd: The first of those columns is a key column, and the row has other text in it.
-        is_dated: Whether a key column holds dates.
+            empty cell in an ID column.
+        odd: The leftmost column beside the times is an ID column, but the row's cell in it holds
+            another kind of text, such as a word among dates.
+        is_dated: Whether an ID column holds dates. This is one value for the whole log.
     """
 
     labelled: np.ndarray
@@ -113,6 +115,7 @@ def check(
 def _find_signs(
     columns: LogColumns, beside: list[int], time_column: int, rows: np.ndarray
 ) -> _SummarySigns:
+    """Look for signs of summaries in the columns ``beside`` the times, from left to right."""
     labelled = np.zeros(len(rows), bool)
     surely_labelled = np.zeros(len(rows), bool)
     weakly_labelled = np.zeros(len(rows), bool)
@@ -121,23 +124,24 @@ def _find_signs(
     for column in beside:
         cells = columns[column]
         sample = cells.texts[:_SAMPLE_ROWS]
-        is_key_column = sum(map(_is_key, sample)) >= max(2, _LEAST_SHARE_OF_KEYS * len(sample))
-        if is_key_column and any(map(is_timestamp, sample)):
+        identifier_count = sum(map(_is_identifier, sample))
+        is_id_column = identifier_count >= max(2, _LEAST_SHARE_OF_IDENTIFIERS * len(sample))
+        if is_id_column and any(map(is_timestamp, sample)):
             is_dated = True
         has_label = cells.shaped(lambda shape: _is_summary_label(shape, columns.names))[rows]
         labelled |= has_label
-        if column < time_column or is_key_column:  # further right stand notes
+        if column < time_column or is_id_column:  # further right stand notes
             surely_labelled |= has_label
-        weak_labels = {"min", "max", ""} if is_key_column else {"min", "max"}
+        weak_labels = {"min", "max", ""} if is_id_column else {"min", "max"}
         weakly_labelled |= cells.shaped(weak_labels.__contains__)[rows]
-        if is_key_column and column == beside[0]:
-            is_usual = is_timestamp if is_dated else _is_key
+        if is_id_column and column == beside[0]:
+            is_usual = is_timestamp if is_dated else _is_identifier
             is_filled = cells.shaped(bool)
             odd = (is_filled & ~cells.shaped(is_usual))[rows]
     return _SummarySigns(labelled, surely_labelled, weakly_labelled, odd, is_dated)
 
 
-def _is_key(text: str) -> bool:
+def _is_identifier(text: str) -> bool:
     """Whether a text is a date, a number or a code such as RT-12. A percentage is not."""
     return is_timestamp(text) or bool(re.fullmatch(r"\S*\d\S*(?<!%)", text))
 
@@ -184,7 +188,7 @@ def _is_statistic(value: float, text: str, times: np.ndarray) -> bool:
 
 def _find_sum(times: np.ndarray, running_sums: np.ndarray) -> tuple[int, str] | None:
     """Look for a row that is the sum of all rows above it, or a first row that sums the rest."""
-    least_terms = 3 if len(times) <= 6 else 4
+    least_terms = 3 if len(times) <= 6 else 4  # a sum of fewer rows could match by chance
     candidates = times[least_terms:]
     sums_above = running_sums[least_terms - 1 : -1]
     is_sum = abs(candidates - sums_above) < _RELATIVE_TOLERANCE * candidates

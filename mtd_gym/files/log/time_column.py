@@ -22,7 +22,8 @@ from mtd_gym.files.timestamps import is_timestamp
 from mtd_gym.utils.errors import InputError, suggest
 from mtd_gym.utils.fields import fold
 
-# As a header, these units more often mean something else: "day" numbers the days.
+# As a header, these spellings of units more often mean something else: "day" numbers the days,
+# and "tag", the German for day, is also an English word.
 _DOUBTFUL_UNITS = {
     *("second", "minute", "hour", "day", "week", "month", "year"),
     *("tag", "jour", "woche", "us", "mon"),
@@ -62,6 +63,11 @@ def choose(columns: LogColumns, name: str, taken: set[int]) -> int:
 
 
 def _only_candidate(columns: LogColumns, taken: set[int]) -> int:
+    """The one column, apart from the ``taken`` ones, that could hold the times.
+
+    A header such as "hours" settles it, unless several columns hold plain numbers. Otherwise just
+    one column may look like times, by its cells or its header. Anything else is an error.
+    """
     records = columns.records
     filled = [
         column

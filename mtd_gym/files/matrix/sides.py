@@ -13,6 +13,7 @@ _SIDE_OF_WORD = dict.fromkeys(_FROM.split(), "from") | dict.fromkeys(_TO.split()
 _FILLER_WORDS = {"config", "configuration", "stack", "state", "name", "migrate", "move"}
 
 _WORD = re.compile(r"[^\W\d_]+")
+# A pointer is an arrow or a word that ties a side to the rows or to the columns.
 _POINTER_TO_ROWS = re.compile(r"[↓⬇▼]|\brows?\b")
 _POINTER_TO_COLUMNS = re.compile(r"[→➡►]|\bcolumns?\b")
 

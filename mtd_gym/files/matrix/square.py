@@ -220,8 +220,8 @@ def _read_header(
         )
     # R leaves out the corner cell, so its names stand one column to the left.
     is_aligned = all(table.texts[header, layout.cost_columns]) or table.widths[header] > n
-    name_columns = layout.cost_columns if is_aligned else labelled
-    order = _match_names(table, [(header, column) for column in name_columns], index_of)
+    header_columns = layout.cost_columns if is_aligned else labelled
+    order = _match_names(table, [(header, column) for column in header_columns], index_of)
     if is_aligned and layout.name_column is not None:
         return order, table.texts[header, layout.name_column]
     return order, ""
@@ -253,6 +253,11 @@ def _match_names(
 def _direction(
     table: Table, layout: _SquareLayout, corner: str, matrix: np.ndarray
 ) -> _MatrixDirection:
+    """Decide whether the rows are from or to.
+
+    The evidence is a pivot table's labels, or else the corner cell (where the header meets the row
+    names), or else a caption above the columns. With none of these, the rows are from.
+    """
     header = layout.header
     row_above_costs = layout.body.start - 1
     if header is not None and layout.name_column is not None and row_above_costs > header:
