@@ -11,4 +11,12 @@ them. None imports an optional library that the user has not imported already.
 - ``generators.py`` seeds, saves and restores the user's random generators.
 - ``numpy_seeding.py`` makes NumPy's generators for many seeds at once.
 - ``private.py`` and ``numba_cache.py`` hold every use of another library's private attributes.
+
+Most wrappers of a further library need no code here. If a wrapper extends a wrapper class of
+Gymnasium or SB3, a scorer copies it and plays through the copy. Code is needed in these cases:
+
+- It is a normaliser, whose statistics must not change during scoring. Add it to
+  ``_freeze_normaliser`` in ``wrapper_copies.py``. (``normalisers.py`` is only about SB3's models.)
+- It writes logs or videos. Add it to ``_silence_recorder`` in ``wrapper_copies.py``.
+- It extends none of those classes. Tell `libraries.wrapped_envs` where it keeps its environment.
 """

@@ -78,7 +78,8 @@ class AgentAdapter:
         """A context in which to ask for actions, so that the agent is left as it was.
 
         Inside, a PyTorch module is in evaluation mode and computes no gradients. Afterwards its
-        modes are restored, and so is the exploration noise of an SB3 model with gSDE.
+        modes are restored, and so is the noise of an SB3 model that uses generalised
+        state-dependent exploration (gSDE).
         """
         with ExitStack() as on_exit:
             if self._is_module:
@@ -101,11 +102,11 @@ class AgentAdapter:
         Args:
             observation: The observation, with no batch axis.
             start: Whether it is the first of an episode.
-            **offered: Further arguments. The agent gets those that its signature names.
+            **offered: Optional keyword arguments. The agent gets those that its signature names.
         """
         return self._act(self._forms, observation, np.array([start]), (), offered)
 
-    one = act  # as a cloudpickle of an SB3 attacker from 0.4.0 calls it
+    one = act  # the name in release 0.4.0, which SB3 attackers that were pickled then still call
 
     def act_on_batch(self, observations: object, starts: np.ndarray) -> np.ndarray:
         """The agent's actions for a batch of observations, from one call.

@@ -77,8 +77,19 @@ def is_vector(env: object) -> TypeGuard["gym.vector.VectorEnv | VecEnv"]:
 
 
 def normalises_observations(layer: Any) -> TypeGuard[ObservationNormaliser]:
-    """Whether a wrapper is an SB3 ``VecNormalize`` that changes observations, not rewards alone."""
+    """Whether a wrapper is an SB3 ``VecNormalize`` that changes observations, not rewards alone.
+
+    Other libraries' normalisers do not count, since callers go on to use SB3's attributes.
+    """
     return is_instance(layer, _SB3_VEC_ENV_MODULE, "VecNormalize") and layer.norm_obs
+
+
+def is_gymnasium_normaliser(cls: type) -> bool:
+    """Whether a wrapper class is like Gymnasium's ``NormalizeObservation`` or ``NormalizeReward``.
+
+    Those and their vector forms have no base class of their own, but one switch for their learning.
+    """
+    return hasattr(cls, "update_running_mean")
 
 
 def wrapped_envs(layer: Any) -> list[Any]:

@@ -28,9 +28,9 @@ _TOLERANCE = 0.02  # relative; a normaliser's statistics drift a little during t
 def may_have_had_normaliser(model: object) -> bool:
     """Whether this is an SB3 model that may have been trained under a ``VecNormalize``.
 
-    Under that wrapper, SB3 keeps the last unnormalised observations. Off-policy models keep those
-    with no normaliser as well, so we also look at the last observations that the network saw. SB3
-    keeps these, also in a file, until the model gets a new environment.
+    A model that was trained under that wrapper holds its last unnormalised observations. But so
+    does every off-policy model. So we also look for a negative entry in the last observations that
+    the network saw. A model holds those, even in a file, until it gets a new environment.
     """
     if not is_sb3_model(model) or private.last_unnormalised_observations(model) is None:
         return False
@@ -54,6 +54,7 @@ def was_trained_on(model: "BaseAlgorithm", observations: np.ndarray) -> bool | N
     appended, those n vectors span only a hyperplane in n + 1 dimensions, and a normaliser moves
     that hyperplane. The model's last observations lie in the hyperplane of its training. So does
     the gradient of each first-layer unit's weights and bias, and Adam's running mean of that.
+    Those observations, or else those running means, are the *traces* of the training.
 
     Args:
         model: The SB3 model.
@@ -79,7 +80,7 @@ def was_trained_on(model: "BaseAlgorithm", observations: np.ndarray) -> bool | N
     _, _, right_singular_vectors = np.linalg.svd(_with_ones(observations[:, state_columns]))
     normal = right_singular_vectors[-1]
     distance = np.linalg.norm(traces @ normal)
-    allowed = _TOLERANCE * np.linalg.norm(traces) / n**0.5
+    allowed = _TOLERANCE * np.linalg.norm(traces) / n**0.5  # relative to a typical column's norm
     return bool(distance <= allowed)
 
 

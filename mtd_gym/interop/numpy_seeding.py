@@ -53,7 +53,10 @@ def _fold_high_bits(words: np.ndarray) -> np.ndarray:
 
 
 def _states(seeds: np.ndarray) -> np.ndarray:
-    """``SeedSequence(seed).generate_state(4, np.uint64)`` for each seed, as an array's rows."""
+    """``SeedSequence(seed).generate_state(4, np.uint64)`` for each seed, with shape (seeds, 4).
+
+    The steps and the hexadecimal constants are those of NumPy's ``bit_generator.pyx``.
+    """
     seed_words = np.zeros((_POOL_WORDS, len(seeds)), np.uint32)
     seed_words[0] = seeds % 2**32
     seed_words[1] = seeds // 2**32

@@ -17,7 +17,7 @@ from mtd_gym.interop.libraries import EnvLike
 Memo = dict[int, Any]
 
 _KNOWN_LIBRARIES = ("gymnasium.", "stable_baselines3.", "mtd_gym.")
-# How the names end of the modules in which those libraries define their recording wrappers.
+# Those libraries define their recording wrappers in modules whose names have these endings.
 _RECORDER_MODULES = ("monitor", "rendering", "video_recorder")
 
 
@@ -113,13 +113,15 @@ def _silence_recorder(wrapper: EnvLike) -> None:
 def _freeze_normaliser(wrapper: Any) -> None:
     """If the wrapper is a normaliser of SB3 or Gymnasium, stop it from updating its statistics."""
     attributes = vars(wrapper)
+    # A VecNormalize always has `ret_rms`, the running mean and variance of its returns.
     is_vec_normalize = libraries.is_vec_env(wrapper) and "ret_rms" in attributes
     if is_vec_normalize:
         wrapper.training = False
-    elif hasattr(type(wrapper), "update_running_mean"):  # NormalizeObservation or NormalizeReward
+    elif libraries.is_gymnasium_normaliser(type(wrapper)):
         statistics = attributes.get("obs_rms")
         if statistics is None:
             statistics = attributes.get("return_rms")
         # One that has seen nothing yet must go on learning, as it would in the user's own loop.
-        if getattr(statistics, "count", 1) >= 1:
+        has_seen_data = getattr(statistics, "count", 1) >= 1  # the count starts just above 0
+        if has_seen_data:
             wrapper.update_running_mean = False

@@ -39,10 +39,31 @@ A `Policy`, or an agent that holds or computes one, needs no play for its exact 
 ``protocols.py`` declares what our own agents can tell a scorer about themselves. How to call an
 agent, and how to copy another library's wrapper, is in ``mtd_gym.interop``.
 
+These checks can refuse a wrapped agent. Each is listed with some words of its message:
+
+- "cannot be seen, and they change its spaces": a wrapper in another process could not be rebuilt.
+  See ``_require_rebuilt_spaces`` in ``wrapper_stack.py``.
+- "whose spaces are not those of": the agent's environment plays a scenario of another size, or a
+  family with other observations. See ``_require_target_fits`` in ``rollout.py``.
+- "a copy of the agent's wrappers ... failed": a wrapper raised an error when it was copied, reset
+  or stepped. See ``_reporting_wrapper_errors`` in ``rollout.py``.
+- "space is ..., but that of": the agent declares other spaces than its environment has. See
+  ``_require_matching_space`` in ``setup_checks.py``.
+- "VecNormalize": a stable-baselines3 (SB3) model lacks the normaliser of its training. See
+  ``_check_normaliser`` in ``setup_checks.py``.
+- "depend on more than the state": a wrapper adds a clock, a memory or noise, as does a normaliser
+  that goes on learning. `simulate` accepts such an agent. See `require_memoryless_wrappers` in
+  ``tabulation.py``.
+
 More words that these files use:
 
+- A *scenario* is one instance of the game, and a *family* draws a scenario for each episode. The
+  *target* is the scenario or the family that an agent is scored on.
+- An *encoding* says how an action stands for a decision: ``"plain"`` as in ``MTD-v0``, or
+  ``"exposure"`` as under the wrapper ``ExposureAction``.
 - A *base environment* is an environment of ours at the bottom of a stack of wrappers. It has one
-  *sub-environment*, or many if it is a native vector.
+  *sub-environment*, or many if it is one of our own vector environments. Its `EnvBatch`, which
+  `batch_of` returns, holds the scenario, the options and the states of those sub-environments.
 - A *trajectory* is what one sub-environment plays after a scorer has reset it. It may be one
   episode, several, or one long stretch with no time limit.
 - n is the number of configurations, and so of states.

@@ -90,7 +90,7 @@ class AgentUnderTest:
             This object.
         """
         if isinstance(target, Scenario) and self.family is not None:
-            scenario = target
+            scenario = target  # a Family's field `family` is its function from seed to scenario
             target = dataclasses.replace(self.family, family=lambda _seed: scenario, n=None)
         self.target = target
         if length is not None:
@@ -98,8 +98,9 @@ class AgentUnderTest:
         if wrap is not None:
             self.stack = WrapperStack(self._wrapped_by(wrap))
             if length is None:
+                # The innermost limit is ours, so one that `wrap` adds wins even if it is longer.
                 limits = self.stack.time_limits
-                self.episode_steps = limits[-1] if limits else None  # the outermost
+                self.episode_steps = limits[-1] if limits else None
 
         is_forced_plain = self._requested_encoding == "plain" and self.encoding == "plain"
         if is_forced_plain and self._was_trained_with_exposure:
@@ -156,7 +157,8 @@ class AgentUnderTest:
         env = self.unwrapped_env(num_envs)
         given, _ = libraries.single_spaces(env)
         declared = self.declared_space("observation")
-        if declared == given or declared != gym.spaces.flatten_space(given):
+        needs_flattening = declared != given and declared == gym.spaces.flatten_space(given)
+        if not needs_flattening:
             return WrapperStack(env)
         if isinstance(env, MTDVectorEnv):
             return WrapperStack(VectorFlat(env))

@@ -43,7 +43,8 @@ class Estimate:
 
     Attributes:
         cost: The estimate.
-        low: The lower end of a 95% interval, or from ``likely_cost`` of a 90% range.
+        low: The lower end of a 95% interval. In a result of ``mtd_gym.agents.likely_cost``, it is
+            the lower end of a 90% range.
         high: The upper end.
     """
 
@@ -139,7 +140,8 @@ class StateMeans(NamedTuple):
         p: The mean move probabilities, with shape (n, n).
         cost: The mean expected cost c of one period, with shape (n,).
         tau: The mean period τ, with shape (n,).
-        rate: The mean of c / τ, with shape (n,).
+        rate: The mean of c / τ, with shape (n,). It is minus the mean reward under
+            ``reward="rate"``, and plays no part in the cost rate.
     """
 
     p: np.ndarray

@@ -210,7 +210,7 @@ def stored_arrays(path: Path, scenario: Scenario | None) -> tuple[np.ndarray, np
     document = read_document(path)
     fields.version(document, VERSION)
     present_keys = [str(key) for key in document] if isinstance(document, Mapping) else []
-    document = fields.mapping(document, ["transitions", "periods"], present_keys)
+    document = fields.mapping(document, required=["transitions", "periods"], optional=present_keys)
     periods = fields.vector(document["periods"], "periods")
     transitions = fields.square_matrix(document["transitions"], "transitions", len(periods))
     if scenario is not None and "configurations" in document and len(periods) == scenario.n:

@@ -120,7 +120,7 @@ def _wrap_by_name(name: str, env: gym.Env, time_limit: int | None) -> gym.Env | 
     cls = next((getattr(module, name) for module in modules if hasattr(module, name)), None)
     if cls is None:
         return None
-    if hasattr(cls, "update_running_mean"):  # a new normaliser would lack the learned statistics
+    if libraries.is_gymnasium_normaliser(cls):  # a new one would lack the learned statistics
         return None
     try:
         return cls(env)

@@ -43,8 +43,9 @@ class Rollout:
 
     Args:
         tested: The agent, already bound to its target.
-        episodes: Whether to keep the agent's own episode length and dynamics. Otherwise there is
-            no time limit, and the dynamics are the semi-Markov ones, never uniformized.
+        episodes: Whether to keep the agent's own episode length and ``dynamics`` option. Otherwise
+            there is no time limit, and each step is one whole period, even if the agent's
+            environment has ``dynamics="uniformized"``.
         deterministic: Whether to ask the agent for its deterministic actions.
         attacker: The attacker, as in ``MTD-v0``.
         num_envs: The number of sub-environments for an agent that came with no environment.
@@ -96,7 +97,7 @@ class Rollout:
 
     @property
     def first_batch(self) -> EnvBatch:
-        """The state of the first base environment, from which scorers read n and the rules."""
+        """The first base environment's `EnvBatch`, for its n, its attacker and its options."""
         return batch_of(self.base_envs[0])
 
     @property
@@ -257,7 +258,9 @@ class Rollout:
     def take_decisions(self) -> Decisions:
         """The decisions of ``active_envs`` since the last call of this method or of `reset`."""
         if not self._recorded:
-            raise InputError("no action reached the game; wrap must use the one that it is given")
+            raise InputError(
+                "no action reached the environment; wrap must use the one that it is given"
+            )
         columns = [np.concatenate(parts) for parts in zip(*self._recorded, strict=True)]
         decisions = Decisions(*columns)
         self._recorded.clear()
@@ -277,7 +280,7 @@ class Rollout:
     def _new_base_env(self, original: EnvBase | None) -> EnvLike:
         """A base environment like ``original``, which plays the target and records decisions.
 
-        It keeps the class, the size and the rules of the original. None stands for a default one.
+        It keeps the class, the size and the options of the original. None stands for a default one.
         """
         if original is None:
             original = self.tested.unwrapped_env()
@@ -299,8 +302,9 @@ class Rollout:
         return env
 
     def _new_batch(self, original: EnvBatch) -> EnvBatch:
+        """As many sub-environments as ``original`` has, which play the target."""
         target = self.tested.target
-        _require_same_spaces(original, target)
+        _require_target_fits(original, target)
         rules = original.rules
         if not self._episodes:
             rules = rules._replace(uniformized=False)
@@ -361,7 +365,7 @@ def _as_rows(observation: object, num_envs: int) -> np.ndarray:
     return np.asarray(observation).astype(float).reshape(num_envs, -1)
 
 
-def _require_same_spaces(original: EnvBatch, target: Scenario | Family) -> None:
+def _require_target_fits(original: EnvBatch, target: Scenario | Family) -> None:
     """Raise unless the target has the spaces that the agent's wrappers were built for."""
     if isinstance(target, Family):
         fits = original.family is not None and space_of(original.family) == space_of(target)

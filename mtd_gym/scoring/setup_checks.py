@@ -2,6 +2,7 @@
 
 A wrong scenario, a missing wrapper or a lost normaliser would give a score that looks fine and is
 wrong. Where we can prove such a fault we raise an error, and where we only suspect one we warn.
+The package's docstring lists the checks that can refuse a wrapped agent, here and in other files.
 """
 
 import copy
@@ -63,7 +64,7 @@ def warn_if_wrappers_are_random(rollout: Rollout) -> None:
     # So a copy of each `np_random` makes only the environment's draws, and the two are compared.
     single_envs = [env for env in rollout.base_envs if isinstance(env, gym.Env)]
     env_generators = [env.np_random for env in single_envs]
-    references = [copy.deepcopy(generator) for generator in env_generators]
+    generator_copies = [copy.deepcopy(generator) for generator in env_generators]
     excluded = [*rollout.base_envs, *env_generators, rollout.tested.agent]
     read_other_generators = generators.state_reader(rollout.env, excluded)
 
@@ -73,12 +74,14 @@ def warn_if_wrappers_are_random(rollout: Rollout) -> None:
         before = read_other_generators()
         rollout.step(actions)
         has_drawn |= read_other_generators() != before
-        rounds = 2 if rollout.episode_starts.any() else 1  # a reset draws as much as a step
-        for env, reference in zip(single_envs, references, strict=True):
-            reference.random(batch_of(env).draws_per_step * rounds)
+        steps_and_resets = 2 if rollout.episode_starts.any() else 1  # both draw equally many
+        for env, generator_copy in zip(single_envs, generator_copies, strict=True):
+            generator_copy.random(batch_of(env).draws_per_step * steps_and_resets)
 
-    pairs = zip(single_envs, references, strict=True)
-    if has_drawn or any(env.np_random.random() != reference.random() for env, reference in pairs):
+    if has_drawn or any(
+        env.np_random.random() != generator_copy.random()
+        for env, generator_copy in zip(single_envs, generator_copies, strict=True)
+    ):
         warn(
             f"the agent's wrappers ({rollout.stack.names}) draw random numbers, and an exact score "
             "is wrong if they ever change observations or actions; use mtd_gym.simulate, "
@@ -96,7 +99,8 @@ def _check_setup(rollout: Rollout) -> None:
     if libraries.is_sb3_model(tested.agent):
         observations_are_confirmed = _check_normaliser(rollout, tested.agent)
 
-    # If the agent came with no environment, other bounds are the sign of a missing wrapper.
+    # If the agent came with no environment, and declares other bounds than ours, then it was
+    # probably trained under a wrapper. What its training shows of the observations overrules that.
     if tested.stack is None:
         if not observations_are_confirmed:
             _require_matching_space(rollout, "observation", _bounds)
@@ -113,7 +117,10 @@ def _check_setup(rollout: Rollout) -> None:
 def _require_matching_space(
     rollout: Rollout, kind: SpaceKind, aspect: Callable[[gym.Space], object]
 ) -> None:
-    """Raise if the agent declares a space that differs from the environment's in this aspect."""
+    """Raise if the agent declares a space that differs from the environment's.
+
+    Only one ``aspect`` of the two spaces is compared: `_shapes` or `_bounds`.
+    """
     declared = rollout.tested.declared_space(kind)
     given = rollout.observation_space if kind == "observation" else rollout.action_space
     if declared is not None and aspect(declared) != aspect(given):
@@ -143,29 +150,35 @@ def _bounds(space: gym.Space) -> object:
 def _check_normaliser(rollout: Rollout, model: "BaseAlgorithm") -> bool:
     """Raise or warn if a stable-baselines3 model seems to lack the normaliser of its training.
 
+    The model passes if its environment has a normaliser that is old enough to be that one, or if
+    `normalisers.was_trained_on` recognises the observations. Otherwise a proven loss is an error,
+    and a possible one is a warning. In a family, unrecognised observations only give a warning.
+
     Returns:
         Whether the model is known to have been trained on observations like the present ones.
     """
-    present = [layer for layer in rollout.stack.layers if libraries.normalises_observations(layer)]
-    may_have_had_one = normalisers.may_have_had_normaliser(model)
-    if present and may_have_had_one:
-        is_fresh = any(normalisers.is_newer_than_model(each, model) for each in present)
+    layers = rollout.stack.layers
+    env_normalisers = [layer for layer in layers if libraries.normalises_observations(layer)]
+    may_have_had_normaliser = normalisers.may_have_had_normaliser(model)
+    if env_normalisers and may_have_had_normaliser:
+        is_fresh = any(normalisers.is_newer_than_model(each, model) for each in env_normalisers)
         if not is_fresh:
             return True
 
     observations = np.array([rollout.flat_observations()[0] for _ in rollout.each_state()])
-    matches = normalisers.was_trained_on(model, observations)  # None if nothing tells
-    if matches:
+    matches_training = normalisers.was_trained_on(model, observations)  # None if that is unknown
+    if matches_training:
         return True
 
-    if not present and _carries_normaliser(rollout.tested):
+    if not env_normalisers and _carries_normaliser(rollout.tested):
         raise WrappedAgentError(
             "the model carries a VecNormalize, but the environment that it is to be scored in has "
             "none; add it there, or pass the model alone"
         )
 
-    # Under other wrappers, such as one that adds noise, a mismatch proves nothing.
-    if matches is False and (present or _state_entries_are_binary(observations)):
+    # A mismatch is proof only if the state is shown through a normaliser, or still one-hot. Under
+    # other wrappers, such as one that adds noise, it proves nothing.
+    if matches_training is False and (env_normalisers or _state_entries_are_binary(observations)):
         message = (
             "the model was trained on other observations than its environment now gives, as when "
             f"it has lost its VecNormalize or has a fresh one; {_NORMALISER_REMEDY}"
@@ -173,10 +186,10 @@ def _check_normaliser(rollout: Rollout, model: "BaseAlgorithm") -> bool:
         if not isinstance(rollout.tested.target, Family):
             raise WrappedAgentError(message)
         warn(f"the scores are wrong, since {message}")
-    elif may_have_had_one:
+    elif may_have_had_normaliser:
         # An off-policy model looks as if it had a normaliser even when it had none.
         is_off_policy = vars(model).get("replay_buffer") is not None
-        if matches is None or not is_off_policy:
+        if matches_training is None or not is_off_policy:
             warn(
                 "the model may have been trained under a VecNormalize that it no longer has, and "
                 f"the score is wrong if that normalised observations; {_NORMALISER_REMEDY}"

@@ -25,7 +25,7 @@ _TRAJECTORIES = 20  # at least so many independent ones give the interval
 _LEAST_BURN_IN = 100  # steps
 _MOST_CHECK_STEPS = 2000  # for finding out whether an agent depends on its episodes
 _NOTABLE_RATIO = 1.05  # two cost rates that differ by less are not worth a warning
-_NEGLIGIBLE_CHANCE = 0.01
+_NEGLIGIBLE_CHANCE = 0.01  # that the state after a burn-in still depends on the first state
 
 
 class _Totals(NamedTuple):
@@ -133,15 +133,23 @@ def simulate_bound_agent(
 
 
 def _burn_in_steps(scenario: Scenario, steps_each: int, attacker: object) -> int:
-    """The number of steps that are played, and not counted, at the start of each trajectory."""
+    """The number of steps that are played, and not counted, at the start of each trajectory.
+
+    ``steps_each`` is the number of steps that are counted after those.
+    """
     burn_in = max(_LEAST_BURN_IN, steps_each // 5)
-    if isinstance(attacker, dict):  # a built-in one; an observer's memory must fill in each state
+    # A dict describes a built-in attacker. One that learns from the last `memory` moves out of each
+    # state must first have seen that many.
+    if isinstance(attacker, dict):
         burn_in += min(attacker.get("memory", 0) * scenario.n, 5 * steps_each)
     return burn_in
 
 
 def _trajectory_count(rollout: Rollout) -> int:
-    """Enough trajectories to use all sub-environments equally, unless many must play in turn."""
+    """The number of trajectories: `_TRAJECTORIES`, rounded up to a multiple of ``num_envs``.
+
+    It is not rounded up for a larger vector whose sub-environments must be played one at a time.
+    """
     if not rollout.takes_batches and rollout.num_envs > _TRAJECTORIES:
         return _TRAJECTORIES
     return math.ceil(_TRAJECTORIES / rollout.num_envs) * rollout.num_envs
@@ -199,8 +207,8 @@ def _estimate_cost_rate(totals: Sequence[_Totals]) -> Estimate:
 
 def _warn_of_slow_mixing(scenario: Scenario, burn_in: int, estimate: Estimate) -> None:
     """Warn if the interval is wide, and the burn-in may have been too short to forget the start."""
-    # Every move has a probability of at least α. So with a chance of nα, a step is a uniform draw
-    # that does not depend on the state.
+    # Every move has a probability of at least α = min_probability. So with a chance of nα, a step
+    # is a uniform draw that does not depend on the state.
     chance_to_remember = (1 - scenario.n * scenario.min_probability) ** burn_in
     is_wide = estimate.high > _NOTABLE_RATIO * estimate.cost
     if chance_to_remember >= _NEGLIGIBLE_CHANCE and is_wide:

@@ -21,8 +21,8 @@ from mtd_gym.utils.errors import OWN_LOOP_REMEDY, WrappedAgentError
 
 # How long the table is compared with play.
 _CHECK_STEPS = 420  # notices an agent that explores once in a hundred steps, 49 times in 50
-_CHECK_STEPS_WITH_USER_CODE = 2100
-_LEAST_ENVS_CHECKED = 4  # of a vector that has so many, even if they must be played in turn
+_CHECK_STEPS_WITH_USER_CODE = 2100  # longer, since a user's own wrapper may act only rarely
+_LEAST_ENVS_CHECKED = 4  # a vector's sub-environments may differ, so play this many, or all it has
 
 # Decisions this close count as equal, since a network's last digits depend on its batch size.
 _RELATIVE_TOLERANCE = 1e-3
@@ -30,7 +30,14 @@ _PROBABILITY_TOLERANCE = 1e-5  # absolute
 
 
 class Inexactness(enum.Enum):
-    """The reason why an agent does not play by its table. Each value is text for the user."""
+    """The reason why an agent does not play by its table.
+
+    Attributes:
+        MEMORY: The agent returns a recurrent state. The value is the warning for the user.
+        VARIES: The agent samples, or keeps a memory inside itself. The value is a warning too.
+        WRAPPERS: The decisions vary even if the agent's actions for each observation do not. The
+            value is the middle of the error that `require_memoryless_wrappers` raises.
+    """
 
     MEMORY = (
         "the agent is recurrent, and was scored from a blank memory in each state, which is not "
@@ -133,7 +140,7 @@ def _follows_table_in_own_episodes(
     """`follows_table` in episodes of the agent's length. The less we know, the longer it plays."""
     tested = rollout.tested
     if tested.stack is None and tested.has_known_predict:
-        return True
+        return True  # it is deterministic, and a recurrent state has shown in the first decisions
 
     if rollout.stack.has_user_code:
         total_steps = _CHECK_STEPS_WITH_USER_CODE

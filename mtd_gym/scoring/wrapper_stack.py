@@ -87,7 +87,7 @@ class WrapperStack:
                 if not contents:
                     contents = [new_base_env(None) for _ in range(getattr(layer, "num_envs", 1))]
                 duplicate = wrapper_copies.local_vector_like(layer, contents)
-                _require_same_spaces(layer, duplicate)
+                _require_rebuilt_spaces(layer, duplicate)
             else:
                 duplicate = wrapper_copies.copy_wrapper(layer, copies)
                 if isinstance(duplicate, gym.wrappers.TimeLimit):
@@ -125,7 +125,8 @@ def _may_run_user_code(layer: EnvLike) -> bool:
     return any(isinstance(value, FunctionType | MethodType) for value in vars(layer).values())
 
 
-def _require_same_spaces(opaque_layer: EnvLike, replacement: EnvLike) -> None:
+def _require_rebuilt_spaces(opaque_layer: EnvLike, replacement: EnvLike) -> None:
+    """Raise if a rebuilt layer has other spaces, which proves that a missing wrapper matters."""
     if libraries.single_spaces(replacement) != libraries.single_spaces(opaque_layer):
         raise WrappedAgentError(
             f"the wrappers inside the agent's {type(opaque_layer).__name__} cannot be seen, and "

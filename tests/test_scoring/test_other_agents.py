@@ -396,6 +396,30 @@ def test_an_agent_with_a_clock_is_played_in_its_own_episodes(limit):
     assert simulate(NAME, agent, steps=2000, wrap=wrap).cost == pytest.approx(right, 0.02)
 
 
+def test_wrap_keeps_the_episode_length_of_the_agents_own_environment():
+    def agent(observation):  # the longest period for ten steps, and then the shortest
+        return np.r_[np.zeros(N), 1 if observation[-1] < 10 else -1]
+
+    short, long = (by_hand(lambda _, end=end: np.r_[np.zeros(N), end]) for end in (-1, 1))
+    right = np.average([long, short], weights=[10 * 5, 5 * 0.1])
+    env = gym.make("MTD-v0", scenario=NAME, max_episode_steps=15)
+    estimate = simulate(NAME, (agent, env), steps=300, wrap=TimeAwareObservation)
+    assert estimate.cost == pytest.approx(right, 0.05)
+
+
+@pytest.mark.parametrize(("kind", "size"), [("observation", N), ("action", N + 1)])
+def test_other_bounds_are_refused_only_if_the_agent_comes_without_its_environment(kind, size):
+    def agent(observation):
+        return np.ones(N + 1)
+
+    setattr(agent, f"{kind}_space", gym.spaces.Box(-7, 7, (size,)))
+    with pytest.raises(InputError, match=f"{kind} space"):
+        evaluate(NAME, agent)
+    uniform = Policy(np.full((N, N), 1 / N), periods=np.full(N, 5.0))
+    env = gym.make("MTD-v0", scenario=NAME)
+    assert evaluate(NAME, (agent, env)).cost == pytest.approx(evaluate(NAME, uniform).cost)
+
+
 def test_a_clock_in_the_memory_is_noticed():
     class Clocked:
         def predict(self, observation, state=None, episode_start=None, deterministic=False):
