@@ -11,4 +11,11 @@ A benchmark passes through these parts in turn:
 
 ``reproduce`` redraws the paper's figure 2, and needs no runner. ``formatting`` and ``plotting``
 have helpers for text and figures.
+
+These words are used throughout:
+
+- A *planner* is an agent that computes a policy from the scenario. A *learner* trains instead.
+- A *policy table* has, for each of the n states, the move probabilities and the period.
+- A *family* draws random scenarios. Its *held-out* scenarios are kept out of training, for scoring.
+- ``results`` defines the scores: *cost*, *gap* and *regret*.
 """

@@ -29,7 +29,7 @@ _LATEX_ESCAPES = {
     "|": r"\textbar{}",
 }
 _FORMULA_STARTS = ("=", "+", "-", "@")  # a spreadsheet runs a cell that begins with one of these
-_LONGEST_STEM = 40  # characters, before the digest
+_LONGEST_STEM = 40  # the characters of a name that `file_stem` keeps, before it adds a digest
 _DIGEST_LENGTH = 8  # hexadecimal digits
 
 

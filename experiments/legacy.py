@@ -2,7 +2,8 @@
 
 Three things have changed since: the learners' default settings, the keys of a run's record, and
 parts of the data whose digest names a default folder. Never edit the values here, or those folders
-will no longer be found or resumed.
+will no longer be found or resumed. When a learner's defaults change, add the outgoing ones at the
+top of `FORMER_SETTINGS`.
 """
 
 from collections.abc import Mapping
@@ -48,7 +49,7 @@ _SAC: dict[str, object] = {
     "critics": 2,
     "first_temperature": 0.1,
 }
-_FIRST_SAC = _SAC | {
+_SAC_0_1_0 = _SAC | {
     "steps": 320_000,
     "envs": 32,
     "width": 64,
@@ -72,7 +73,7 @@ _RECURRENT: dict[str, object] = {
 # The default settings by release and by learner, for the learners whose defaults have changed.
 FORMER_SETTINGS: dict[str, dict[str, dict[str, object]]] = {
     "0.2.0 and 0.3.0": {"ppo": _PPO, "sac": _SAC, "ppo-recurrent": _RECURRENT},
-    "0.1.0": {"ppo": _PPO, "sac": _FIRST_SAC},
+    "0.1.0": {"ppo": _PPO, "sac": _SAC_0_1_0},
 }
 RELEASES = tuple(FORMER_SETTINGS)  # the newest first
 
@@ -83,7 +84,7 @@ _ADDED_DESCRIPTION = (
 
 
 def upgraded_run(run: dict[str, Any], version: int) -> dict[str, object]:
-    """The JSON data of a run, with the keys added that version 1 of the format lacked.
+    """A run's JSON data in today's format. Only version 1 needs a change, since it lacks some keys.
 
     Args:
         run: The run as it was stored.

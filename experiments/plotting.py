@@ -38,7 +38,7 @@ def draw_policy(
     scenario: Scenario,
     transitions: ArrayLike,
     periods: ArrayLike,
-    top: float,
+    top_probability: float,
 ) -> AxesImage:
     """Draw a heat map of the move probabilities, and beside each of its rows that state's period.
 
@@ -48,12 +48,12 @@ def draw_policy(
         scenario: The scenario, which names the configurations.
         transitions: The move probabilities, with shape (n, n) and a row for each state.
         periods: The period of each state, with shape (n,).
-        top: The probability that gets the darkest colour.
+        top_probability: The probability that gets the darkest colour.
 
     Returns:
         The heat map, from which the caller can make a colour bar.
     """
-    image = move_axes.imshow(transitions, cmap="Blues", vmin=0, vmax=top, aspect="auto")
+    image = move_axes.imshow(transitions, cmap="Blues", vmin=0, vmax=top_probability, aspect="auto")
     labelled = range(0, scenario.n, math.ceil(scenario.n / _MOST_LABELS))
     labels = [shorten(scenario.names[j], 18) for j in labelled]
     move_axes.set_xticks(labelled, labels, rotation=90)
@@ -71,9 +71,9 @@ def save_policy(scenario: Scenario, policy: Policy, title: str, path: Path) -> N
     with style():
         figure = Figure((7.5, 4.8), layout="constrained")
         move_axes, period_axes = figure.subplots(1, 2, width_ratios=[3, 1])
-        top = policy.transitions.max()
+        top_probability = policy.transitions.max()
         image = draw_policy(
-            move_axes, period_axes, scenario, policy.transitions, policy.periods, top
+            move_axes, period_axes, scenario, policy.transitions, policy.periods, top_probability
         )
         figure.colorbar(image, ax=period_axes, label="probability of the move")
         figure.suptitle(title)
@@ -124,8 +124,8 @@ def save_survival(scenario: Scenario, plausible: PlausibleTimes | None, path: Pa
         path: The picture.
     """
     attacks = scenario.attacks
-    harm = attacks.exposure(np.array(scenario.max_period))
-    shown = sorted(np.argsort(-harm, kind="stable")[:_MOST_CURVES])
+    exposures = attacks.exposure(np.array(scenario.max_period))  # with shape (attacks,)
+    shown = sorted(np.argsort(-exposures, kind="stable")[:_MOST_CURVES])
     with style():
         figure = Figure((7.5, 4.2), layout="constrained")
         axes = figure.subplots()
@@ -169,7 +169,7 @@ def _draw_survival(axes: Axes, attack_time: AttackTime, max_period: float) -> tu
     (line,) = axes.plot(times, survival, drawstyle="steps-pre")
     end = min(quantiles[_LAST_VISIBLE_POINT], max_period)
 
-    log = attack_time.measured
+    log = attack_time.measured  # the logged attacks, or None if the time is not from a log
     if log:
         unfinished = np.unique(log.values[log.unfinished])[:_MOST_UNFINISHED_MARKS]
         heights = 1 - np.searchsorted(quantiles, unfinished) / _CURVE_POINTS

@@ -2,6 +2,9 @@
 
 Each panel varies one argument of `random_scenario`. At each of its values, the planners solve many
 random scenarios, and the figure shows their mean costs. docs/model.md describes the method.
+
+The *exposure* w(τ) is the expected loss from an attack in a period of length τ. The paper's
+planners estimate it from samples of the attack times. Ours do so only if `samples` is set.
 """
 
 import json
@@ -44,7 +47,7 @@ PANELS = {
     "c": Figure2Panel("spread", "half-width of the migration costs", (0, 0.5, 1, 1.5)),
 }
 _PLANNERS: dict[str, Callable[[Scenario], Solution]] = {
-    "value_iteration": value_iteration,  # its default tolerance is the paper's ω
+    "value_iteration": value_iteration,  # by default it stops at the paper's tolerance, ω
     "random_sampling": random_sampling,
     "proportional_sampling": proportional_sampling,
     "optimal": solve,

@@ -3,7 +3,10 @@
 Each dataclass is stored as a JSON object with the names of its fields as keys, so renaming a field
 changes the file format. docs/reference.md describes that format for users.
 
-A cost is a cost rate, in money per unit of time. A gap is cost / optimum − 1, so 0.05 means 5%.
+A *cost* is a cost rate, in money per unit of time. A *gap* is cost / optimum − 1, so 0.05 means 5%.
+The *regret* of some decisions is what they gave up against optimal play, as a share of what the
+optimum pays in the same time. It is measured for the steps of a training. On a family, the regret
+of one episode also stands in for the gap of an agent that has to be scored by playing.
 """
 
 import dataclasses
@@ -41,7 +44,7 @@ class SuitePlan:
     Attributes:
         name: The suite's name.
         seeds: The seeds of its learners.
-        slots: The key of each run, in the suite's order.
+        slots: The key of each planned run, in the suite's order.
     """
 
     name: str
@@ -295,8 +298,8 @@ def _restore_infinite_parts(record: RunRecord) -> RunRecord:
 
     JSON's null stands for both None and infinity, but an exact score always has both parts.
     """
-    is_regret = record.family is not None and record.family.measure == "regret"
-    if record.simulated is not None or is_regret:
+    scored_by_episodes = record.family is not None and record.family.measure == "regret"
+    if record.simulated is not None or scored_by_episodes:
         return record
     where = math.inf if record.where is None else record.where
     when = math.inf if record.when is None else record.when

@@ -14,6 +14,14 @@ Those functions read files, compute and print. The other files word their result
 - ``checking.py`` describes how a scenario and its tables were read.
 - ``wording.py`` writes numbers, lists, and times in the scenario's unit.
 
+A flag of ``compare`` and ``benchmark`` is declared in ``arguments._add_run_options``, and then
+takes one of two routes through ``commands.py``:
+
+- A flag that changes the runs, as ``--steps`` does, is listed in ``_SUITE_FLAGS``. It reaches an
+  agent's settings only if that agent's `AgentType.shared` names it too.
+- A flag that changes no result, as ``--jobs`` does, is a field of the runner's `RunOptions`, which
+  ``_run_suite`` fills.
+
 ``mtd-gym solve`` has to start quickly. So Matplotlib, PyTorch, the runner and the report are
 imported inside the functions that need them.
 """

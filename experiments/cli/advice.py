@@ -1,4 +1,8 @@
-"""The policy that ``mtd-gym solve`` advises, and its description for a defender."""
+"""The policy that ``mtd-gym solve`` advises, and its description for a defender.
+
+That is the optimum for the attack times as given, or with ``--hedge`` a *hedge*: the policy with
+the least mean cost over many plausible draws of uncertain attack times.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -22,7 +26,8 @@ class Advice(NamedTuple):
 
     Attributes:
         scenario: The scenario as the user gave it.
-        best: The advised policy, with its cost rate in that scenario.
+        best: The advised policy, with its cost rate in that scenario. For a hedge, `planned` has
+            the same policy with another cost.
         grid: Whether only the periods on the scenario's grid were allowed.
         hedge: The hedge that the policy comes from, or None if the policy is not hedged.
         plausible: The draws of attack times for the likely cost. None if the attack times are
@@ -121,8 +126,8 @@ def _cost_breakdown(advice: Advice) -> str:
     else:
         total = f"the best {kind} costs {cost} (lower bound {best.lower_bound:.6g})"
 
-    split = evaluate(scenario, best)
-    parts = f"attack loss {split.attack_loss:.6g} + migration cost {split.migration_cost:.6g}"
+    costs = evaluate(scenario, best)
+    parts = f"attack loss {costs.attack_loss:.6g} + migration cost {costs.migration_cost:.6g}"
     if is_uncertain(scenario):
         parts += _IF_TIMES_ARE_EXACT
     return f"{scenario.name}: {total}\n  {parts}"
@@ -148,7 +153,8 @@ def _notes_on_period_bounds(scenario: Scenario, periods: np.ndarray) -> Iterator
 
 def immunity_remark(scenario: Scenario) -> str | None:
     """A caution about configurations that no attack affects, or None if there are none."""
-    immune = np.flatnonzero(~scenario.attacks.reach.any(axis=0))
+    is_affected = scenario.attacks.reach.any(axis=0)  # `reach` has shape (attacks, n)
+    immune = np.flatnonzero(~is_affected)
     if not len(immune):
         return None
     names = short_list([scenario.names[j] for j in immune])

@@ -150,10 +150,11 @@ def _add_compare_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "scenario", nargs="?", default=DEFAULT, help=f"{_SCENARIO_HELP} (default: {DEFAULT})"
     )
-    _add_run_options(parser, agents=",".join(COMPARED), seeds="3")
+    _add_run_options(parser, agents=",".join(COMPARED), seeds=str(commands.COMPARE_SEEDS))
 
 
 def _add_benchmark_arguments(parser: ArgumentParser) -> None:
+    # The help repeats the names in runner/suites/, since importing the runner would slow the start.
     parser.add_argument(
         "suite",
         nargs="?",

@@ -1,7 +1,7 @@
 """Words how a scenario and its tables were read, so that a user can spot a misreading.
 
-While a scenario loads, each use of a CSV file or workbook leaves a `TableUse`. ``mtd-gym check``
-prints them in full, and ``mtd-gym solve`` prints a summary.
+While a scenario loads, each use of a CSV file or workbook leaves a *reading*, which is a
+`TableUse`. ``mtd-gym check`` prints the readings in full, and ``mtd-gym solve`` prints a summary.
 """
 
 from collections.abc import Sequence
@@ -59,9 +59,9 @@ def _summarise_table(readings: list[TableUse]) -> str:
     facts = []
     counts = _finished_counts(readings)
     if counts:
-        finished = sum(finished for finished, _ in counts)
-        logged = sum(logged for _, logged in counts)
-        facts.append(f"{finished:,} of {logged:,} attacks counted as finished")
+        all_finished = sum(finished for finished, _ in counts)
+        all_logged = sum(logged for _, logged in counts)
+        facts.append(f"{all_finished:,} of {all_logged:,} attacks counted as finished")
 
     # A column counts as unused only if no reading of the table has used it.
     unused_by_reading = [reading.unused or [] for reading in readings]

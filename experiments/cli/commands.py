@@ -24,21 +24,23 @@ from mtd_gym.utils.errors import located
 if TYPE_CHECKING:
     from mtd_gym.experiments.runner.suite import Suite
 
+COMPARE_SEEDS = 3  # the default of --seeds for ``mtd-gym compare``
+
+# The flags that override a suite, and are passed on as they are. --attacker is parsed first.
 _SUITE_FLAGS = ("agents", "seeds", "steps", "reward", "encoding", "outcomes")
-_COMPARE_SEEDS = 3
 
 
 def run_check(args: Namespace) -> int:
     """``mtd-gym check``: print how a scenario and its tables were read, even if reading fails."""
-    account = LoadReport()
+    load_report = LoadReport()
     # Warnings are held back until after the output. They and the errors lose their hint to run
     # this very command.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            scenario = Scenario.from_parts(**read_file(args.scenario, account))
+            scenario = Scenario.from_parts(**read_file(args.scenario, load_report))
         except InputError as error:
-            paragraphs = checking.describe_readings(account.readings, failed=True)
+            paragraphs = checking.describe_readings(load_report.readings, failed=True)
             print(*paragraphs, sep="\n\n", flush=True)
             raise InputError(str(error).removesuffix(SEE_CHECK)) from None
     if args.plot is not None:
@@ -48,7 +50,7 @@ def run_check(args: Namespace) -> int:
     print(
         f"{scenario.name}: {scenario.n} configurations, "
         f"periods from {scenario.min_period:g} to {scenario.max_period:g}",
-        *checking.describe_readings(account.readings),
+        *checking.describe_readings(load_report.readings),
         checking.describe_times(scenario),
         checking.describe_migration_costs(scenario),
         sep="\n\n",
@@ -97,7 +99,7 @@ def run_compare(args: Namespace) -> int:
     from mtd_gym.experiments.runner.suite import make_suite
 
     scenario = Scenario.load(args.scenario)
-    defaults = {"agents": COMPARED, "seeds": _COMPARE_SEEDS}
+    defaults = {"agents": COMPARED, "seeds": COMPARE_SEEDS}
     suite = make_suite(scenario.name, [scenario], defaults, _suite_overrides(args), Path())
     return _run_suite(suite, args)
 

@@ -1,8 +1,9 @@
 """``mtd-gym evaluate``: scores a saved policy or model, in words or as JSON.
 
-A policy within the scenario's rules gets a gap and its causes. The policy that a defender runs
-today may break those rules, as a fixed rotation breaks the floor on the move probabilities. Such a
-policy still gets its exact cost, and a list of the rules that it breaks.
+The scenario's *rules* are its floor on the move probabilities and its bounds on the period. A
+policy within them gets a gap and its causes. The policy that a defender runs today may break them,
+as a fixed rotation breaks the floor. Such a policy still gets its exact cost, and a list of the
+rules that it breaks.
 """
 
 import dataclasses
@@ -19,7 +20,7 @@ from mtd_gym.agents.advice import habits
 from mtd_gym.agents.advice.hedging import median_and_range
 from mtd_gym.agents.advice.plausible_times import is_uncertain
 from mtd_gym.agents.gaps.split import relative_excess
-from mtd_gym.agents.online.storage import AGENT_NAME as DEFENDER
+from mtd_gym.agents.online.storage import AGENT_NAME as MODEL_BASED_NAME
 from mtd_gym.agents.registry.table import find
 from mtd_gym.experiments.cli import uncertainty
 from mtd_gym.experiments.cli.wording import TimeUnit
@@ -72,9 +73,9 @@ class _Assessment(NamedTuple):
 def run_evaluate(args: Namespace) -> int:
     """Print the scores of the policy or model in a file, and return the exit code."""
     seed = fields.whole(args.seed, "--seed")
-    account = LoadReport()
-    scenario = Scenario.from_parts(**read_file(args.scenario, account))
-    unit = TimeUnit(account.unit)
+    load_report = LoadReport()
+    scenario = Scenario.from_parts(**read_file(args.scenario, load_report))
+    unit = TimeUnit(load_report.unit)
     policy, learner = _load_policy(args.policy, scenario)
 
     keeps_the_rules = policy.scenario is not None
@@ -226,7 +227,7 @@ def _load_policy(path: Path, scenario: Scenario) -> tuple[Policy, "Learner | Non
             return habits.unchecked_policy(scenario, transitions, periods), None
 
     with open_archive(path, "a model") as (header, _):
-        is_model_based = header["agent"] == DEFENDER
+        is_model_based = header["agent"] == MODEL_BASED_NAME
     if is_model_based:
         planned = ModelBased.load(path).policy
         with located(path):

@@ -1,4 +1,9 @@
-"""The tables in the advice that show a policy's moves, and how the attackers respond to them."""
+"""The tables in the advice that show a policy's moves, and how the attackers respond to them.
+
+A scenario may list *named attackers*, each with attacks of its own. Otherwise it is the paper's
+game: one attacker, and one attack on each configuration. An attack's *gain* for the attacker is the
+defender's expected loss from it in one period.
+"""
 
 from typing import TypedDict
 

@@ -25,19 +25,19 @@ from mtd_gym.utils.errors import warn
 def run_solve(args: Namespace) -> int:
     """Print the advice for a scenario. The exit code is 1 if the solver did not converge."""
     seed = fields.whole(args.seed, "--seed")
-    account = LoadReport()
-    scenario = Scenario.from_parts(**read_file(args.scenario, account))
+    load_report = LoadReport()
+    scenario = Scenario.from_parts(**read_file(args.scenario, load_report))
     if args.plot is not None:
         from mtd_gym.utils import pictures
 
         pictures.require_picture_name(args.plot)  # before a solve that may be slow
 
-    advice, unhedged_policy = _advise(scenario, TimeUnit(account.unit), seed, args)
+    advice, unhedged_policy = _advise(scenario, TimeUnit(load_report.unit), seed, args)
     patches = what_if.ranked_patches(advice) if args.what_if else []
     likely = None
     if advice.plausible is not None:
         likely = median_and_range(costs_by_draw(advice.plausible, advice.best.policy))
-    source_lines = checking.summarise_readings(account.readings)
+    source_lines = checking.summarise_readings(load_report.readings)
 
     if args.plot is not None:
         _plot(advice, likely, patches, args.plot)
@@ -78,7 +78,7 @@ def _advise(
         hedge = None
         best = unhedged
         if args.hedge:
-            # An uncertain scenario is too large, which an earlier warning has said.
+            # If the times are uncertain, the reason is the scenario's size, and a warning said so.
             why = "" if is_uncertain(scenario) else ", since there is no log and no within_factor"
             warn(f"the policy is not hedged{why}")
     return Advice(scenario, best, args.grid, hedge, plausible, unit), unhedged.policy

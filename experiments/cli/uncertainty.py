@@ -1,7 +1,9 @@
 """Words what a policy probably costs when the attack times are uncertain, and what hedging saves.
 
-Attack times are uncertain if they come from a log, or if the scenario sets ``within_factor``. The
-*likely cost* is then the median of a policy's cost rate over plausible draws of those times.
+An attack time is either *logged*, from a table of past attacks, or *typed* into the scenario. A
+logged time is always uncertain. A typed one is if the scenario sets ``within_factor``, the factor
+by which it may be off. The *likely cost* is the median of a policy's cost rate over plausible draws
+of the uncertain times. To *hedge* is to choose the policy with the least mean cost over such draws.
 """
 
 import math

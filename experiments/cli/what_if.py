@@ -1,4 +1,7 @@
-"""``mtd-gym solve --what-if``: ranks the attacks and components to fix first, and words that."""
+"""``mtd-gym solve --what-if``: ranks the attacks and components to fix first, and words that.
+
+A *patch*, which the output calls a fix, removes one attack or all attacks on one component.
+"""
 
 from mtd_gym.agents.advice.hedging import best_on_draws
 from mtd_gym.agents.advice.patching import Patch, rank_patches

@@ -9,6 +9,18 @@
 - ``figures.py`` lists the figures and draws most of them. ``curves.py`` draws those with a
   logarithmic axis of gaps, and ``panels.py`` has what the two files share.
 - ``page.py`` fills the template ``page.html`` with the tables, notes and figures.
+
+A table appears only where `write_report` puts it, and each place has its own order::
+
+    the terminal        the summary table, the optima, and the table of causes
+    table.md            the summary table and the table of causes
+    table.tex           the summary table
+    table.csv           the summary table, unrounded; likewise table.causes.csv and runs.csv
+    report.html         all tables and figures, in the order of page.html
+
+So a new table needs a function for its rows, a `TableWithNotes` in `write_report`, and for the page
+an argument of `page.render` and a line in page.html. The figures are also saved in figures/, and
+the learning curves as gap.png.
 """
 
 from pathlib import Path

@@ -48,7 +48,8 @@ def learning_curves_figure(
             level = float(finite_or_nan(gap))
             legend[label] = axes.axhline(level, color="0.3", linestyle=line_style, linewidth=1)
         axes.set(title=shorten(name), xlabel="migrations in training", ylabel=measure)
-        _make_logarithmic(axes, has_curves=bool(axes.collections))
+        has_curves = bool(axes.collections)  # the band around a curve is a collection
+        _make_logarithmic(axes, has_curves)
 
     columns = _legend_columns(list(legend), figure.get_figwidth())
     extra_rows = (len(legend) - 1) // columns
@@ -157,7 +158,8 @@ def _series_by_training_set_size(
         if summary.scenario is None or not summary.steps:
             continue
         size = results.scenarios[summary.scenario].definition.get("num_scenarios")
-        family = summary.scenario.replace(f"-of{size}", "")  # its name without the size
+        # A family with 100 training scenarios has "-of100" in its name. All sizes share a line.
+        family = summary.scenario.replace(f"-of{size}", "")
         series.setdefault((family, summary.agent), {})[size or math.inf] = summary
     return {key: by_size for key, by_size in series.items() if min(by_size) < math.inf}
 

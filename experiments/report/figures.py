@@ -25,7 +25,7 @@ from mtd_gym.utils.pictures import shorten
 # The kind of a figure, and then its scenario if it shows only one: ("gaps",), ("policies", "mine").
 FigureName = tuple[str, ...]
 
-_MOST_STATES = 12  # panels in the figure of what each period costs
+_MOST_STATES = 12  # in the figure of what each period costs, which has a panel for each state
 _POLICIES_PER_ROW = 4
 
 

@@ -7,6 +7,7 @@ from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
 from mtd_gym.experiments.report.statistics import gaps_elsewhere, group_runs
 from mtd_gym.experiments.results import Results, RunRecord
 
+# Follows "it", for an agent that is told each attacker's choice.
 CHOICES_NOTE = "needs to see each target, and learns from it only while the attacker best-responds"
 
 

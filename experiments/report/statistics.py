@@ -153,7 +153,7 @@ def summarise(results: Results) -> list[Summary]:
 def _summaries_of_all_scenarios(results: Results) -> list[Summary]:
     # An agent that lacks runs somewhere would be averaged over an easier set, so it gets no row.
     incomplete = {failure.agent for failure in results.failures}
-    incomplete |= {slot.agent for slot in results.unfinished}
+    incomplete |= {key.agent for key in results.unfinished}
     summaries = []
     for agent, runs in group_runs(results.runs, "agent").items():
         ran_everywhere = len(group_runs(runs, "scenario")) == len(results.scenarios)

@@ -13,7 +13,9 @@ from mtd_gym.experiments.report.statistics import Summary, kind_of_score
 from mtd_gym.experiments.results import EstimatedScore, RunRecord
 
 ALL_SCENARIOS = "all scenarios"  # stands in place of a scenario's name
-NUMERIC = range(2, 14)  # the columns of `summary_rows` that are aligned to the right
+# The columns of `summary_rows` that are aligned to the right: all but the scenario and the agent.
+# It has at most 14, so raise that number with a new column.
+NUMERIC = range(2, 14)
 
 
 class TableWithNotes(NamedTuple):

@@ -18,7 +18,8 @@ family of scenarios can take the place of a scenario. docs/benchmark.md is the g
    entry in ``agents.registry``. A scorer listens to the training, and then scores the agent:
    ``scores`` on one scenario, and ``family_scores`` on a family. For a user's agent, ``late_play``
    checks that the scored policy is the one that was trained.
-5. **Save.** The subprocess sends back a `FinishedRun` with a `RunRecord`, or a `FailedRun`.
+5. **Save.** The subprocess sends back a `FinishedRun` with a `RunRecord`, or a `FailedRun`. Local
+   or not, each arrives in ``benchmark._execute_and_save``, which prints any failure or note.
    ``store`` writes each finished run at once, so that stopping the command loses only the runs that
    are under way.
 6. **Report.** ``references`` computes each scenario's optimum and baselines. Those and the records
@@ -35,6 +36,9 @@ The runner writes these files, where STEM is ``<scenario>_<agent>_seed<seed>``::
     policies/STEM.json    the agent's policy, if it plays by a table
     models/STEM.npz       the model, if the agent is one of our learners
     tensorboard/STEM/     the learning curve, with --tensorboard
+
+A run's *outcome* is its `FinishedRun` or `FailedRun`. That has nothing to do with the setting
+``outcomes``, which says whether an agent trains on expected or on sampled costs.
 
 Two things must stay the same from release to release. The JSON keys are the field names of the
 records in ``experiments.results``. And a default folder is found again by a digest of the runs'

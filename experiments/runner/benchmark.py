@@ -50,7 +50,7 @@ def run_suite(suite: Suite, folder: Path, options: RunOptions) -> int:
     """
     _require_extras(suite, options)
     with store.lock_folder(folder):
-        suite, records = store.resume(folder, suite)
+        suite, records = store.resume(folder, suite)  # the finished runs, by `store.run_stem`
         runs = suite.runs
         plan = SuitePlan(suite.name, suite.seeds, [run.key for run in runs])
         write_plan(folder / store.PLAN_FILE, plan)
@@ -127,7 +127,14 @@ class _RunProgressBar(tqdm):
 def _execute_and_save(
     runs: Sequence[Run], folder: Path, options: RunOptions
 ) -> tuple[dict[str, RunRecord], list[Failure]]:
-    """Execute the runs, and save each as it ends. Returns the records by stem, and the failures."""
+    """Execute the runs. As each ends, save it and print its notes, or print why it failed.
+
+    Messages go through ``bar.write``, which keeps the progress bar intact and also works when no
+    bar is shown. They go to stderr, since stdout is for the report.
+
+    Returns:
+        The records of the finished runs by their `store.run_stem`, and the failures.
+    """
     records = {}
     failures = []
     with _RunProgressBar(runs) as bar:

@@ -45,6 +45,7 @@ def run_on_cluster(
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler at {address} ({error})") from None
     with client:
+        # With pure=False, Dask does not answer a run with the result of an equal, earlier task.
         futures = {
             client.submit(_in_new_process, run, files, timeout, pure=False): run
             for run, files in zip(runs, files_of_runs, strict=True)

@@ -77,13 +77,14 @@ def _train_and_score(run: Run, on_progress: Callable[[int], object]) -> Finished
         steps = int(steps)  # a user's agent may pass another type of number
         # Scoring must not move the random generators of the training. Our own agents protect
         # theirs, and searching a model for generators is slow.
-        with generators.preserved(None if is_native(actor) else actor):
+        actor_to_search = None if is_native(actor) else actor
+        with generators.preserved(actor_to_search):
             curve[steps] = CurvePoint(steps, scorer.quick_gap(actor), scorer.regret)
         on_progress(steps)
 
     started = time.perf_counter()
-    task = Task(run.target, run.seed, agent.settings, add_curve_point, scorer)
-    trained = agent.agent_type.play(task)
+    task = Task(run.target, run.seed, agent.settings, report=add_curve_point, listener=scorer)
+    trained = agent.agent_type.play(task)  # the whole training or planning
     seconds = time.perf_counter() - started
 
     # Read these before the scoring, which may take more steps in the agent's environment.

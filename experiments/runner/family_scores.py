@@ -33,7 +33,7 @@ class FamilyScorer(RunScorer):
         self._leaked_seeds: set[int] = set()  # of held-out scenarios that the training has seen
 
     def on_scenario_seeds(self, seeds: np.ndarray) -> None:
-        """Note the seeds of the scenarios that the training's sub-environments were reset to."""
+        """Note any held-out seeds among these. A family's environment calls this as it resets."""
         self._leaked_seeds.update(seeds[seeds < FIRST_TRAINING_SEED].tolist())
 
     def final_scores(self, actor: object) -> RunScores:
@@ -48,7 +48,7 @@ class FamilyScorer(RunScorer):
         warn_of_overlap(entry.family, entry.count)
 
         # A score by an episode's regret is a bare number, or a Gap whose parts are NaN.
-        exact = [
+        exact_scores = [
             score
             for score in held_out.each
             if isinstance(score, Gap) and not math.isnan(score.where)
@@ -62,10 +62,10 @@ class FamilyScorer(RunScorer):
             cost=float(np.mean(optima * (1 + np.array(gaps)))),
             optimum=float(optima.mean()),
             gap=held_out.mean,
-            where=float(np.mean([score.where for score in exact])) if exact else None,
-            when=float(np.mean([score.when for score in exact])) if exact else None,
+            where=float(np.mean([score.where for score in exact_scores])) if exact_scores else None,
+            when=float(np.mean([score.when for score in exact_scores])) if exact_scores else None,
             family=FamilyScores(
-                measure="gap" if exact else "regret",
+                measure="gap" if exact_scores else "regret",
                 low=held_out.low,
                 high=held_out.high,
                 each=gaps,

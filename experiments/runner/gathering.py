@@ -133,9 +133,10 @@ def _stored_plan(folder: Path) -> SuitePlan | None:
 
 
 def _inferred_plan(earlier: Results, records: list[RunRecord]) -> SuitePlan:
-    """A plan in which every agent plays every scenario, and every learner has every seed.
+    """A guess at the plan, for a folder that has no plan file.
 
-    A run counts as a learner's if it has a learning curve.
+    Every agent plays every scenario, and every learner has every seed. A run counts as a learner's
+    if it has a learning curve.
     """
     records = [*earlier.runs, *records]
     learner_seeds = sorted(record.seed for record in records if record.curve)

@@ -3,6 +3,8 @@
 The two differ if a user's agent was trained through wrappers, such as a normaliser, and is returned
 without them. Its score is then wrong, though nothing fails. So we keep a sample of the training's
 decisions, and compare both their regret and the decisions themselves with the scored policy.
+
+A *decision* is a pair of move probabilities p and a period τ.
 """
 
 from typing import NamedTuple
@@ -112,7 +114,7 @@ def disagreement(
         scenario: The scenario that was played.
         training: The decisions of the training.
         scored: The decisions behind the score.
-        gap: The score.
+        gap: The gap of the scored policy.
 
     Returns:
         The note, or None if the two agree or the training was too short to tell.
@@ -128,10 +130,10 @@ def disagreement(
 
     all_scored = scored.last(share=1)
     if gap > regret:
-        decisions_differ = _decisions_differ(late, all_scored, quantile=0.5, spreads=1)
+        decisions_differ = _decisions_differ(late, all_scored, quantile=0.5, margin=1)
     else:
         second_half = training.last(_SECOND_HALF_SHARE, _SECOND_HALF_STEPS)
-        decisions_differ = _decisions_differ(second_half, all_scored, quantile=0.9, spreads=2)
+        decisions_differ = _decisions_differ(second_half, all_scored, quantile=0.9, margin=2)
     if not decisions_differ:
         return None
     return (
@@ -142,7 +144,13 @@ def disagreement(
 
 
 class _MedianDecision(NamedTuple):
-    """The median of the decisions in one state, and a quantile of their `_distances` from it."""
+    """The median of the decisions in one state, and how widely they lie around it.
+
+    Attributes:
+        p: The median of each move probability, with shape (n,).
+        tau: The median period, a scalar.
+        spread: A quantile of their `_distances` from the median, in p and in τ, with shape (2,).
+    """
 
     p: np.ndarray
     tau: np.ndarray
@@ -150,11 +158,11 @@ class _MedianDecision(NamedTuple):
 
 
 def _decisions_differ(
-    played: SampledDecisions, scored: SampledDecisions, quantile: float, spreads: float
+    played: SampledDecisions, scored: SampledDecisions, quantile: float, margin: float
 ) -> bool:
     """Whether the two samples differ in states that make up at least a fifth of `played`.
 
-    They differ in a state if their medians, of p or of τ, are further apart than `spreads` times
+    They differ in a state if their medians, of p or of τ, are further apart than `margin` times
     the sum of their spreads. A spread is that `quantile` of the distances from the median.
     """
     total, n = played.p.shape
@@ -167,8 +175,8 @@ def _decisions_differ(
         in_play = _median_decision(played, state, quantile)
         in_score = _median_decision(scored, state, quantile)
         distances = _distances(in_play.p, in_play.tau, in_score.p, in_score.tau)
-        explained = spreads * (in_play.spread + in_score.spread) + _SAME_DECISION
-        if (distances > explained).any():
+        allowed_distances = margin * (in_play.spread + in_score.spread) + _SAME_DECISION
+        if (distances > allowed_distances).any():
             differing_visits += int(visits)
     return differing_visits >= total / 5
 

@@ -85,7 +85,8 @@ class RunScorer(ABC):
         """Score the trained actor in full. Any doubt about the score is a `DoubtWarning`."""
 
     @abstractmethod
-    def _quick_gap(self, actor: object) -> float: ...
+    def _quick_gap(self, actor: object) -> float:
+        """Compute the gap for `quick_gap`, which silences any warnings."""
 
 
 class ScenarioScorer(RunScorer):
@@ -134,15 +135,21 @@ class ScenarioScorer(RunScorer):
         return self._gap(evaluate(self._scenario, policy).cost)
 
     def _tabulate(self, actor: object) -> tuple[Policy | None, object]:
-        """The actor's policy table, or None if it plays by none, and the actor to be scored."""
+        """Try to read the actor's decisions into a policy table.
+
+        Returns:
+            The table, or None if the actor has to be simulated. Then the actor to score, which is
+            the given one, or a pair (actor, environment) if it needs an environment and had none.
+        """
         try:
             policy, inexactness = policy_of(self._scenario, actor, self._encoding)
         except WrappedAgentError:
             return None, actor
         if inexactness is None:
             return policy, actor
-        if AgentUnderTest(actor).stack is None:
-            # It came without an environment, so simulate it in episodes like those that we gave it.
+        came_without_env = AgentUnderTest(actor).stack is None
+        if came_without_env:
+            # Simulate it in episodes like those that we gave it for training.
             return None, (actor, gym.make("MTD-v0", scenario=self._scenario))
         return None, actor
 
@@ -186,11 +193,13 @@ class ScenarioScorer(RunScorer):
             return None
         scenario = self._scenario
         label = attacker_label(attacker)
-        model = make_attacker(attacker, GameArrays.of(scenario), scenario.n)
-        if policy is None or model.has_memory:
+        attacker_model = make_attacker(attacker, GameArrays.of(scenario), scenario.n)
+        if policy is None or attacker_model.has_memory:
             estimate = self._simulate(actor if policy is None else policy, _FINAL_STEPS, attacker)
             return TrainingAttackerScore(label, estimate.cost, estimate.low, estimate.high)
-        choose = model.chooser(playing=None)
+
+        # The exact cost rate: the mean cost of a period, divided by its mean length.
+        choose = attacker_model.chooser(playing=None)
         costs = policy_outcomes(scenario, policy.transitions, policy.periods, choose)["cost"]
         visits = stationary(policy.transitions)
         return TrainingAttackerScore(label, float(visits @ costs / (visits @ policy.periods)))
@@ -213,6 +222,7 @@ class ScenarioScorer(RunScorer):
         return cost_rate
 
     def _with_gaps(self, estimate: Estimate) -> EstimatedScore:
+        """An estimated cost, with the gaps of that cost and of its interval's ends."""
         return EstimatedScore(
             cost=estimate.cost,
             gap=self._gap(estimate.cost),

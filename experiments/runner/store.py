@@ -194,7 +194,7 @@ def _with_stored_defaults(
 
 
 def _require_same_inputs(stored: StoredRun, run: Run) -> None:
-    """Raise, naming what differs, unless a stored run had the algorithm, settings and scenario."""
+    """Raise, naming what differs, if `stored` had another algorithm, settings or scenario."""
     # A description changes no result, so it may differ.
     definition = stored.definition | {"description": run.scenario.description}
     old = _run_inputs(stored.record.algorithm, stored.record.settings, definition)

@@ -2,7 +2,8 @@
 
 `load_suite` reads a suite's file, whose format docs/benchmark.md describes. `Suite.runs` then
 lists the runs. An agent's setting comes from the first of these that gives it: a command-line flag,
-the agent's entry, the top level of the file, and the agent's defaults.
+the agent's entry, the top level of the file, and the agent's defaults. From the flags and the top
+level, an agent takes only the settings that its `AgentType.shared` names, and ignores the others.
 """
 
 import itertools
@@ -203,7 +204,7 @@ def make_suite(
     if "agents" in flags:
         # An agent from the command line that the file assigns to no scenario plays them all.
         unassigned = [agent for agent in agent_names if agent not in assigned]
-        assignments = {scenario: own + unassigned for scenario, own in assignments.items()}
+        assignments = {scenario: listed + unassigned for scenario, listed in assignments.items()}
     else:
         for agent_name in sorted(assigned):
             fields.choice(agent_name, "an agent of a scenario", agent_names)

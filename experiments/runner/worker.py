@@ -1,8 +1,8 @@
 """A subprocess that executes runs, so that a run that hangs or dies harms nothing else.
 
 `WorkerProcess` is the parent's side, and `serve` is the subprocess's side. They exchange pickles
-over two pipes. The parent sends a `Run`. The subprocess answers with 0 when it starts the run, then
-with the steps so far whenever the agent reports them, and at last with the `RunOutcome`.
+over two pipes. The parent sends a `Run`. The subprocess sends the number of steps so far: 0 when it
+starts the run, and more whenever the agent reports them. At last it sends the `RunOutcome`.
 
 It is a plain subprocess, since a Dask worker may not start one from `multiprocessing`.
 """
@@ -24,6 +24,7 @@ from mtd_gym.experiments.runner.suite import Run
 
 Message = TypeVar("Message")
 
+# Runs go side by side, by default one on each core, so a run's libraries get a single thread.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 # The subprocess's program. The pipes arrive as standard input and output, where an agent's print
