@@ -29,10 +29,11 @@ from mtd_gym.wrappers import NO_ADVANTAGE_IN_A_FAMILY  # noqa: E402
 
 __all__ = ["exact_cost", "make"]
 
-# For each reward. The first two learn nothing, so theirs is only a placeholder.
+# The default of `make`'s argument `memory` for each reward. The first two rewards keep no
+# estimates, so their value is only a placeholder.
 _DEFAULT_MEMORY = {"rate": 2, "cost": 2, "relative": 1000, "advantage": 200}
 _DEFAULT_POOL_SIZE = 1024
-# Estimates of the memory that one scenario of a pool takes.
+# Estimates of the RAM that one scenario of a pool takes.
 _BYTES_PER_ATTACK = 20_000
 _BYTES_PER_MOVE = 60
 
@@ -139,7 +140,9 @@ def _require_supported(given_attacker: object, render_mode: object) -> None:
             "use gym.make_vec for the others"
         )
     if render_mode is not None:
-        raise InputError("render_mode is not offered by the JAX form; use gym.make to watch a game")
+        raise InputError(
+            "render_mode is not offered by the JAX form; use gym.make to watch an environment"
+        )
 
 
 def _scenario_pool(family: Family, game_rules: Rules) -> EnvBatch:

@@ -98,7 +98,10 @@ class CustomAgentType(AgentType):
         return versions
 
     def encoding(self, settings: Mapping[str, object]) -> str | None:
-        """The exposure encoding if we applied it, since a bare agent would not show that."""
+        """``"exposure"`` if `_make_env` added that wrapper, or else None.
+
+        The scorer must be told, since the agent that comes back may not hold its environment.
+        """
         return "exposure" if settings["encoding"] == "exposure" else None
 
     def play(self, task: Task) -> TaskResult:

@@ -58,12 +58,13 @@ class AgentType(ABC):
     """One kind of agent that a suite can name: its settings, its needs, and how to run it.
 
     In the methods, ``given`` holds the settings as the user wrote them, and ``settings`` holds
-    checked and complete ones.
+    checked and complete ones. ``target`` is the scenario or the family that the agent is to play.
 
     Attributes:
         learns: Whether it trains. If not, it uses no randomness, so it runs only once.
         in_compare: Whether it is among the default agents of ``mtd-gym compare``.
-        shared: The settings that it takes from a suite's top level and from command-line flags.
+        shared: The names of the settings that a suite's top level or a command-line flag can give
+            to all agents at once, and that this agent takes.
     """
 
     learns = True
@@ -79,7 +80,10 @@ class AgentType(ABC):
         """Plan or train, and return the agent that is to be scored."""
 
     def settings_on(self, target: Scenario | Family, given: Mapping[str, object]) -> dict[str, Any]:
-        """The settings for one scenario or family. Raises an error if the agent cannot play it."""
+        """The settings for one scenario or family. Raises an error if the agent cannot play it.
+
+        Where a family hides its scenario, a learner always gets sampled outcomes.
+        """
         settings = self.settings(given)
         if self.learns and hides_scenario(target):
             return settings | {"outcomes": "sampled"}
@@ -106,7 +110,8 @@ class AgentType(ABC):
 
         Args:
             settings: The agent's settings.
-            shared_attacks: Whether the scenario has shared attacks.
+            shared_attacks: Whether the scenario has shared attacks, which can affect several
+                configurations or come from several attackers.
 
         Returns:
             Some of the phrases at the top of this file.
@@ -144,9 +149,8 @@ def with_attacker(settings: Mapping[str, object], given: object) -> dict[str, ob
     """
     attacker = checked_attacker(BEST_RESPONSE if given is None else given)
     if isinstance(attacker, str):
-        fields.import_reference(
-            attacker, "attacker"
-        )  # a wrong module:callable fails before any run starts
+        # Import it now, so that a wrong module:callable fails before any run starts.
+        fields.import_reference(attacker, "attacker")
     result = {key: value for key, value in settings.items() if key != "attacker"}
     is_default = attacker == checked_attacker(BEST_RESPONSE)
     if not is_default:

@@ -67,12 +67,12 @@ class ModelBasedType(AgentType):
 
     def told(self, settings: Mapping[str, object], shared_attacks: bool = False) -> list[str]:
         """What the defender is given of the scenario, beyond the outcomes of its steps."""
-        given = [BOUNDS]
+        phrases = [BOUNDS]
         if shared_attacks:
-            given.append(REACH)
+            phrases.append(REACH)
         if settings["attacker_choices"]:
-            given.append(CHOICES)
-        return given
+            phrases.append(CHOICES)
+        return phrases
 
     def play(self, task: Task) -> TaskResult:
         """Trains a defender on a scenario. On a family, all learning happens while it is scored."""
@@ -138,7 +138,11 @@ class _DefenderPerEpisode:
     def predict(
         self, observation: Mapping[str, np.ndarray], state: _PendingDecision | None = None
     ) -> tuple[np.ndarray, _PendingDecision]:
-        """The action for one observation, and the next state. An episode starts with no state."""
+        """The action for one observation, and the ``state`` to pass to the next call.
+
+        As in SB3, ``state`` is the agent's memory, and None at the start of an episode. The
+        environment's state is ``observation["state"]``.
+        """
         config = int(observation["state"].argmax())
         if state is None:
             defender = _new_defender(self._template, next(self._seeds), self._attacker_choices)

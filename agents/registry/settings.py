@@ -25,7 +25,7 @@ from mtd_gym.wrappers import NO_ADVANTAGE_IN_A_FAMILY
 
 REWARDS = ("advantage", "relative", "rate")
 
-# Stored settings begin with these keys. Their order matters, since folders are named after it.
+# Stored settings begin with these keys. Keep their order, since the names of folders depend on it.
 _LEADING_KEYS = ("steps", "reward", "encoding", "envs", "rollout", "batch_size")
 
 Value = TypeVar("Value")
@@ -53,7 +53,11 @@ def _number_or_none(value: object, field: str) -> float | None:
 
 @dataclass(frozen=True)
 class Settings:
-    """The settings that every neural learner has."""
+    """The settings that every neural learner has.
+
+    ``outcomes`` and ``attacker`` have defaults but are not `_optional`: `to_dict` always stores the
+    first, and has a rule of its own for the second.
+    """
 
     steps: int = _count()
     reward: str = _setting(fields.choice, choices=REWARDS)
@@ -75,7 +79,7 @@ class Settings:
         """The settings as plain data, for a model file or for results.
 
         Optional fields and the attacker are left out while they have their defaults. An attacker
-        that is an object is stored only as its name.
+        that is an object is stored only as its name after a colon, which cannot be imported.
         """
         by_name = {field.name: field for field in dataclasses.fields(self)}
         names = [name for name in _LEADING_KEYS if name in by_name]
@@ -103,7 +107,11 @@ class SB3Settings(Settings):
 
     @property
     def used_envs(self) -> int:
-        """The number of sub-environments: ``envs``, or fewer to allow for ``fewest_rollouts``."""
+        """The number of sub-environments that training uses.
+
+        That is ``envs``, unless the budget would then last for fewer than ``fewest_rollouts``
+        rollouts. It is then lowered, but not below 2.
+        """
         affordable = self.steps // (self.rollout * self.fewest_rollouts)
         return min(self.envs, max(2, affordable))
 
@@ -199,7 +207,7 @@ def load_settings(
         overrides = _overrides_on_family(agent, overrides, target)
 
     tuned_by_reward = _tuned_settings()[agent]
-    default_reward = next(iter(tuned_by_reward))
+    default_reward = next(iter(tuned_by_reward))  # the first in learners.yaml
     reward = fields.choice(overrides.get("reward", default_reward), "reward", REWARDS)
     if reward not in tuned_by_reward:
         allowed = " or ".join(map(repr, tuned_by_reward))

@@ -99,7 +99,8 @@ class NeuralLearnerType(AgentType):
 
     def objective(self, settings: Mapping[str, Any]) -> tuple[str, float] | None:
         """The reward and the discount, which is 1 for learners that have no such setting."""
-        if "attacker" in settings:  # then its reward is that of another game
+        # The key is there only for an attacker other than the default, which changes the rewards.
+        if "attacker" in settings:
             return None
         return settings["reward"], settings.get("discount", 1.0)
 

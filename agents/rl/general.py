@@ -1,10 +1,10 @@
 """The agent ``ppo-general``: one network for all scenarios of a family.
 
-In each state it chooses a period first, among the PERIODS that it is shown, and then the weights of
-the moves in the exposure encoding. ``paired_rollouts.py`` tries every period with a pair of
-opposite noises on those weights, and values each step from the costs that were charged. Within a
-pair, the cheaper action has the advantage for PPO. Across periods, the network learns by
-cross-entropy which was best.
+Its observation shows each configuration's exposure at a fixed number of periods, PERIODS. In each
+state it first chooses one of those periods, and then the weights of the moves in the exposure
+encoding. ``paired_rollouts.py`` tries every period with a pair of opposite noises on those weights,
+and values each step from the costs that were charged. Within a pair, the cheaper action has the
+advantage for PPO. Across periods, the network learns by cross-entropy which was best.
 """
 
 from collections.abc import Callable, Mapping
@@ -124,8 +124,11 @@ class GeneralPPO:
 
 
 def _learning_rate_factor(share_left: float) -> float:
-    """It rises from 0.1 over the first 3% of the budget, and then falls linearly to zero."""
-    warm_up = 30.1 - 30 * share_left
+    """The factor on the learning rate, when this share of the budget is left.
+
+    It rises from 0.1 over about the first 3% of the budget, and then falls linearly to zero.
+    """
+    warm_up = 30.1 - 30 * share_left  # 0.1 + 30 × the share that is spent
     return min(share_left, warm_up)
 
 

@@ -1,7 +1,7 @@
 """The graph network of ``ppo-general``.
 
 A scenario is a complete graph: a node for each of its n configurations, and an edge for each move
-from i to j. All nodes share their weights, and so do all edges, so one network serves any n.
+from i to j. All nodes share their parameters, and so do all edges, so one network serves any n.
 """
 
 from collections.abc import Mapping
@@ -28,7 +28,8 @@ class GraphNetwork(nn.Module):
 
     def __init__(self, width: int, layers: int) -> None:
         super().__init__()
-        # Model files name the weights by these attributes. First come the two embeddings.
+        # Model files store the parameters under the names of these attributes.
+        # First come the two embeddings.
         self.edge = nn.Linear(_EDGE_FEATURES, width)
         self.node = nn.Linear(_NODE_FEATURES, width)
         # Each round has a layer for what an edge hears from its ends, one for the edge itself, and
@@ -40,7 +41,7 @@ class GraphNetwork(nn.Module):
             for _ in range(layers)
         )
         # The two heads. For each period, an edge gives a penalty on its move, and a node gives the
-        # period's logit and the level of its largest weight.
+        # period's logit and a `level`, which sets the largest weight of a move from that node.
         self.dislike = nn.Linear(width, PERIODS)
         self.choose = nn.Sequential(
             nn.Linear(2 * width, _HEAD_WIDTH), nn.SiLU(), nn.Linear(_HEAD_WIDTH, 2 * PERIODS)
@@ -86,7 +87,8 @@ def _features(observations: Mapping[str, np.ndarray]) -> tuple[torch.Tensor, tor
     """The inputs of the edges, (batch, n, n, 4), and of the nodes, (batch, n, 13).
 
     Money counts in units of the scenario's mean migration cost. The small constants keep logarithms
-    and quotients finite, and the others shift and scale a feature. Stored models depend on all.
+    and quotients finite, and the others shift and scale a feature. Changing any of the constants
+    would change how stored models act.
     """
     batch, n = np.shape(observations["state"])
     migration_cost = np.reshape(observations["migration_cost"], (batch, n, n))

@@ -1,4 +1,4 @@
-"""The class `Learner`: a trained model that acts in the plain environment, and its file format.
+"""The class `Learner`: a trained model that acts in an unwrapped environment, and its file.
 
 Users see only `Learner`'s public members. The training loop and the benchmark reach its insides
 through the functions at the end of this file.
@@ -31,8 +31,8 @@ from mtd_gym.interop.calling import flattened
 from mtd_gym.scoring.policy import observed_states
 from mtd_gym.utils import fields
 
-# Of the model file. Version 1 lacks the setting `outcomes`, 2 lacks `attacker` and families, and 3
-# lacks the advantage reward.
+# The version of the model file's format. Version 1 lacks the setting `outcomes`, 2 lacks `attacker`
+# and families, and 3 lacks the advantage reward.
 VERSION = 4
 
 _LearnerObservation = ArrayLike | Mapping[str, np.ndarray]  # a family's observation is a dict
@@ -200,7 +200,9 @@ class Learner:
             "settings": self.settings.to_dict(),
             "scenario": self.scenario.to_dict(),
         }
-        if isinstance(self.scenario, Family):  # a user's function is not stored, but its spaces are
+        if isinstance(self.scenario, Family):
+            # A family may be a user's function, which a file cannot hold. Its first scenario is
+            # enough to rebuild the model's spaces.
             header["first"] = self.scenario.first.to_dict()
         weights = self.model.policy.state_dict()
         arrays = {f"policy.{key}": tensor.numpy() for key, tensor in weights.items()}
@@ -223,7 +225,7 @@ class Learner:
 
         # A stored attacker may name a module to import, and a file must run no code.
         harmless = dataclasses.replace(settings, attacker=BEST_RESPONSE)
-        with generators.preserved():  # SB3 seeds them when it builds a model
+        with generators.preserved():  # building a model seeds the process-wide generators
             Learner.__init__(self, target, header["agent"], harmless, header["seed"])
         self.settings = settings
 

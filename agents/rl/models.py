@@ -54,7 +54,9 @@ def build_model(
         assert isinstance(settings, PPOSettings)
         model = _ppo(sb3_env, settings, seed)
 
-    sb3_env.seed(seed * settings.used_envs)  # or neighbouring seeds would share streams
+    # Sub-environment k gets this seed plus k. Without the factor, runs with neighbouring seeds
+    # would share most of their random streams.
+    sb3_env.seed(seed * settings.used_envs)
     model.set_logger(Logger(None, []))
     table = env.table if isinstance(env, PeriodFirst) else None
     return model, table
@@ -129,9 +131,11 @@ def _timing_ppo(env: VecEnv, settings: TimingSettings, seed: int) -> PPO:
 
 
 def _ppo_batch_size(settings: SB3Settings) -> int:
-    """With fewer sub-environments the batches shrink too, so that their number stays the same.
+    """The samples in one of PPO's gradient steps, for the sub-environments that are really used.
 
-    That number is lowered to a divisor of the rollout's size, if it is not one.
+    If a small budget leaves fewer than ``envs`` of those, the batches shrink too, so that a rollout
+    has as many batches as before. To make the batches equal, their number is lowered to its
+    greatest common divisor with the rollout's size.
     """
     batches = max(1, settings.envs * settings.rollout // settings.batch_size)
     rollout_size = settings.used_envs * settings.rollout

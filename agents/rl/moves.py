@@ -1,4 +1,4 @@
-"""The "where" half of ``ppo-timing``: a Gaussian policy for the weights of the n moves.
+"""How ``ppo-timing`` chooses where to move: a Gaussian policy for the weights of the n moves.
 
 Its observations come from `PeriodTable.observations` in ``periods.py``. They have shape (batch, 2):
 the state's index, and the position from −1 to 1 of the period that has been chosen.
@@ -28,7 +28,7 @@ class _InterpolatedWeights(nn.Module):
         super().__init__()
         self.latent_dim_pi = n
         self._knots = knots
-        # Model files name the weights by these attributes.
+        # Model files store the parameters under the names of these attributes.
         self.by_state = nn.Parameter(torch.zeros(n, n))
         self.by_period = nn.Parameter(torch.zeros(n, knots, n))
 

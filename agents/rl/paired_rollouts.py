@@ -1,10 +1,11 @@
 """The training data of ``ppo-general``: every period in every state, played with opposite noises.
 
-A rollout starts each drawn scenario in every state, and tries each of the PERIODS twice: once with
-a noise added to the moves' weights, and once with that noise subtracted. `play_pairs` collects what
+A rollout starts each drawn scenario in every state, and tries each period twice: once with a
+noise added to the moves' weights, and once with that noise subtracted. `play_pairs` collects what
 the environment charges, and `learning_targets` turns that into targets for the network.
 
 Below, n is the number of configurations, p the move probabilities, τ the period and c its cost.
+PERIODS is the number of log-spaced periods at which a family's observation shows the exposures.
 """
 
 from collections.abc import Mapping
@@ -152,6 +153,7 @@ def _action_values(rollout: PairedRollout) -> tuple[np.ndarray, np.ndarray, np.n
         h = np.einsum("bij,bj->bi", inverse, pair_costs[scenario, state, chosen])
         cost_rate = h[:, 0, None, None, None].copy()
         h[:, 0] = 0.0
+        # The axes are scenario b, state i, period t, sign s and next state j.
         q = rollout.costs + np.einsum("bitsj,bj->bits", rollout.p, h) - cost_rate * rollout.tau
         chosen = q.mean(axis=3).argmin(axis=2)
 

@@ -1,4 +1,4 @@
-"""The "when" half of ``ppo-timing``: a learned table picks the period before the moves are chosen.
+"""How ``ppo-timing`` chooses when to move: a learned table picks the period, before the moves.
 
 Below, i is the state, τ the period, p the move probabilities and c the cost of a period.
 """
@@ -57,7 +57,9 @@ class PeriodTable:
     def learn(
         self, states: np.ndarray, choices: np.ndarray, returns: np.ndarray, durations: np.ndarray
     ) -> np.ndarray:
-        """Update the table from a batch of steps, with their r + V(next state) and their d.
+        """Update the table from a batch of steps.
+
+        ``returns`` holds each step's one-step return r + V(next state), and ``durations`` its d.
 
         Returns:
             The advantage of each step: how far its return lies above the mean of its table cell.
@@ -115,7 +117,8 @@ class PeriodFirst(gym.vector.VectorWrapper):
     ) -> None:
         super().__init__(env)
         n = scenario.n
-        self.table = PeriodTable(n, settings, np.random.default_rng([seed, 1]))
+        rng = np.random.default_rng([seed, 1])  # the 1 sets it apart from the environments' streams
+        self.table = PeriodTable(n, settings, rng)
         self._scenario = scenario
         self._settings = settings
         self._steps = 0

@@ -62,7 +62,7 @@ def train(
     - ``width`` and ``layers``: the size and the number of the networks' hidden layers. ``width``
       is also the size of the LSTM.
     - ``discount``: from 0 to 1.
-    - ``reward_scale``: multiplies the reward, once its units are removed.
+    - ``reward_scale``: multiplies the reward, after that has been made free of units.
 
     ``ppo`` and ``ppo-recurrent``:
 
@@ -149,8 +149,9 @@ def fit(
     with _exclusive_training():
         learner = Learner(scenario, agent, settings, seed)
         model = learner.model
-        hidden = None if progress_bar else True  # None hides it only where there is no terminal
-        with tqdm(total=settings.steps, desc=agent, unit="step", disable=hidden) as bar:
+        # With None, tqdm hides the bar only where there is no terminal.
+        hide_bar = None if progress_bar else True
+        with tqdm(total=settings.steps, desc=agent, unit="step", disable=hide_bar) as bar:
             reporter = _ReportCallback(learner, bar, report)
             if isinstance(model, GeneralPPO):
                 assert isinstance(scenario, Family)
@@ -205,9 +206,9 @@ class _NoiseSchedule(BaseCallback):
     def _on_rollout_start(self) -> None:
         policy = self.model.policy
         assert isinstance(policy, ActorCriticPolicy)
-        done = self.model.num_timesteps / self._budget
+        spent = self.model.num_timesteps / self._budget
         policy.log_std.requires_grad_(False)
-        policy.log_std.fill_((1 - done) * self._first_log_std + done * self._last_log_std)
+        policy.log_std.fill_((1 - spent) * self._first_log_std + spent * self._last_log_std)
 
     def _on_step(self) -> bool:
         return True

@@ -47,7 +47,7 @@ def _base_env(target: Scenario | Family, settings: SB3Settings) -> gym.vector.Ve
             max_episode_steps=target.max_episode_steps,
         )
         return VectorFlat(env)
-    # The game has no end, so training runs on one unbroken episode.
+    # The environment never terminates, so training runs on one unbroken episode.
     return MTDVectorEnv(
         settings.used_envs, target, outcomes=settings.outcomes, attacker=settings.attacker
     )
@@ -68,8 +68,8 @@ def _with_unit_free_reward(
 class _UnitFreeReward(VectorRelativeCost):
     """Pays the relative or the rate reward of one scenario, centred and divided by ρ.
 
-    That is −(c − ρτ) / (ρd). For the rate reward d is τ, and for the relative reward d is a
-    constant: the geometric mean of the shortest and the longest period.
+    That is −(c − ρτ) / (ρT). For the relative reward, T is a constant: the geometric mean of the
+    shortest and the longest period. For the rate reward T is τ, which gives 1 − (c / τ) / ρ.
     """
 
     def __init__(self, env: gym.vector.VectorEnv, scenario: Scenario, reward: str) -> None:
@@ -79,7 +79,6 @@ class _UnitFreeReward(VectorRelativeCost):
 
     def step(self, actions: ArrayLike) -> VectorTransition:
         observations, relative, terminated, truncated, infos = super().step(actions)
-        # −(c − ρτ) / τ is −c / τ plus a constant.
         period = infos["tau"] if self._per_time else self._typical_period
         cost_rate = self.cost_rate if self.cost_rate != 0 else 1.0
         rewards = relative / (period * cost_rate)
@@ -98,7 +97,7 @@ class _UnitFreeFamilyReward(gym.vector.VectorWrapper):
 
     def step(self, actions: np.ndarray) -> VectorTransition:
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
-        self._rate.pay(infos["cost"], infos["tau"], 1.0)
+        self._rate.pay(infos["cost"], infos["tau"], share=1.0)  # only to update ρ
         cost_rate = self._rate.cost_rate if self._rate.cost_rate != 0 else 1.0
         return observations, 1 + rewards / cost_rate, terminated, truncated, infos
 

@@ -18,7 +18,11 @@ from mtd_gym.env.jax import rewards, rules
 from mtd_gym.env.jax.params import EnvParams, params_of
 
 ENDLESS = 2**31 - 1  # the time limit that stands for none: the largest int32
-_AMOUNTS = ("tau", "compromised", "attack_loss", "migration_cost")  # a hidden family shows these
+# The floats from `rules.step` that go into the info.
+_INFO_AMOUNTS = ("cost", "tau", "compromised", "attack_loss", "migration_cost")
+# Those that a family with a hidden scenario also shows in its observation. They must be the ones
+# in the observation space of env/family/observations.py.
+_OBSERVED_AMOUNTS = ("tau", "compromised", "attack_loss", "migration_cost")
 _FLOAT32_BITS = 24  # of precision
 
 Observation = Array | dict[str, Array]
@@ -32,8 +36,9 @@ class EnvState(environment.EnvState):
 
     Attributes:
         config: The index of the configuration that ran last.
-        game: The index of the episode's scenario in a family's pool; 0 in ``MTD-v0``.
-        sums: What the reward has learned.
+        game: The index of the episode's scenario in a family's pool; 0 in ``MTD-v0``. Elsewhere it
+            is called ``scenario_index``, but pickles hold this name.
+        sums: The running estimates that the reward needs, such as those for the cost rate.
         last_period: What a family with a hidden scenario shows of the last period; else empty.
     """
 
@@ -118,9 +123,9 @@ class JaxEnv(environment.Environment):
         """Internal: use ``jax_env.make``. ``batch`` has a sub-environment for each scenario."""
         # All numbers are in the parameters. The other attributes decide what is compiled.
         self._params = params_of(batch, max_steps)
-        self._rules = batch.rules
+        self._rules = batch.rules  # the options `outcomes` and `dynamics`, not the module `rules`
         self._n = batch.n
-        self._draws = batch.draws_per_step
+        self._draws = batch.draws_per_step  # how many uniform numbers a period takes
         self._reward = reward
         self._memory = memory
         self._flatten = flatten
@@ -175,7 +180,7 @@ class JaxEnv(environment.Environment):
             params = self._params
         scenario = {name: values[state.game] for name, values in params.shown.items()}
         observation = scenario | state.last_period | {"state": one_hot}
-        if self._flatten:
+        if self._flatten:  # the keys of the observation space are sorted too
             return jnp.concatenate([observation[name] for name in sorted(observation)])
         return observation
 
@@ -214,8 +219,8 @@ class JaxEnv(environment.Environment):
     ):
         """Play one period, and start a new episode if the time limit is reached.
 
-        This is like gymnax's own ``step``, but what a reward has learned of a single scenario
-        carries over into the new episode.
+        This is like gymnax's own ``step``, but in ``MTD-v0`` the reward's estimates carry over into
+        the new episode.
 
         Returns:
             The observation, the state, the reward, ``terminated``, ``truncated`` and the info. With
@@ -247,7 +252,7 @@ class JaxEnv(environment.Environment):
         return observation, state, reward, terminated, truncated, info
 
     def _first_state(self, draws: Array, params: EnvParams) -> EnvState:
-        """An episode's start. The first uniform draw picks the state, and the last the scenario."""
+        """An episode's start. The first draw picks the configuration, and the last the scenario."""
         pool_size = len(params.shares)
         last_period = {}
         if self._is_hidden:
@@ -283,7 +288,7 @@ class JaxEnv(environment.Environment):
             sums=_tree_where(is_valid, sums, state.sums),
             last_period=_tree_where(is_valid, last_period, state.last_period),
         )
-        info = {key: jnp.where(is_valid, outcome[key], jnp.nan) for key in ("cost", *_AMOUNTS)}
+        info = {key: jnp.where(is_valid, outcome[key], jnp.nan) for key in _INFO_AMOUNTS}
         info["config"] = next_state.config
         info["target"] = jnp.where(is_valid, outcome["target"], -1)
         if self._is_family:
@@ -293,12 +298,13 @@ class JaxEnv(environment.Environment):
     def _compute_reward(
         self, state: EnvState, p: Array, cost: Array, tau: Array, params: EnvParams
     ) -> tuple[rewards.Sums, Array]:
-        """What the reward has learned after this period, and the reward itself."""
+        """The reward's running estimates after this period, and the reward itself."""
         if self._reward == "rate":
             return {}, -cost / tau
         if self._reward == "cost":
             return {}, -cost
-        # A uniformized step stands for only this part of a period.
+        # Under uniformized dynamics every step stands for the shortest period, which is only this
+        # share of the period that was chosen.
         min_period = params.bounds[0]
         share = min_period / tau if self._rules.uniformized else 1.0
         if self._reward == "advantage":
@@ -317,7 +323,7 @@ class JaxEnv(environment.Environment):
             "target": attacks == outcome["target"],
             "p": p,
         }
-        shown |= {key: outcome[key][None] for key in _AMOUNTS}
+        shown |= {key: outcome[key][None] for key in _OBSERVED_AMOUNTS}
         return {key: values.astype(jnp.float32) for key, values in shown.items()}
 
 

@@ -3,6 +3,9 @@
 A compiled step cannot call SciPy, so two functions of each attack time a are put into tables here:
 the overshoot E[(τ − a)⁺] of a period τ, and for sampled outcomes the quantile of a. The tables
 differ in length, so those of each kind lie end to end in one `Ragged`.
+
+An overshoot table has a polynomial for each *piece* of the range of periods, and the ends of the
+pieces are its *knots*. A quantile table has a row for each of some probabilities, its *levels*.
 """
 
 from collections.abc import Sequence
@@ -137,7 +140,8 @@ def params_of(batch: EnvBatch, max_steps: int) -> EnvParams:
     """The JAX parameters for the scenarios of a NumPy batch.
 
     Args:
-        batch: It has one sub-environment for each scenario. A family's must have been started.
+        batch: It has one sub-environment for each scenario. For a family, its ``start`` must have
+            been called, since that loads the scenarios.
         max_steps: The time limit of an episode.
     """
     arrays, scenario = batch.params, batch.scenario

@@ -1,19 +1,22 @@
-"""The learned rewards of ``env/rewards.py``, as pure functions for one environment.
+"""The rewards of ``env/rewards.py`` that keep running estimates, as pure functions.
 
-Each function takes the running sums and one period's cost c and length τ, which are scalars. It
-returns the new sums and the reward. ρ is the cost rate Σc / Στ.
+Each function takes one environment's running sums, and one period's cost c and length τ, which are
+scalars. It returns the new sums and the reward. ρ is the cost rate Σc / Στ.
+
+Under uniformized dynamics a step stands for only a share of its period. `advantage` takes that
+share as an argument, while the two relative rewards take c and τ already multiplied by it.
 """
 
 import jax.numpy as jnp
 from jax import Array
 
-# What a reward has learned. "cost", "time" and "steps" are the sums of c, of τ and of 1. The
+# A reward's estimates. "cost", "time" and "steps" are the sums of c, of τ and of 1. The
 # advantage reward adds "rate" (ρ), and for each state "values" (h) and "visits".
 Sums = dict[str, Array]
 
 
 def initial_sums(reward: str, n: int) -> Sums:
-    """The sums before the first step, for n states. The rewards that learn nothing have none."""
+    """The sums before the first step, for n states. The rate and the cost reward have none."""
     if reward not in ("relative", "advantage"):
         return {}
     sums = {key: jnp.zeros(()) for key in ("cost", "time", "steps")}
@@ -52,7 +55,7 @@ def advantage(
     Here h holds the relative value of each state, and c̄ is the mean cost of a step.
 
     Args:
-        sums: What has been learned so far.
+        sums: The estimates so far.
         state: The state i in which the period began.
         p: The move probabilities, with shape (n,).
         cost: The period's cost c.

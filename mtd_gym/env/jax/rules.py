@@ -3,7 +3,7 @@
 The functions share these arguments:
 
 - ``scenario_index``: the scenario's place on the first axis of the arrays in `EnvParams`.
-- ``state``: the index of the configuration that ran last, out of n.
+- ``state``: the index of the configuration that ran last, out of n. It is not an `EnvState`.
 - ``p``: the move probabilities, with shape (n,).
 - ``tau``: the period τ, a scalar in the scenario's unit of time.
 """
@@ -21,7 +21,7 @@ from mtd_gym.game.step import Rules
 from mtd_gym.scenario.distributions import DISTRIBUTIONS
 from mtd_gym.utils.errors import InputError
 
-_LARGEST_TRIANGLE = 64  # up to so many outcomes, a product with a triangle is quicker than `cumsum`
+_LARGEST_TRIANGLE = 64  # up to this length, a triangular matrix sums more quickly than `cumsum`
 _NEWTON_STEPS = 3
 
 
@@ -54,8 +54,10 @@ def decode(params: EnvParams, action: jax.typing.ArrayLike) -> tuple[Array, Arra
     action = jnp.asarray(action, min_period.dtype)
     if action.shape != (n + 1,):
         raise InputError(f"action has shape {action.shape}, expected {(n + 1,)}")
+    # Unlike `jnp.clip`, this keeps the whole gradient at exactly −1 and 1.
     clipped = jnp.where(action > 1, 1, jnp.where(action < -1, -1, action))
     u = (clipped + 1) / 2
+    # Adding this to p's divisor and to τ makes both NaN, if any entry is not finite.
     nan_or_zero = jnp.where(jnp.isfinite(action).all(), 0, jnp.nan)
 
     total = u[:n].sum() + nan_or_zero
@@ -75,6 +77,7 @@ def expected_period(
     hits = p if params.reach is None else (params.reach[scenario_index] * p).sum(axis=1)
     time_compromised = hits * _overshoot(params, scenario_index, tau)
     attack_gains = time_compromised * params.loss_rates[scenario_index]
+    # No gain is negative, so −1 keeps an attacker from choosing an attack that it does not have.
     gains = jnp.where(params.owns[scenario_index], attack_gains, -1)  # (attackers, attacks)
     attacks = gains.argmax(axis=1)
     shares = params.shares[scenario_index]
@@ -97,7 +100,9 @@ def step(
     tau: Array,
     draws: Array,
 ) -> dict[str, Array]:
-    """Play one period, and return the entries of an environment's ``info``.
+    """Play one period, and return its scalars under their keys in an environment's ``info``.
+
+    A key reaches the ``info`` only if ``JaxEnv._play_period`` copies it.
 
     ``draws`` are uniform on [0, 1), in the order that ``game/step.py`` takes them: for the move,
     the attack time, the attacker, and whether a uniformized step stays. All but the first are there
