@@ -220,7 +220,7 @@ def _quantile_table(time: AttackTime) -> _Columns:
 
     if not isinstance(time, ParametricTime):
         count = _SCIPY_LEVELS
-    elif time.law == "gamma":
+    elif time.distribution == "gamma":
         count = _GAMMA_LEVELS
     else:  # the quantile has a closed form, so this one row is only a placeholder
         return np.zeros(1), np.zeros(1), np.zeros(1)
