@@ -1,4 +1,4 @@
-"""A live defender that learns from few migrations: it estimates the game and solves the estimate.
+"""A live defender that learns from few migrations: it estimates the scenario and solves that.
 
 Users drive `defender.ModelBased`, and docs/online.md describes the method. One observed period
 flows through the files in this order:
@@ -9,7 +9,7 @@ flows through the files in this order:
 3. `estimation` refits the belief about the attacks, now and then. The evidence is the attack times
    and the attacker's choices, whose likelihood is in `choice_model`. `goodness_of_fit` tests
    whether those choices are best responses; if they are not, the fit leaves them out.
-4. `state` solves the estimated game, and makes each decision from that plan and the noise and
+4. `state` solves the estimated scenario, and makes each decision from that plan and the noise and
    optimism in `exploration`. It also runs steps 2 and 3, so start reading there.
 
 `storage` saves and restores the state. The model of attack times is in `agents.advice.survival`.
@@ -17,14 +17,20 @@ flows through the files in this order:
 Symbols and terms, as in docs/model.md:
 
 - There are n configurations and K attacks. A_kj is 1 if attack k affects configuration j.
-- A decision is the move probabilities p and the period τ.
+- A decision is the move probabilities p and the period τ. Its *state* is the configuration that ran
+  last.
 - Attack k takes a random time a_k, and has the loss rate L_k. Its *overshoot* is E[(τ − a_k)⁺], and
   its *exposure* is w_k(τ) = L_k E[(τ − a_k)⁺].
 - Its *gain* is g_k = w_k(τ) Σ_j A_kj p_j, the loss that the attacker expects it to cause. Its
   *rivals* are the other attacks of the same attacker. A *best response* has the greatest gain.
 - A *hit* is a period whose attack affected the configuration that ran. A hit shows a_k if the
-  attack finished, and is censored at τ otherwise.
+  attack *finished* (a_k < τ), and is censored at τ otherwise.
+- An attack is *known* if the fit has evidence on it since its last change: a hit, or a trusted
+  choice of it. Otherwise it is *unseen*, and `estimation.fit_belief` says what is assumed of it.
 - A *step* is the index of an observed period, from 0.
 - The *planning periods* are the log-spaced values of τ among which the defender chooses.
-- θ has the shape (K, knots), and holds each attack's log hazard at some knots in log time.
+- The *plan* is the part of the last solution that decisions follow: each state's period, and its
+  *relative value* h, which is the extra cost in the long run of starting from that state.
+- θ has the shape (K, knots), and holds each attack's log hazard at a few times, the *knots*. From
+  these it is interpolated to short intervals of time, the *cells*, in each of which it is constant.
 """

@@ -80,7 +80,11 @@ class ChangeDetector:
     def _check_attack(
         self, attack: int, hit_steps: np.ndarray, tau: np.ndarray, compromised: np.ndarray
     ) -> None:
-        """Tests one attack's hits for a change: at its suspected step if any, then at all steps."""
+        """Tests one attack's hits for a change: at its suspected step if any, then at all steps.
+
+        A proved change is reported as of the step `changed_at`, and the evidence before the step
+        `keep_from` is dropped. Without a suspicion, `suspected_hit` is 0, where no change is found.
+        """
         window = self._window
         now = self._history.steps
         changed_at = window.since[attack]

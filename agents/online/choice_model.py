@@ -115,8 +115,11 @@ def _log_default_gain(structure: Scenario, observed: PeriodColumns) -> np.ndarra
     """`ChoiceData.log_default_gain` for each of these periods.
 
     Where no attack can finish in time, an attacker still names its first one. Such a choice shows
-    only that every gain was negligible. Some attack is known to be able to finish by the time that
-    one did, or within a period in which another than the first was chosen.
+    only that every gain was negligible. That may be so in any period shorter than the attacker's
+    `earliest_finish`, which is the least of:
+
+    - the times that its finished attacks took;
+    - the periods in which it chose another attack than its first.
     """
     owners = structure.attacks.owners
     attacker = owners[observed.target]

@@ -25,7 +25,7 @@ class ModelBased:
     """A live defender that learns migration costs, loss rates and attack times, and plans on them.
 
     Call :meth:`decide` before each migration, and :meth:`observe` when its period has ended. The
-    defender fits a survival model to the attacks, solves the estimated game, and watches for
+    defender fits a survival model to the attacks, solves the estimated scenario, and watches for
     attacks that become faster or slower.
 
     Args:
@@ -172,7 +172,12 @@ class ModelBased:
 
     @property
     def policy(self) -> Policy:
-        """The best policy for the estimate so far, with no exploration. Asking changes nothing."""
+        """The best policy for the estimate so far, without the noise of :meth:`decide`.
+
+        The estimate is optimistic about an attack that has not been seen (NaN in :meth:`exposure`).
+        It takes that attack to be an average one at first, and ever weaker while it stays unseen.
+        Reading the policy changes no later decision.
+        """
         return self._state.best_policy()
 
     def exposure(self, tau: ArrayLike) -> np.ndarray:
@@ -184,7 +189,9 @@ class ModelBased:
             tau: A period τ from 0 to ``max_period``, or an array of them.
 
         Returns:
-            Each attack's w(τ), on a new last axis; NaN for an attack that has not been seen.
+            Each attack's w(τ), on a new last axis. It is NaN for an attack that has not been seen:
+            one that, since its last change, has neither met the running configuration nor been
+            chosen in a choice that the defender trusts.
 
         Example:
             >>> from mtd_gym.agents import ModelBased
@@ -204,9 +211,12 @@ class ModelBased:
 
     @property
     def observations(self) -> np.ndarray:
-        """How often each attack met the running configuration, finished or not, since a change."""
+        """How often each attack met the running configuration, with shape (attacks,).
+
+        An attack need not have finished to count. Its count starts again when it changes.
+        """
         observed = self._state.history.columns
-        counted = is_hit(self._structure, observed) & self._state.window.is_current(observed)
+        counted = is_hit(self._structure, observed) & self._state.window.contains(observed)
         return np.bincount(observed.target[counted], minlength=len(self._structure.attacks))
 
     def save(self, path: str | os.PathLike) -> None:

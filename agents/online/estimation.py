@@ -24,14 +24,15 @@ class Hyperparameters(NamedTuple):
     """Settings of the estimate, mostly for what has not been observed yet. None has a unit.
 
     Attributes:
-        unseen_decay: An attack that has not shown for t steps has its loss rate divided by
-            1 + unseen_decay · t / K, where K is the number of attacks.
-        loss_rate_prior: Until any attack has finished, a medium period of compromise is taken to
-            cost this many migrations. It is high, since one long period can cost many.
+        unseen_decay: An attack that is still unseen t steps after the start, or after its last
+            change, has its loss rate divided by 1 + unseen_decay · t / K, for K attacks.
+        loss_rate_prior: Until any loss is seen, a compromise of length √(min_period · max_period)
+            is taken to cost this many migrations. It is high, since one long period can cost many.
         pooling: In the guess at an untried move's cost, the moves from all states count as this
             many from the state's own.
-        hazard_margin: A policy from times alone takes the log hazards this many posterior standard
-            deviations higher, since an underrated hazard costs more than an overrated one.
+        hazard_margin: While the choices are not trusted, `DefenderState.best_policy` raises the log
+            hazards by this many posterior standard deviations, since an underrated hazard costs
+            more than an overrated one.
         restarts: 1 if a fit that does not explain the choices is tried again from the prior, else
             0. The file stores every setting as a number.
     """
@@ -51,10 +52,11 @@ class Belief(NamedTuple):
         factors: Corrections to the smooth hazard in each cell of time, with shape (attacks, cells).
             They are 1 unless the times refute a smooth hazard.
         loss_rates: Each attack's loss per unit of time, with shape (attacks,).
-        known: Whether the fit had any evidence on each attack, with shape (attacks,).
+        known: Whether the fit had a hit or a trusted choice of each attack, with shape (attacks,).
+            The other attacks are *unseen*.
         shares: How often each attacker comes, with shape (attackers,).
         deviations: Draws from the Laplace approximation of the posterior, minus θ, with shape
-            (draws, attacks, knots). They are 0 for an attack that is not known.
+            (draws, attacks, knots). They are 0 for an unseen attack, which is not fitted.
     """
 
     theta: np.ndarray
@@ -92,6 +94,15 @@ def fit_belief(
 ) -> tuple[Belief, ChoiceRejection | None]:
     """Fits a belief to the part of `history` that lies in `window`, starting from `previous`.
 
+    Only the known attacks are fitted. An unseen attack gets:
+
+    - the mean θ of the known attacks, or its θ in `previous` if none is known;
+    - no posterior spread;
+    - the loss rate from `_loss_rates`, lowered by `settings.unseen_decay` as time passes.
+
+    That optimism is what makes `DefenderState.decide` probe the attack. `DefenderState.best_policy`
+    uses the same fit, and so shares the optimism.
+
     Returns:
         The belief, with `draws` posterior draws from `rng`; and why the attacker's choices are not
         best responses, or None if they may be.
@@ -99,11 +110,11 @@ def fit_belief(
     observed = history.columns
     num_attacks = len(structure.attacks)
     since = np.array(window.since)
-    is_current = window.is_current(observed)
-    uses_time = is_current & is_hit(structure, observed)
-    uses_choice = is_current & (np.arange(history.steps) >= window.choices_since) & window.trusts
+    in_window = window.contains(observed)
+    uses_time = in_window & is_hit(structure, observed)
+    uses_choice = in_window & (np.arange(history.steps) >= window.choices_since) & window.trusts
     known = np.bincount(observed.target[uses_time | uses_choice], minlength=num_attacks) > 0
-    loss_rates = _loss_rates(structure, history, is_current, settings.loss_rate_prior)
+    loss_rates = _loss_rates(structure, history, in_window, settings.loss_rate_prior)
 
     theta = previous.theta.copy()
     factors = np.ones_like(previous.factors)
@@ -129,7 +140,7 @@ def fit_belief(
         theta[~known] = theta[known].mean(axis=0)
         theta_deviations[:, known] = deviations(cholesky, hazards.size, draws, rng)
 
-    # An attack that never shows seems ever weaker, until our moves tempt the attacker to it.
+    # An unseen attack seems ever weaker, until our moves tempt the attacker to it.
     steps_unseen = history.steps - since[~known]
     loss_rates[~known] /= 1 + settings.unseen_decay * steps_unseen / num_attacks
     shares = _attacker_shares(structure, observed)
@@ -174,18 +185,19 @@ def _attacker_shares(structure: Scenario, observed: PeriodColumns) -> np.ndarray
 
 
 def _loss_rates(
-    structure: Scenario, history: History, is_current: np.ndarray, loss_rate_prior: float
+    structure: Scenario, history: History, in_window: np.ndarray, loss_rate_prior: float
 ) -> np.ndarray:
     """Each attack's L_k = Σ attack loss / Σ time compromised, with shape (attacks,).
 
-    An attack that has changed keeps its former rate until it finishes in a current period. One that
-    has never finished gets the mean of the others. Until any loss is seen, it gets a high guess.
+    An attack that has changed keeps its former rate until it finishes in a period that `in_window`
+    marks. One that has never finished gets the mean rate of those that have, or a high guess until
+    any loss is seen.
     """
     observed = history.columns
     num_attacks = len(structure.attacks)
     finished = observed.compromised > 0
-    has_current_rate = np.isin(observed.target, observed.target[finished & is_current])
-    used = finished & (is_current | ~has_current_rate)
+    has_new_rate = np.isin(observed.target, observed.target[finished & in_window])
+    used = finished & (in_window | ~has_new_rate)
     losses = np.bincount(observed.target[used], observed.attack_loss[used], num_attacks)
     durations = np.bincount(observed.target[used], observed.compromised[used], num_attacks)
 

@@ -75,7 +75,7 @@ class EvidenceWindow:
         """Whether the choices have failed a test, and have not passed a trial since."""
         return self.next_trial > 0
 
-    def is_current(self, observed: PeriodColumns) -> np.ndarray:
+    def contains(self, observed: PeriodColumns) -> np.ndarray:
         """Whether each period of the whole history lies in the window of its chosen attack."""
         steps = np.arange(len(observed.target))
         return steps >= np.array(self.since)[observed.target]

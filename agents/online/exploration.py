@@ -3,6 +3,8 @@
 It uses Thompson sampling for the hazards, optimism for untried moves and neglected attacks, and a
 little noise on the period. To *probe* an attack is to make a move that tempts the attacker to it,
 so that the attacker's choice shows whether the attack is still as strong as believed.
+
+The optimism about unseen attacks is not here: it is part of the belief, in `estimation.fit_belief`.
 """
 
 from typing import NamedTuple
@@ -14,9 +16,9 @@ from mtd_gym.scenario.attacks import Attacks
 
 _WARM_UP_STEPS = 3000
 
-# Both are in steps for each attack that there is. See `optimism`.
-_GRACE = 5
-_PATIENCE = 100
+# For `optimism`. Multiplied by the number of attacks, each is a number of steps without a probe.
+_GRACE = 5  # until an attack begins to seem weaker
+_PATIENCE = 100  # from then until its exposure seems halved
 
 _CLOSE_RIVAL = 0.95  # a rival is close if it has this share of the chosen attack's gain
 _DEEP_OPTIMISM = 0.8  # below this factor, even a choice with no close rival counts as a probe
@@ -29,7 +31,8 @@ class ExplorationLevel(NamedTuple):
     """How boldly the defender explores. It starts gently, since a real system bears the cost.
 
     Attributes:
-        untried_share: An untried move is taken to cost this share of the usual cost.
+        untried_share: An untried move is taken to cost this share of what tried moves cost on
+            average. `History.migration_costs` has the formula.
         noise_scale: The factor on a posterior draw's deviation from the mode.
     """
 
@@ -84,7 +87,7 @@ def passed_over_discount(leads: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     chosen. The factor cancels the 90th percentile of its lead, up to a limit, and is 1 for the
     other attacks. The arguments are the result of `ChangeDetector.choice_leads`.
     """
-    high_lead = np.sort(leads, axis=0)[-len(leads) // 10]
+    high_lead = np.sort(leads, axis=0)[-len(leads) // 10]  # each attack's 90th percentile
     factors = np.exp(-np.clip(high_lead, 0, _MAX_LOG_DISCOUNT))
     factors[chosen] = 1.0
     return factors

@@ -38,6 +38,7 @@ class _CriticalValues(NamedTuple):
 
 
 _LIKELIHOOD_RATIO = _CriticalValues(on_trial=0, smooth=CLEARLY_BETTER, doubtful=np.inf)
+# The p-value is negated so that, as with the ratio, a greater statistic is stronger evidence.
 _MINUS_P_VALUE = _CriticalValues(
     on_trial=-_SIGNIFICANCE_ON_TRIAL, smooth=-_SIGNIFICANCE, doubtful=-(_SIGNIFICANCE**5)
 )
@@ -62,8 +63,10 @@ def check_best_responses(
 
     def rejects(statistic: float, critical: _CriticalValues) -> bool:
         threshold = critical.on_trial if on_trial else critical.smooth
-        if statistic <= threshold or smoothness() < _ROUGH:
+        if statistic <= threshold:
             return False
+        if smoothness() < _ROUGH:
+            return False  # our smooth hazards cannot fit these times, whatever the attacker does
         return on_trial or smoothness() > _SMOOTH or statistic > critical.doubtful
 
     sharp_loss = posterior.choice_loss(mode, posterior.sharpness)

@@ -21,7 +21,7 @@ from mtd_gym.agents.solver.problem import SolverProblem
 
 _EXPLORATION_DRAWS = 32  # from the posterior, to explore with until the next fit
 _SPREAD_DRAWS = 256  # from the posterior, to measure its standard deviation
-_HEAVY_LOSS = 0.1  # a loss above this share of all costs so far cannot wait for the next fit
+_HEAVY_LOSS_SHARE = 0.1  # a loss above this share of all costs so far cannot wait for the next fit
 
 # The next fit comes when the history has grown by 1/25, or the part since a change by 1/6.
 _HISTORY_GROWTH_DIVISOR = 25
@@ -34,14 +34,16 @@ class DefenderState:
 
     Attributes:
         structure: What the defender was told, from `known_structure`.
-        use_choices: Whether it may learn from the attacker's choices at all.
+        use_choices: Whether the user lets it learn from the attacker's choices. `window.trusts`
+            says whether it does so now.
         rng: The generator for exploration.
         hazards: The model of attack times, which also has the planning periods.
-        settings: The hyperparameters of the estimate.
+        settings: The hyperparameters of the estimate. Each `observe` and `forget` resets them to
+            the defaults, so change a setting in `Hyperparameters`, not here.
         history: All observed periods.
-        window: The part of the history that is still evidence.
+        window: The steps from which the history is still evidence, and the trust in the choices.
         last_probed: The step at which each attack was last probed, with shape (attacks,).
-        belief: The belief of the last fit.
+        belief: The belief that `decide` uses: that of the last fit, with the discount of `_replan`.
         period_indices: The planned period in each state, as an index into the planning periods.
         values: The plan's relative values h, with shape (n,).
         last_fit: The number of steps at the last fit.
@@ -62,10 +64,10 @@ class DefenderState:
         self.last_probed = np.zeros(num_attacks, np.int64)
         self._current_belief: Belief | None = None  # the cache of `current_belief`
 
-        medium_period_index = len(self.hazards.periods) * 3 // 5
+        first_period_index = len(self.hazards.periods) * 3 // 5  # a little above the middle
         self.set_plan(
             estimation.prior_belief(structure, self.hazards),
-            period_indices=np.full(structure.n, medium_period_index),
+            period_indices=np.full(structure.n, first_period_index),
             values=np.zeros(structure.n),
             next_fit=1,
         )
@@ -106,7 +108,7 @@ class DefenderState:
         self.history.add(period)
         self._evidence_changed()
 
-        is_heavy_loss = period.attack_loss > _HEAVY_LOSS * self.history.total_cost
+        is_heavy_loss = period.attack_loss > _HEAVY_LOSS_SHARE * self.history.total_cost
         if self.steps >= self.next_fit or is_heavy_loss:
             self._detector.check_times(range(len(self.structure.attacks)))
             return self._refit()
@@ -130,16 +132,22 @@ class DefenderState:
         return self._current_belief
 
     def best_policy(self) -> Policy:
-        """The optimal policy for the current belief, with no exploration."""
+        """The optimal policy for `current_belief`, with no noise and no discount on untried moves.
+
+        While the choices are not trusted, the log hazards of the known attacks get a safety margin.
+        An unseen attack gets none, since it has no posterior spread, and it keeps the optimistic
+        loss rate from `estimation.fit_belief`. Caution that is added here leaves `decide` as it is.
+        """
         belief = self.current_belief()
-        # Choices leave no attack far underrated, so a fit with them needs no margin.
+        # An attack that is far stronger than believed would be chosen, and so correct the fit. A
+        # fit that uses the choices therefore needs no margin.
         margin = 0.0 if self.window.trusts else self.settings.hazard_margin
         cautious = belief._replace(theta=belief.theta + margin * belief.deviations.std(axis=0))
         plan = self._solve(cautious, untried_share=1.0)
         return Policy(plan.transitions, plan.periods)
 
     def estimated_scenario(self, belief: Belief, untried_share: float) -> Scenario:
-        """The scenario under `belief`, where untried moves cost this share of the usual cost."""
+        """The scenario under `belief`, with the costs from `History.migration_costs`."""
         costs = self.history.migration_costs(untried_share, self.settings.pooling)
         return estimation.as_scenario(belief, self.structure, self.hazards, costs)
 
@@ -166,12 +174,13 @@ class DefenderState:
 
     def _evidence_changed(self) -> None:
         self._current_belief = None
-        self.settings = Hyperparameters()  # those from an old file hold only until now
+        self.settings = Hyperparameters()  # drops any older settings that `storage.restore` loaded
 
     def _is_probe(self, period: ObservedPeriod) -> bool:
         """Whether `period` ends the optimism about the attack that was chosen in it."""
         if not self.window.trusts:
-            # Any choice will do. A defender that may not use choices needs a hit.
+            # While choices are distrusted, being chosen is enough. If the user has ruled them out,
+            # a miss must tell the defender nothing, so only a hit counts.
             return self.use_choices or bool(is_hit(self.structure, period))
         steps_unprobed = int(self.steps - self.last_probed[period.target])
         index = self.hazards.periods[:-1].searchsorted(period.tau)
@@ -189,14 +198,15 @@ class DefenderState:
         if not is_trial:
             belief, rejection = self._follow_suspicion(belief, rejection)
 
-        is_news = not is_trial and not window.has_failed_lately(self.steps)
+        # The user has already been warned of choices that fail a trial, or fail again soon.
+        should_warn = not is_trial and not window.has_failed_lately(self.steps)
         if rejection is not None:
             window.distrust(self.steps, rejection.blames_attacker)
             belief, _ = self._fit(self.rng, _EXPLORATION_DRAWS)
         elif is_trial:
             window.trust()
         self._replan(belief)
-        return rejection if is_news else None
+        return rejection if should_warn else None
 
     def _follow_suspicion(
         self, belief: Belief, rejection: ChoiceRejection | None
@@ -215,7 +225,10 @@ class DefenderState:
         return self._fit(self.rng, _EXPLORATION_DRAWS)
 
     def _replan(self, belief: Belief) -> None:
-        """Solves the game for one posterior draw, and schedules the next fit."""
+        """Solves the scenario of one posterior draw, and schedules the next fit.
+
+        First it discounts the loss rates of attacks that the attacker keeps passing over.
+        """
         steps_since_change = self.steps - self.window.last_change
         can_probe = self.use_choices and not self.window.attacker_errs
         if can_probe and steps_since_change >= SETTLING_STEPS:

@@ -16,7 +16,9 @@ from mtd_gym.agents.online.history import ObservedPeriod
 from mtd_gym.agents.online.state import DefenderState
 from mtd_gym.utils import fields
 
-VERSION = 3  # version 1 lacks `trusts_choices` and `guesses`, and 2 has no `relevance`
+# In the header, `guesses` holds the `Hyperparameters` and `relevance` the `EvidenceWindow`. Version
+# 2 has only the flag `trusts_choices` in place of `relevance`, and version 1 has none of the three.
+VERSION = 3
 AGENT_NAME = "model-based"  # the header's `agent`, which tells this file from a learner's
 
 # The file's key for each field. Keys must never change, whatever the fields are called.
@@ -37,6 +39,7 @@ _SETTING_KEYS = {
 }
 
 # A defender from a file of version 1 keeps these, and so its policy, until it observes again.
+# The huge `pooling` makes the guess at an untried move's cost the same in all states.
 _VERSION_1_SETTINGS = {"fading": 1, "wariness": 1, "pooling": 1e18, "lean": 0, "restarts": 0}
 
 
