@@ -59,6 +59,7 @@ class EnvBatch:
         family: The family of a `FamilyBatch`, and otherwise None.
         count: The number of sub-environments.
         rows: Their indices, 0 to ``count`` − 1.
+        all_envs_mask: True for each of them.
         n: The number of configurations.
         action_shape: The shape of one sub-environment's action, (n + 1,).
         rules: The options that change the step.
@@ -91,6 +92,7 @@ class EnvBatch:
         self.params = self._new_arrays()
         self.attacker = make_attacker(attacker, self.params, count)
         self.rows = np.arange(count)
+        self.all_envs_mask = np.ones(count, bool)
         self.states = np.zeros(count, np.int64)
         self.last_outcome = Outcome(self.states, np.zeros((count, self.n)))
         self._spare_outcome: Outcome | None = None  # for the next step to overwrite

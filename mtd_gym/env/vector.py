@@ -254,16 +254,18 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
     def _info_values(self, outcome: Outcome) -> list[np.ndarray]:
         """The arrays of the infos, in the order of `_INFO_KEYS`: all amounts before the reward."""
         configs = outcome.indices[CONFIG].copy()  # the batch keeps the original as its states
-        return [configs, outcome.indices[TARGET], *outcome.amounts[:REWARD]]
+        amounts = outcome.amounts
+        return [configs, outcome.indices[TARGET], *[amounts[row] for row in range(REWARD)]]
 
     def _infos(self, outcome: Outcome, mask: np.ndarray | None = None) -> dict[str, Any]:
         """The infos in Gymnasium's form. With a ``mask``, they are zero outside it."""
         values = self._info_values(outcome)
-        masks = np.ones((len(values), self.num_envs), bool)
-        if mask is not None:
+        if mask is None:
+            mask = self._batch.all_envs_mask
+        else:
             values = [np.where(mask, array, 0) for array in values]
-            masks &= mask
-        return dict(zip(self._INFO_KEYS, (*values, *masks), strict=True))
+        masks = [mask.copy() for _ in values]  # a wrapper may change one of them
+        return dict(zip(self._INFO_KEYS, values + masks, strict=True))
 
     def _final_infos(self, outcome: Outcome, ended: np.ndarray) -> dict[str, object]:
         """The last observations and infos of episodes that a same-step reset is about to hide."""

@@ -24,7 +24,7 @@ TOLERANCE = 3e-12  # relative to the exact overshoot
 _PIECES_PER_OCTAVE = 12
 _HALVINGS = 6
 _MOST_POLYNOMIALS = 2**16
-_SIMD_LANES = 4  # a loop over a multiple of so many attacks needs no scalar remainder
+_SIMD_LANES = 8  # a loop over a multiple of so many attacks needs no scalar remainder
 _CHECKED_POSITIONS = np.array([0.02, 0.22, 0.5, 0.78])
 
 

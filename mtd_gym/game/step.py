@@ -249,8 +249,8 @@ def _play_expected(
     _move(states, p, tau, draws, gamma, indices)
     for row in range(len(tau)):
         amounts[TAU, row] = tau[row]
-        _pay(row, per_time, amounts)
-        amounts[EXPECTED_COST, row] = amounts[COST, row]
+        amounts[EXPECTED_COST, row] = amounts[ATTACK_LOSS, row] + amounts[MIGRATION_COST, row]
+    _pay(per_time, amounts)
 
 
 @jit
@@ -359,11 +359,12 @@ def _move(
 
 
 @subroutine
-def _pay(row: int, per_time: bool, amounts: np.ndarray) -> None:
-    """Add up one row's cost c, and pay the reward −c / τ or −c."""
-    cost = amounts[ATTACK_LOSS, row] + amounts[MIGRATION_COST, row]
-    amounts[COST, row] = cost
-    amounts[REWARD, row] = -cost / amounts[TAU, row] if per_time else -cost
+def _pay(per_time: bool, amounts: np.ndarray) -> None:
+    """Add up each row's cost c, and pay the reward −c / τ or −c."""
+    for row in range(amounts.shape[1]):
+        cost = amounts[ATTACK_LOSS, row] + amounts[MIGRATION_COST, row]
+        amounts[COST, row] = cost
+        amounts[REWARD, row] = -cost / amounts[TAU, row] if per_time else -cost
 
 
 @jit
@@ -398,7 +399,7 @@ def _charge_move_and_draw_attack(
         amounts[ATTACK_LOSS, row] = 0.0
         amounts[COMPROMISED, row] = 0.0
         amounts[MIGRATION_COST, row] = migration_cost[scenario, states[row], running]
-        _pay(row, per_time, amounts)
+    _pay(per_time, amounts)
     return any_hit
 
 
@@ -436,4 +437,4 @@ def _charge_hits(
         compromised = max(amounts[TAU, row] - attack_times[place], 0.0)
         amounts[COMPROMISED, row] = compromised
         amounts[ATTACK_LOSS, row] = compromised * loss_rates[scenario, indices[TARGET, row]]
-        _pay(row, per_time, amounts)
+    _pay(per_time, amounts)
