@@ -202,6 +202,17 @@ def test_the_advantage_reward_refuses_more_than_one_scenario():
         VectorAdvantageReward(gym.vector.SyncVectorEnv(makers))
 
 
+def test_the_advantage_reward_is_shared_only_under_the_same_dynamics():
+    def vector_with(*dynamics):
+        makers = [lambda each=each: gym.make("MTD-v0", dynamics=each) for each in dynamics]
+        return gym.vector.SyncVectorEnv(makers)
+
+    VectorAdvantageReward(vector_with("semi-markov", "semi-markov"))
+    VectorAdvantageReward(vector_with("uniformized", "uniformized"))
+    with pytest.raises(InputError, match="wrap each one"):
+        VectorAdvantageReward(vector_with("semi-markov", "uniformized"))
+
+
 @pytest.mark.parametrize("dynamics", ["semi-markov", "uniformized"])
 def test_in_a_family_the_mean_relative_reward_is_minus_the_episodes_cost(dynamics):
     inner = gym.make_vec("MTDFamily-v0", 3, n=4, max_episode_steps=9, dynamics=dynamics)

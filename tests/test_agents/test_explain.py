@@ -23,7 +23,8 @@ from scipy.optimize import linprog
 from mtd_gym import InputError, Policy, Scenario, evaluate, random_scenario
 from mtd_gym.agents import Explanation, Values, explain, solve, split_gap, values
 from mtd_gym.agents.gaps.explain import Causes
-from mtd_gym.agents.gaps.period_figure import PeriodCosts
+from mtd_gym.agents.gaps.objective import _fixed_point
+from mtd_gym.agents.gaps.period_figure import PeriodCosts, period_figure
 from mtd_gym.wrappers import VectorAdvantageReward, VectorRelativeCost
 
 
@@ -97,6 +98,16 @@ def test_a_relative_reward_with_no_best_policy_or_with_several_is_said_to_be_so(
         why = explain(scenario, solve(scenario), "relative", 0)
     ends = [gap_after(scenario, each) for each in (why.objective, 0.228)]
     assert ends == pytest.approx([why.objective, 0.228], abs=0.004)
+
+
+@pytest.mark.parametrize("gap", [0.1, 1.0, 2.5])
+def test_a_smooth_crossing_is_not_taken_for_a_jump_however_large_the_gap(gap):
+    def falling_line(assumed_gap):
+        return gap - 0.5 * (assumed_gap - gap)
+
+    found = _fixed_point(falling_line, low=0.0, high=3.0)
+    assert found.gap == pytest.approx(gap, abs=1e-4)
+    assert found.remark is None
 
 
 @pytest.mark.parametrize("name", ["paper-5", "timing-8"])
@@ -181,6 +192,17 @@ def test_the_plots_curves_are_an_lps(tmp_path):
     explain(scenario, best).plot(tmp_path / "why.png")
     with Image.open(tmp_path / "why.png") as image:
         assert image.width > 1000
+
+
+def test_a_plot_with_too_many_states_shows_those_that_lose_most_and_says_so():
+    scenario = Scenario.load("paper-5")
+    periods = solve(scenario).policy.periods.copy()
+    periods[[1, 3]] = scenario.min_period
+
+    figure = period_figure(scenario, {"hasty": periods}, most=2)
+    titles = [axes.get_title() for axes in figure.axes]
+    assert titles == [f"after {scenario.names[1]}", f"after {scenario.names[3]}"]
+    assert any("(the 2 of 5 states that lose most)" in text.get_text() for text in figure.texts)
 
 
 def rollouts(scenario, act, reward, discount, first=None):

@@ -10,6 +10,7 @@ import torch
 from gymnasium.wrappers import FlattenObservation
 from gymnasium.wrappers.vector import NumpyToTorch
 from oracles import document
+from scipy import stats
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
@@ -17,6 +18,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from mtd_gym import InputError, Policy, random_scenario
 from mtd_gym.agents import RecordRegret, held_out, proportional_sampling, split_gap
+from mtd_gym.agents.gaps.held_out import HeldOut
 from mtd_gym.agents.rl import Learner, train
 from mtd_gym.sb3 import SB3VecEnv
 from mtd_gym.wrappers import ExposureAction, VectorRelativeCost
@@ -225,6 +227,21 @@ def test_scores_that_would_not_be_fair():
         held_out(lambda _: np.ones(4), lambda seed: random_scenario(seed=seed % 5, n=3), count=3)
     with pytest.raises(InputError, match="resets before every step"):
         train(SMALL, "ppo-general", attacker="observer")
+
+
+def test_the_interval_is_that_of_a_t_test():
+    regrets = [0.1, 0.2, 0.6]
+    expected = stats.ttest_1samp(regrets, popmean=0).confidence_interval(0.95)
+    score = HeldOut.of(regrets)
+    assert (score.low, score.high) == pytest.approx((expected.low, expected.high))
+
+
+def test_overlap_with_training_is_found_even_for_a_few_held_out_scenarios():
+    def pool_of_twelve(seed):
+        return random_scenario(seed=seed % 12, n=3)
+
+    with pytest.warns(UserWarning, match="4 of the 4 held-out scenarios also occur in training"):
+        held_out(lambda _: np.ones(4), pool_of_twelve, count=4)
 
 
 def test_each_row_of_the_adapter_has_its_own_scenario():
