@@ -2,6 +2,9 @@
 
 SB3 has a vector interface of its own, ``VecEnv``. Unlike Gymnasium's, it gives one ``info`` for
 each sub-environment, and always resets a sub-environment in the step that ends its episode.
+
+The *native* vector is the one that ``gym.make_vec`` gives by default: a single object that steps
+all sub-environments. Gymnasium's sync and async vectors hold one environment for each instead.
 """
 
 import time
@@ -65,7 +68,7 @@ class SB3VecEnv(VecEnv):
 
     def __init__(self, env: gym.vector.VectorEnv, *, infos: bool = True) -> None:
         self.env = env
-        self._split_infos = infos
+        self._split_infos = infos  # whether `_split` keeps all entries
         self._has_reset = False
         self._start_records()
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
@@ -77,6 +80,8 @@ class SB3VecEnv(VecEnv):
         self._returns = np.zeros(num_envs)
         self._lengths = np.zeros(num_envs, int)
         self._start_time = time.time()
+        # Where the sub-environments share one object, what `set_attr` sets for only some of them
+        # is kept here. It refuses to do so for the names that the vector and its wrappers have now.
         self._per_env_attributes: list[dict[str, object]] = [{} for _ in range(num_envs)]
         self._shared_attribute_names = {name for layer in self._layers() for name in vars(layer)}
 
@@ -113,7 +118,7 @@ class SB3VecEnv(VecEnv):
         # episodes of most batches end together.
         if len(env_indices) < self.num_envs:
             if not self._has_reset:
-                self.env.reset()
+                self.env.reset()  # a vector takes a mask only after one full reset
             mask = np.isin(range(self.num_envs), env_indices)
             options = {**(options or {}), "reset_mask": mask}
         # Gymnasium's vectors take a list of seeds, although its base class declares only one.
@@ -160,7 +165,7 @@ class SB3VecEnv(VecEnv):
                 "TimeLimit.truncated": bool(truncated[env_index] and not terminated[env_index]),
             }
         if was_autoreset:
-            first_infos = self._split(batched_info)
+            first_infos = self._split(batched_info)  # again, since `infos` has been overwritten
             for env_index in ended:
                 first_info = first_infos[env_index]
                 self.reset_infos[env_index] = {k: first_info[k] for k in final_infos[env_index]}

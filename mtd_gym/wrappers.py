@@ -3,6 +3,9 @@
 `AdvantageReward` and `RelativeCost` replace the reward with one that agrees with the objective,
 the long-run cost per unit time. Their arithmetic is in ``env/rewards.py``. `ExposureAction` changes
 what an action means. Each has a vector form, whose name begins with ``Vector``.
+
+A *family* is an ``MTDFamily-v0``, which draws a new scenario for each episode. A *plain* action is
+one that the environment takes without `ExposureAction`.
 """
 
 import copy
@@ -60,7 +63,8 @@ _VectorStep = tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
 class VectorOfSingleEnvs(Protocol):
     """A vector that holds single environments, as Gymnasium's sync and async vectors do.
 
-    Our native vector environment is not one: it is a single `EnvBase` for all sub-environments.
+    Our native vector environment, which ``gym.make_vec`` gives by default, is not one: it is a
+    single `EnvBase` for all sub-environments.
     """
 
     def call(self, name: str, *args: object) -> tuple[Any, ...]:
@@ -88,7 +92,11 @@ def _is_family(env: EnvBase) -> bool:
 
 
 def _max_step_time(env: EnvBase) -> float:
-    """The most time that one step stands for. Only uniformized dynamics have such a limit."""
+    """The most time that one step stands for.
+
+    A step is normally a whole period, so there is no limit. Under uniformized dynamics every step
+    stands for the scenario's ``min_period``, however long its period is.
+    """
     return env.scenario.min_period if batch_of(env).rules.uniformized else math.inf
 
 
@@ -104,7 +112,12 @@ def _costs_and_periods(infos: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _last_decisions_of(env: gym.vector.VectorEnv) -> tuple[np.ndarray, np.ndarray]:
-    """The states in which a vector's last step began, with shape (envs,), and its p, (envs, n)."""
+    """The decisions of a vector's last step.
+
+    Returns:
+        The states in which they were made, with shape (envs,), and their move probabilities p,
+        with shape (envs, n).
+    """
     inner = env.unwrapped
     if isinstance(inner, EnvBase):
         return last_decisions(inner)
@@ -113,7 +126,7 @@ def _last_decisions_of(env: gym.vector.VectorEnv) -> tuple[np.ndarray, np.ndarra
     return np.concatenate(states), np.concatenate(p)
 
 
-def _begins_new_run(
+def _is_full_seeded_reset(
     seed: int | Sequence[int | None] | None, options: Mapping[str, object] | None
 ) -> bool:
     """Whether a vector's reset has a seed, and is for all sub-environments."""
@@ -124,11 +137,13 @@ def _begins_new_run(
 
 
 def _new_relative_reward(env: EnvBase, memory: int) -> RunningRate | EpisodeRate:
+    """The estimator of the relative reward that suits this environment."""
     memory = fields.whole(memory, "memory", least=2)
     return EpisodeRate() if _is_family(env) else RunningRate(keep=1 - 1 / memory)
 
 
 def _new_advantage_reward(envs: list[EnvBase], memory: int) -> Advantage:
+    """One estimator of the advantage reward for all these environments, if they can share one."""
     if any(_is_family(env) for env in envs):
         raise InputError(NO_ADVANTAGE_IN_A_FAMILY)
     first, *others = envs
@@ -146,17 +161,31 @@ def _new_advantage_reward(envs: list[EnvBase], memory: int) -> Advantage:
 # The names under which pickles store the kinds of reward, and `_max_step_time`.
 _STORED_REWARDS = {"advantage": Advantage, "running": RunningRate, "episode": EpisodeRate}
 _STORED_MAX_STEP_TIME = "_tick"
-_RunningRate = legacy.Stored  # pickles up to 0.3.0 name this class
+
+# Pickles up to 0.3.0 name this class. It only helps to load them, and is not `RunningRate`.
+_RunningRate = legacy.Stored
 
 
 class _LearnedReward:
-    """The base of the reward wrappers, which pickles what they have learned as plain data."""
+    """The base of the reward wrappers, which pickles what they have learned as plain data.
+
+    A new learned reward needs three things:
+
+    1. An estimator in ``env/rewards.py``: a dataclass with ``pay`` and ``clear``.
+    2. An entry for that class in `_STORED_REWARDS`. Without one, pickling and copying fail.
+    3. A single and a vector wrapper on this base. Each sets the two attributes below, calls ``pay``
+       in ``step``, and calls ``clear`` in a seeded ``reset``.
+
+    Attributes:
+        _reward: The estimator, which learns from the steps and computes their rewards.
+        _max_step_time: The result of the function `_max_step_time` for the wrapped environment.
+    """
 
     _reward: Advantage | RunningRate | EpisodeRate
     _max_step_time: float
 
     def _share_of_period(self, tau: PerEnv) -> PerEnv:
-        """The part of a period τ that one step stands for."""
+        """The part of a period τ that one step stands for: 1, or min_period / τ if uniformized."""
         if self._max_step_time == math.inf:
             return 1.0
         return uniformized_share(tau, self._max_step_time)
@@ -278,7 +307,7 @@ class VectorAdvantageReward(_LearnedReward, gym.vector.VectorWrapper):
         options: dict[str, object] | None = None,
     ) -> tuple[Any, dict[str, Any]]:
         """Reset the environment. A seed with no ``reset_mask`` also clears the estimates."""
-        if _begins_new_run(seed, options):
+        if _is_full_seeded_reset(seed, options):
             self._reward.clear()
         return self.env.reset(seed=seed, options=options)  # type: ignore[arg-type]
 
@@ -396,7 +425,7 @@ class VectorRelativeCost(_LearnedReward, gym.vector.VectorWrapper):
         if isinstance(self._reward, EpisodeRate):
             mask = options.get("reset_mask", True) if options else True
             self._reward.clear(mask)
-        elif _begins_new_run(seed, options):
+        elif _is_full_seeded_reset(seed, options):
             self._reward.clear()
         return self.env.reset(seed=seed, options=options)  # type: ignore[arg-type]
 

@@ -14,7 +14,10 @@ cost / optimum − 1.
 - ``values.py`` gives a policy's true V and Q, to check a critic against.
 - ``signatures.py`` keeps the private fields of the result classes out of their signatures.
 
-The symbols are those of docs/model.md. In state i, a decision is the move probabilities p and the
-period τ, and its expected cost is c. A policy has a cost rate ρ = Σc / Στ and a relative value h_i
-for each of the n states. A star marks those of the optimal policy: ρ* and h*.
+The symbols are those of docs/model.md. The state i is the one of n configurations that ran last.
+A decision is the move probabilities p, for the next configuration, and the period τ for which that
+will run. The expected cost c of that one period is a migration cost plus a loss from attacks.
+
+A policy's cost is its cost rate ρ = Σc / Στ. Its relative value h_i is what a start in state i adds
+to the total cost, compared with the best start. A star marks the optimal policy's: ρ* and h*.
 """

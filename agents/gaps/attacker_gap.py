@@ -79,7 +79,8 @@ def _attack_probabilities(scenario: Scenario, attacker: object) -> np.ndarray:
     """The probability that each attack is made, with shape (n, grid periods, attacks).
 
     A scenario may have several attackers, each with attacks of its own. ``attacker`` is asked in
-    the role of each, and the answers are weighted by the probability that this one comes.
+    the role of each, and the answers are weighted by the probability that this one comes. A
+    ``role`` is the index of one of the scenario's attackers.
     """
     if isinstance(attacker, str | Mapping):
         raise InputError(
@@ -89,14 +90,18 @@ def _attack_probabilities(scenario: Scenario, attacker: object) -> np.ndarray:
     attacks = scenario.attacks
     grid = scenario.period_grid
     ask = AttackerAdapter(as_trained(attacker))
-    if ask.adapter.keywords & {"p", "gains"}:
+    wanted_keywords = ask.adapter.keywords
+    if wanted_keywords & {"p", "gains"}:
         raise InputError("attacker takes p or gains, which it does not see in the two-player game")
-    params = GameArrays.of(scenario)
+    arrays = GameArrays.of(scenario)
     questions = list(np.ndindex(scenario.n, len(grid), len(attacks.shares)))
     answers = np.zeros((scenario.n, len(grid), len(attacks)))
 
     def answer(state: int, period_index: int, role: int) -> np.ndarray:
-        return ask(attacker_observation(params, 0, state, grid[period_index], role))
+        observation = attacker_observation(
+            arrays, scenario_index=0, state=state, tau=grid[period_index], attacker_index=role
+        )
+        return ask(observation)
 
     def answers_the_same(state: int, period_index: int, role: int) -> bool:
         first_answer = answers[state, period_index] * (attacks.owners == role)
@@ -106,7 +111,7 @@ def _attack_probabilities(scenario: Scenario, attacker: object) -> np.ndarray:
         for state, period_index, role in questions:
             answers[state, period_index] += answer(state, period_index, role)
         shuffled = np.random.default_rng(0).permutation(len(questions))
-        repeated = np.resize(shuffled, _REPEATED_QUESTIONS)
+        repeated = np.resize(shuffled, _REPEATED_QUESTIONS)  # it cycles if there are fewer
         is_deterministic = all(answers_the_same(*questions[index]) for index in repeated)
 
     if ask.adapter.is_recurrent or hasattr(attacker, "observe"):
@@ -135,8 +140,8 @@ def _move_costs(scenario: Scenario, attack_probabilities: np.ndarray) -> np.ndar
 def _best_reply(scenario: Scenario, attack_probabilities: np.ndarray) -> tuple[float, Policy]:
     """The least cost per unit time against these attacks, and its policy, by policy iteration.
 
-    The attacks do not depend on p, so the cost is linear in p. The best p therefore gives the floor
-    α to every move, and all the spare probability to the cheapest one.
+    The attacks do not depend on p, so the cost is linear in p. The best p therefore gives every
+    move the scenario's ``min_probability`` α, and the cheapest move all the spare probability.
     """
     n = scenario.n
     alpha = scenario.min_probability

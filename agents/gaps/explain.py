@@ -1,4 +1,11 @@
-"""Why an agent is off: a wrong objective, a local optimum, or learning that is unfinished."""
+"""Why an agent is off: a wrong objective, a local optimum, or learning that is unfinished.
+
+`explain` measures the first two causes, with `objective_gap` and `nearby_gap`. `Causes` gives the
+rest of the gap to the third, and names the largest. `Explanation` holds and prints the result.
+
+A new cause needs a place in all three. The reports of experiments also use `Causes`, in
+``experiments/report/causes.py``.
+"""
 
 import math
 import os
@@ -37,7 +44,7 @@ class Causes(NamedTuple):
 
     Attributes:
         objective: The gap of the best policy for the learner's reward, but at most the whole gap.
-        nearby: The gap of the nearest local optimum.
+        nearby: The gap of the local optimum that a descent from the learner's policy reaches.
         unfinished: The part of the gap beyond the larger of those two.
     """
 
@@ -62,10 +69,15 @@ class Causes(NamedTuple):
     @property
     def main(self) -> str:
         """The name of the largest cause, or ``"none"`` if the gap is negligible."""
-        if max(self.objective, self.nearby) + self.unfinished < _NEGLIGIBLE_GAP:
+        gap = max(self.objective, self.nearby) + self.unfinished
+        if gap < _NEGLIGIBLE_GAP:
             return "none"
-        names = ("wrong objective", "local optimum", "unfinished learning")
-        return names[self.index(max(self))]
+        sizes = {
+            "wrong objective": self.objective,
+            "local optimum": self.nearby,
+            "unfinished learning": self.unfinished,
+        }
+        return max(sizes, key=lambda name: sizes[name])  # the first wins a tie
 
 
 @hide_private_fields
@@ -194,7 +206,7 @@ def explain(
     causes = Causes.of(split.gap, objective, nearby)
     return Explanation(
         **vars(split),
-        objective=objective,
+        objective=objective,  # unlike `causes.objective`, this may be None or exceed the gap
         nearby=nearby,
         unfinished=causes.unfinished,
         cause=causes.main,
@@ -216,15 +228,15 @@ def nearby_gap(scenario: Scenario, optimum: float, periods: np.ndarray) -> float
     """
     problem = SolverProblem(scenario)
     shortest, longest = scenario.min_period, scenario.max_period
-    current = iterate_policy(
-        problem, search_own_periods(problem, np.clip(periods, shortest, longest))
-    )
+    # `iterate_policy` finds the best policy among those with the periods that a search allows.
+    only_these_periods = search_own_periods(problem, np.clip(periods, shortest, longest))
+    current = iterate_policy(problem, only_these_periods)
     largest_step = math.log(longest / shortest) / _STEPS_ACROSS_RANGE
     for step in largest_step / _STEP_DIVISOR ** np.arange(_STEP_SIZES):
         factors = np.exp([0, -step, step])  # staying comes first, so that it wins a tie
         for _ in range(_MAX_STEPS_OF_A_SIZE):
             before = current.periods
-            candidates = np.clip(before[:, None] * factors, shortest, longest)
+            candidates = np.clip(before[:, None] * factors, shortest, longest)  # shape (n, 3)
             current = iterate_policy(problem, search_own_periods(problem, candidates), current)
             if (current.periods == before).all():
                 break

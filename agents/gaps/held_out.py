@@ -2,6 +2,9 @@
 
 A family draws one scenario for each seed. Training uses the seeds from `FIRST_TRAINING_SEED` up,
 and the seeds below that are held out.
+
+An agent *carries* a family if it, or the environment that comes with it, says which family it was
+trained on. Its *table* is its decision in each state of a scenario.
 """
 
 import dataclasses
@@ -29,9 +32,9 @@ from mtd_gym.utils import fields
 from mtd_gym.utils.errors import warn
 from mtd_gym.utils.memory import require_memory
 
-_CONTRADICTION_REMEDY = "leave that out, or hand over the game that you mean as (agent, env)"
+_CONTRADICTION_REMEDY = "leave that out, or hand over the environment that you mean as (agent, env)"
 _BYTES_PER_MOVE = 32  # an allowance for the n × n arrays that are kept for each scenario
-_HUGE = 1e308  # stands in for an infinite mean, since ∞ − ∞ is not a number
+_HUGE = 1e308  # stands in for an infinite mean, whose lower end would be ∞ − ∞ and not a number
 
 # The search for held-out scenarios that also occur in training draws so many training scenarios.
 _DRAWS_PER_HELD_OUT_SCENARIO = 3
@@ -64,7 +67,7 @@ class HeldOut:
         if len(values) > 1 and math.isfinite(mean):
             standard_error = values.std(ddof=1) / math.sqrt(len(values))
             margin = float(special.stdtrit(len(values) - 1, 0.975) * standard_error)
-        return cls(mean, min(mean, _HUGE) - margin, mean + margin, tuple(each))
+        return cls(mean, low=min(mean, _HUGE) - margin, high=mean + margin, each=tuple(each))
 
 
 def held_out(
@@ -95,8 +98,9 @@ def held_out(
     Args:
         agent: An object with ``predict``, a torch module, a function, or a pair ``(agent, env)``.
             It acts through copies of its own wrappers, and keeps its ``state`` within an episode.
-        family: As in ``MTDFamily-v0``. By default the one that the agent carries, or ``"paper-a"``.
-            One that contradicts the agent's is an error, and so for ``n`` and ``observe``.
+        family: As in ``MTDFamily-v0``. By default the one that the agent was trained on, if that is
+            known, or else ``"paper-a"``. It is an error if ``family``, ``n`` or ``observe``
+            contradicts the agent's own.
         n: The number of configurations.
         observe: ``"scenario"`` or ``"outcome"``. By default the agent's own, or ``"scenario"``.
         count: The number of scenarios, at most 1,000.
@@ -139,7 +143,7 @@ def scores_on(
     tested: AgentUnderTest,
     family: Family,
     seeds: Sequence[int],
-    seed: int,
+    episode_seed: int,
     attacker: object = BEST_RESPONSE,
 ) -> list[Gap] | list[float]:
     """Score an agent on some scenarios of a family, as `held_out` describes.
@@ -148,7 +152,8 @@ def scores_on(
         tested: The agent, already bound to ``family``.
         family: The family.
         seeds: The seeds of the scenarios, which may be held out or not.
-        seed: Seeds the episodes, and meanwhile the process-wide generators.
+        episode_seed: Seeds the episodes. It also seeds the process-wide random generators, which
+            are restored afterwards.
         attacker: The attacker in the episodes whose regret is measured.
 
     Returns:
@@ -159,6 +164,7 @@ def scores_on(
     scenarios = [family.scenario(scenario_seed) for scenario_seed in seeds]
     scenario_seeds = np.array(seeds)
 
+    # Such an agent is handed each scenario, and answers with a policy.
     if plans_any_scenario(tested.agent):
         policies = [tested.agent.policy_for(scenario) for scenario in scenarios]
         if family.observe == "scenario":
@@ -166,9 +172,9 @@ def scores_on(
         tested = AgentUnderTest(_PolicyPerEnv(policies)).bind(family, length=tested.episode_steps)
 
     with generators.preserved(tested.agent):
-        generators.seed_all(seed % 2**32)
+        generators.seed_all(episode_seed % 2**32)
         if family.observe == "outcome":
-            return _episode_regrets(tested, scenarios, scenario_seeds, seed, attacker)
+            return _episode_regrets(tested, scenarios, scenario_seeds, episode_seed, attacker)
         table = tabulate_policy(tested, scenario_seeds)
         if table.inexactness is None:
             return _exact_gaps(scenarios, map(Policy, table.p, table.tau, scenarios))
@@ -177,7 +183,7 @@ def scores_on(
             "or its wrappers have memory; each gap is therefore the regret of one episode, with no "
             "where and when"
         )
-        regrets = _episode_regrets(tested, scenarios, scenario_seeds, seed, attacker)
+        regrets = _episode_regrets(tested, scenarios, scenario_seeds, episode_seed, attacker)
     return list(map(_regret_as_gap, scenarios, regrets))
 
 
@@ -253,16 +259,16 @@ def _exact_gaps(scenarios: Sequence[Scenario], policies: Iterable[Policy]) -> li
 
 def _regret_as_gap(scenario: Scenario, regret: float) -> Gap:
     """A `Gap` of this size. Only a table's gap can be split into where and when."""
-    least_cost = optimum(scenario, grid=False).cost
-    cost = least_cost * (1 + regret)
-    return Gap(cost=cost, optimum=least_cost, gap=regret, where=math.nan, when=math.nan)
+    optimal_rate = optimum(scenario, grid=False).cost
+    cost = optimal_rate * (1 + regret)
+    return Gap(cost=cost, optimum=optimal_rate, gap=regret, where=math.nan, when=math.nan)
 
 
 def _episode_regrets(
     tested: AgentUnderTest,
     scenarios: Sequence[Scenario],
     scenario_seeds: np.ndarray,
-    seed: int,
+    episode_seed: int,
     attacker: object,
 ) -> list[float]:
     """Play one episode in each scenario, and return the regret of each."""
@@ -271,9 +277,11 @@ def _episode_regrets(
     steps = EPISODE_STEPS if tested.episode_steps is None else tested.episode_steps
     with checked_rollout(tested, attacker=attacker, num_envs=num_envs) as rollout:
         meters = [RegretMeter(rollout.first_batch.rules.uniformized) for _ in scenarios]
-        for indices in rollout.trajectories(count, np.random.default_rng(seed), scenario_seeds):
+        rng = np.random.default_rng(episode_seed)
+        # Each round starts an episode in every active sub-environment. Episode k is in scenario k.
+        for episodes in rollout.trajectories(count, rng, scenario_seeds):
             for decisions in rollout.play(steps):
-                for env_index, k in zip(rollout.active_envs, indices, strict=True):
+                for env_index, k in zip(rollout.active_envs, episodes, strict=True):
                     own = decisions.env_indices == env_index
                     meters[k].add(
                         scenarios[k], decisions.states[own], decisions.p[own], decisions.tau[own]

@@ -1,9 +1,9 @@
 """Where a perfect learner would end: the gap of the best policy for a reward and a discount.
 
 That policy is found by policy iteration. For a given period, the best move probabilities come from
-the solver's inner problem: minimise the attack loss plus p·θ, where θ_j is the price of a move to
-configuration j. The periods are searched on a fine grid and then refined, so the result has no
-certificate.
+the solver's inner problem: minimise the expected loss from attacks plus p·θ, where θ_j is the price
+of a move to configuration j. The periods are searched on a fine grid and then refined. So unlike
+the solver's result, this one comes with no bound that proves it.
 """
 
 from collections.abc import Callable
@@ -28,7 +28,7 @@ _VALUE_TOLERANCE = 1e-7  # policy iteration stops at this change, as a share of 
 _SCANNED_GAPS = 32
 _LEAST_SCANNED_GAP = 0.002
 _BISECTION_TOLERANCE = CERTIFIED_TOLERANCE / 10
-_LEAST_JUMP = 10 * CERTIFIED_TOLERANCE
+_LEAST_JUMP = 10 * CERTIFIED_TOLERANCE  # a smaller relative fall in cost counts as smooth
 
 
 class ObjectiveGap(NamedTuple):
@@ -59,7 +59,8 @@ def objective_gap(scenario: Scenario, optimum: float, reward: str, discount: flo
     learner = _PerfectLearner(scenario, discount, per_time=reward == "rate")
     if reward == "relative" and optimum > 0:
         return _relative_reward_gap(learner, optimum)
-    excess = learner.best_policy_cost() - optimum
+    # The other rewards have no ρ. With an optimum of 0, the relative reward's ρ is taken to be 0.
+    excess = learner.best_policy_cost(rho=0.0) - optimum
     return ObjectiveGap(max(relative_excess(excess, optimum), 0.0))
 
 
@@ -78,7 +79,7 @@ class _PerfectLearner:
         self._grid = scenario.log_periods(_GRID_POINTS)
         self._values = np.zeros(scenario.n)  # each state's sum of penalties, less the least sum
 
-    def best_policy_cost(self, rho: float = 0.0) -> float:
+    def best_policy_cost(self, rho: float) -> float:
         """The true cost Σc / Στ of the best policy for this ρ.
 
         Policy iteration starts from the values at which the last call ended.
@@ -97,7 +98,11 @@ class _PerfectLearner:
         return evaluate(self._scenario, Policy(p, tau, self._scenario)).cost
 
     def largest_myopic_rate(self) -> float:
-        """The least c / τ of a decision on the grid, in the state where that is largest."""
+        """The largest of the states' myopic rates.
+
+        A state's myopic rate is the least c / τ of any decision there with a period on the grid.
+        It takes no account of the state that follows.
+        """
         inner = self._problem.inner(self._scenario.migration_cost.copy())
         rates = inner.table(self._problem.exposure(self._grid), self._grid) / self._grid
         return float(rates.min(axis=1).max())
@@ -135,8 +140,9 @@ class _PerfectLearner:
         return periods
 
     def _inner_optima(self, candidates: np.ndarray) -> np.ndarray:
-        """The inner problem's optimum for each state and each period in its row of candidates."""
-        # Under c / τ the prices depend on the period, so each column is a problem of its own.
+        """The inner problem's optimum for each candidate period. Both have shape (n, count)."""
+        # Under c / τ the prices depend on the period, so each column is a block of its own.
+        # Otherwise `_move_prices` ignores the periods, and all columns form one block.
         block_count = candidates.shape[1] if self._per_time else 1
         optima = []
         for block in np.hsplit(candidates, block_count):
@@ -175,20 +181,29 @@ def _relative_reward_gap(learner: _PerfectLearner, optimum: float) -> ObjectiveG
 
 
 def _fixed_point(resulting_gap: Callable[[float], float], low: float, high: float) -> ObjectiveGap:
-    """Bisect for the assumed gap at which the resulting gap falls from above it to below it."""
+    """Bisect for the assumed gap at which the resulting gap falls from above it to below it.
+
+    If it falls by a jump, no single policy is a fixed point, and the result has a remark.
+
+    Args:
+        resulting_gap: From the gap that the reward's ρ assumes to the gap of its best policy.
+        low: An assumed gap that results in a larger one.
+        high: A larger assumed gap that does not.
+    """
     while high - low > _BISECTION_TOLERANCE * (1 + high):
         middle = (low + high) / 2
         if resulting_gap(middle) > middle:
             low = middle
         else:
             high = middle
-    before = resulting_gap(low)
-    after = resulting_gap(high)
-    if before - after > _LEAST_JUMP * (1 + high):
+    gap_at_low = resulting_gap(low)
+    gap_at_high = resulting_gap(high)
+    # 1 + high is the cost in units of the optimum, so both tolerances are relative to the cost.
+    if gap_at_low - gap_at_high > _LEAST_JUMP * (1 + high):
         return ObjectiveGap(
             float(high),
             "no policy is the best for the relative reward at its own cost, so a perfect "
-            f"learner would switch between gaps of {after:.2%} and {before:.2%}; the "
+            f"learner would switch between gaps of {gap_at_high:.2%} and {gap_at_low:.2%}; the "
             "objective's gap is that of the mixture in which it would settle",
         )
-    return ObjectiveGap(max(after, 0.0))
+    return ObjectiveGap(max(gap_at_high, 0.0))

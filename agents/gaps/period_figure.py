@@ -72,17 +72,19 @@ def period_figure(scenario: Scenario, agents: Mapping[str, ArrayLike], most: int
     curve_costs = period_costs(curve_periods)
     marked_costs = period_costs(marked_periods)
 
-    losses = stationary(best.transitions) * marked_costs.max(axis=1)
-    states = np.sort(np.argsort(-losses, kind="stable")[:most])
-    top = max(1.0, 2 * marked_costs[states].max())
+    # A state's weight is its dearest mark, times how often the optimal policy visits it.
+    weights = stationary(best.transitions) * marked_costs.max(axis=1)
+    states = np.sort(np.argsort(-weights, kind="stable")[:most])
+    y_limit = max(1.0, 2 * marked_costs[states].max())
 
     figure, panels, columns = _figure_with_panels(len(states))
     for axes, state in zip(panels, states, strict=True):
         axes.plot(curve_periods[state], curve_costs[state], color="0.35", linewidth=1.2)
         marks = _draw_marks(axes, marked_periods[state], marked_costs[state])
         axes.set_title(f"after {shorten(scenario.names[state], _MAX_NAME_LENGTH)}", fontsize=9)
-        _format_axes(axes, top, is_share=period_costs.optimal_rate > 0)
+        _format_axes(axes, y_limit, is_share=period_costs.optimal_rate > 0)
 
+    # The marks look alike in all panels, so the last panel's serve for the legend.
     labels = ["the best period", *agents]
     figure.legend(marks, labels, loc="outside lower center", ncols=min(len(labels), 3), title=" ")
     for axes in panels[-columns:]:  # the lowest panel of each column
@@ -124,8 +126,8 @@ def _draw_marks(axes: Axes, periods: np.ndarray, costs: np.ndarray) -> list[Line
     return marks
 
 
-def _format_axes(axes: Axes, top: float, is_share: bool) -> None:
-    """Give a panel log scales, with costs from 0 to ``top``, in percent if they are shares."""
+def _format_axes(axes: Axes, y_limit: float, is_share: bool) -> None:
+    """Give a panel log scales, with costs from 0 to ``y_limit``, in percent if they are shares."""
     axes.set_xscale("log")
     decades = np.ptp(np.log10(axes.get_xlim()))
     ticks_in_a_decade = (1, 2, 5) if decades < 2 else (1,)
@@ -133,6 +135,6 @@ def _format_axes(axes: Axes, top: float, is_share: bool) -> None:
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set_yscale("symlog", linthresh=0.01, linscale=0.5)
     axes.minorticks_off()  # they would take most of the time to draw
-    axes.set_ylim(0, top)
+    axes.set_ylim(0, y_limit)
     axes.yaxis.set_major_formatter(lambda y, _: f"{100 * y:,.6g}%" if is_share else f"{y:g}")
     axes.grid(axis="y", color="0.92")

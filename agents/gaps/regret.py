@@ -5,8 +5,9 @@ play. Here ρ* and h* are the cost rate and the relative values of the optimal p
 is the sum of those amounts, as a share of ρ* Στ, which the optimum pays in the same time. For a
 fixed policy it tends to the gap.
 
-`RegretMeter` keeps the two sums. The wrapper `RecordRegret` puts a listener with a meter into each
-environment, which may live in another process, and collects their sums when it is asked.
+`RegretMeter` keeps the two sums. The wrapper `RecordRegret` gives each environment a *listener*: a
+callback that hears every decision, and here adds it to a meter. An environment may live in another
+process, so the wrapper collects the meters' sums only when it is asked.
 """
 
 import functools
@@ -168,8 +169,12 @@ class _RegretRecorder:
         if not isinstance(inner, EnvBase) and cast(gym.vector.VectorEnv, inner).closed:
             return self._latest_sums  # the environments may be gone, with their processes
         sums_by_env = self._in_each_env(_listener_sums)
-        own = [sums[k] for sums, k in zip(sums_by_env, self._listener_indices, strict=True)]
-        given_up, least_cost = np.sum([self._initial_sums, *own], axis=0).tolist()
+        # Another `RecordRegret` may have listeners in the same environments.
+        own_sums = [
+            sums_by_listener[index]
+            for sums_by_listener, index in zip(sums_by_env, self._listener_indices, strict=True)
+        ]
+        given_up, least_cost = np.sum([self._initial_sums, *own_sums], axis=0).tolist()
         self._latest_sums = given_up, least_cost
         return self._latest_sums
 

@@ -37,12 +37,18 @@ class _Reward(NamedTuple):
 
     @classmethod
     def settled_under(cls, name: str, policy: StateMeans) -> "_Reward":
+        """The reward of this name under a policy, given by its mean decision in each state."""
         cost_rate, h = relative_values(policy.p, policy.cost, policy.tau)
         mean_cost = float(stationary(policy.p) @ policy.cost)
         return cls(name, cost_rate, h, mean_cost if mean_cost else 1.0)
 
     def expected(self, states: np.ndarray, decisions: StateMeans) -> np.ndarray:
-        """The expected reward of each decision, which is made in its entry of ``states``."""
+        """The expected reward of each decision.
+
+        Args:
+            states: The state in which each decision is made, with shape (decisions,).
+            decisions: Their p, c, τ and c / τ. Here a row is a decision, and need not be a state.
+        """
         if self.name == "rate":
             return -decisions.rate
         if self.name == "cost":
@@ -77,8 +83,8 @@ class Values:
 
         Args:
             states: The index of the state for each action, or one index for all actions.
-            actions: A plain action of ``MTD-v0``, with shape (n + 1,), or a batch of them, with
-                shape (batch, n + 1).
+            actions: An action as ``MTD-v0`` takes it without wrappers, with shape (n + 1,), or a
+                batch of them, with shape (batch, n + 1).
 
         Returns:
             Q for each action, with shape () or (batch,).

@@ -1,12 +1,15 @@
 """The arithmetic of the reward wrappers: rewards that agree with the objective Σc / Στ.
 
-Here c is the cost of a period and τ is its length. Each class learns only from what an agent sees
-and does. Its ``pay`` takes one step, updates the estimates, and returns the rewards. These
-arguments of ``pay`` have one entry for each sub-environment:
+Here c is the cost of a period and τ is its length. Each class is an estimator, which learns only
+from what an agent sees and does. Its ``pay`` takes one step, updates the estimates, and returns the
+rewards. These arguments of ``pay`` have one entry for each sub-environment:
 
 - ``cost`` and ``tau`` are c and τ. Both are 0 for a sub-environment that only reset in this step.
-- ``share`` is the part of its period that the step stands for. It is 1, except under uniformized
-  dynamics, and may be one number for all.
+- ``share`` is the part of its period that the step stands for, and may be one number for all. It is
+  1, except under uniformized dynamics. There every step stands for the same time, the scenario's
+  ``min_period``, so the share is min_period / τ.
+
+A *fading* sum is multiplied by a factor below 1 before each addition, so that old steps count less.
 
 The wrappers' pickles store the fields of these classes by name, so the names must not change.
 """
@@ -55,8 +58,8 @@ class EpisodeRate:
     """The relative reward in a family, where each episode has a cost rate of its own.
 
     The first t rewards of an episode add up to −t ρ_t, where ρ_t is Σc / Στ over those t steps.
-    A return is then a sum of the −ρ_t with weights that are never negative, whatever the discount.
-    So wasting cost cannot pay. Under −(c − ρτ) it could, by raising ρ for the rest of the episode.
+    Whatever the discount, a return is then −Σ_t a_t ρ_t, with weights a_t ≥ 0. So wasting cost
+    cannot pay. Under −(c − ρτ) it could, by raising ρ for the rest of the episode.
 
     Attributes:
         cost: The sum of costs in each sub-environment's episode so far.
@@ -81,11 +84,11 @@ class EpisodeRate:
 
     def pay(self, cost: PerEnv, tau: PerEnv, share: PerEnv) -> PerEnv:
         """Add one step to each episode, and return that step's rewards."""
-        total_before = self.steps * self.cost_rate
+        charged_before = self.steps * self.cost_rate  # t ρ_t, which is minus the rewards so far
         self.cost = self.cost + cost * share
         self.time = self.time + tau * share
         self.steps = self.steps + (tau > 0)
-        return total_before - self.steps * self.cost_rate
+        return charged_before - self.steps * self.cost_rate
 
 
 @dataclass
@@ -136,23 +139,26 @@ class Advantage:
         """
         n = len(self.values)
         playing = tau > 0  # the others only reset
-        weights = share * playing
+        weights = share * playing  # how much of each period counts
         count = int(np.count_nonzero(playing))
         if count == 0:
             return np.zeros(len(tau))
 
+        # With this factor, the fading count of steps tends to n × memory + count.
         keep = n * self.memory / (n * self.memory + count)
         self.cost = keep * self.cost + float(weights @ cost)
         self.time = keep * self.time + float(weights @ tau)
         self.steps = keep * self.steps + count
 
-        # First ρ takes up the error that all states have in common.
+        # A decision's excess is c + p·h − h_i − ρτ, whose mean should be zero in every state.
+        # First ρ is corrected by the excess of all states together.
         cost_with_future = cost + p @ self.values - self.values[states]
         self.cost_rate += float(weights @ (cost_with_future - self.cost_rate * tau)) / self.time
         excess = weights * (cost_with_future - self.cost_rate * tau)
 
-        # Then each h_i takes up its own state's, with a step size of 1 / visits. The counts fade,
-        # so that this step size stays large enough for h to follow a policy that changes.
+        # Then each h_i is corrected by the excess left in state i, with a step size of 1 / visits.
+        # The counts fade, so that this step size stays large enough to follow a changing policy.
+        # `np.bincount(states, x, n)` is the sum of x in each state, with shape (n,).
         self.visits *= self.memory / (self.memory + np.bincount(states, playing, n))
         self.visits += np.bincount(states, weights, n)
         self.values += np.bincount(states, excess, n) / np.where(self.visits, self.visits, 1.0)
