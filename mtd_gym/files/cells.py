@@ -8,6 +8,8 @@ Rows and columns are counted from 0. *Lines* are the file's own numbers, counted
 """
 
 import dataclasses
+import itertools
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -181,7 +183,7 @@ class Cells:
     @cached_property
     def distinct(self) -> list[str]:
         """The distinct texts, in the order of their first appearance."""
-        return list(dict.fromkeys(self.texts.tolist()))
+        return self._factorised[0]
 
     @cached_property
     def shapes(self) -> set[str]:
@@ -224,6 +226,13 @@ class Cells:
         return self.rows[row], self.columns[column]
 
     @cached_property
+    def _factorised(self) -> tuple[list[str], np.ndarray]:
+        """The distinct texts, and each cell's index among them, from one pass over the cells."""
+        index_of: defaultdict[str, int] = defaultdict(itertools.count().__next__)
+        indices = np.fromiter(map(index_of.__getitem__, self.texts.tolist()), np.intp, len(self))
+        return list(index_of), indices
+
+    @cached_property
     def _representatives(self) -> list[str]:
         """The texts that functions are applied to.
 
@@ -241,7 +250,8 @@ class Cells:
 
     def _for_each_cell(self, values: Iterable[object], dtype: DTypeLike) -> np.ndarray:
         """Expand one value for each representative text to one for each cell."""
-        if len(self._representatives) < len(self):
-            value_of = dict(zip(self._representatives, values, strict=True))
-            values = map(value_of.get, self.texts.tolist())
-        return np.fromiter(values, dtype, len(self))
+        for_representatives = np.fromiter(values, dtype, len(self._representatives))
+        if len(for_representatives) == len(self):
+            return for_representatives
+        _, indices = self._factorised
+        return for_representatives[indices]
