@@ -32,7 +32,7 @@ from mtd_gym.game.step import uniformized_share
 from mtd_gym.interop.libraries import as_array_like
 from mtd_gym.scenario import Scenario
 from mtd_gym.utils import fields, legacy
-from mtd_gym.utils.errors import InputError
+from mtd_gym.utils.errors import InputError, warn
 
 __all__ = [
     "AdvantageReward",
@@ -46,8 +46,8 @@ __all__ = [
 # An attribute of the action space, which SB3 stores with a model, so that scoring can find it.
 EXPOSURE_MARK = "mtd_exposure_encoding"
 NO_EXPOSURE_WHEN_HIDDEN = (
-    "ExposureAction reads the scenario's attack times, which observe='outcome' hides; use the "
-    "plain encoding, or observe='scenario'"
+    "ExposureAction reads the attack times that observe='outcome' hides, so the result uses the "
+    "hidden scenario; say so when you publish it, or use the plain encoding"
 )
 NO_ADVANTAGE_IN_A_FAMILY = (
     "the advantage reward learns the values of one scenario; in a family it would have only one "
@@ -440,11 +440,10 @@ class VectorRelativeCost(_LearnedReward, gym.vector.VectorWrapper):
 
 
 def _exposure_action_space(env: gym.Env | gym.vector.VectorEnv, space: gym.Space) -> gym.Space:
-    """A copy of ``space`` with the `EXPOSURE_MARK`, unless ``env`` hides its attack times."""
-    for inner in unwrapped_envs(env):
-        family = batch_of(inner).family
-        if family is not None and family.observe == "outcome":
-            raise InputError(NO_EXPOSURE_WHEN_HIDDEN)
+    """A copy of ``space`` with the `EXPOSURE_MARK`. It warns if ``env`` hides its scenario."""
+    families = [batch_of(inner).family for inner in unwrapped_envs(env)]
+    if any(family is not None and family.observe == "outcome" for family in families):
+        warn(NO_EXPOSURE_WHEN_HIDDEN)
     marked = copy.copy(space)
     setattr(marked, EXPOSURE_MARK, True)
     return marked
@@ -463,7 +462,8 @@ class ExposureAction(gym.ActionWrapper, gym.utils.RecordConstructorArgs):
     agent, pass ``encoding="exposure"``.
 
     Args:
-        env: An ``MTD-v0``, or an ``MTDFamily-v0`` that shows its scenario; wrapped or not.
+        env: An ``MTD-v0``, or an ``MTDFamily-v0``, wrapped or not. A family that hides its
+            scenario gives a warning, since the encoding then uses what the agent should not know.
 
     Example:
         With equal weights, the attacker's expected gain p_j w_j(τ) is the same for every j.

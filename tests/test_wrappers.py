@@ -8,6 +8,7 @@ from oracles import mixed_scenario, random_policy
 
 from mtd_gym import InputError, Policy, Scenario, evaluate, random_scenario
 from mtd_gym.agents import solve
+from mtd_gym.utils.errors import DoubtWarning
 from mtd_gym.wrappers import (
     AdvantageReward,
     ExposureAction,
@@ -95,6 +96,20 @@ def test_each_environment_of_a_vector_is_encoded_by_its_own_scenario():
     batch = np.random.default_rng(0).uniform(-1, 1, (3, 4))
     singles = [ExposureAction(make()).action(row) for make, row in zip(makers, batch, strict=True)]
     np.testing.assert_array_equal(vector.actions(batch), singles)
+
+
+@pytest.mark.parametrize("form", ["single", "vector_entry_point", "sync"])
+def test_exposure_actions_run_in_a_hidden_family_with_a_warning(form):
+    options = {"n": 4, "observe": "outcome"}
+    with pytest.warns(DoubtWarning, match="uses the hidden scenario") as caught:
+        if form == "single":
+            env = ExposureAction(gym.make("MTDFamily-v0", **options))
+        else:
+            env = VectorExposureAction(gym.make_vec("MTDFamily-v0", 2, form, **options))
+    assert len(caught) == 1
+    env.reset(seed=0)
+    *_, info = env.step(np.ones(env.action_space.shape, np.float32))
+    assert np.all(info["tau"] == 5.0)
 
 
 def exact_advantages(scenario, policy, p, tau):
