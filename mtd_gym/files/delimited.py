@@ -1,14 +1,14 @@
 """Parsing delimited text, such as CSV or the printed output of a database, into a `Table`."""
 
-import itertools
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mtd_gym.files.cells import Table, require_small
 from mtd_gym.files.dialect import NO_DELIMITER, csv_rows, guess_delimiter
+from mtd_gym.files.repeated_cells import split_repeated_cells
 from mtd_gym.utils import limits
 from mtd_gym.utils.errors import InputError
 
@@ -19,8 +19,7 @@ _RULE_SEARCH_CHARACTERS = 2000
 _ROW_COUNT_SEARCH_CHARACTERS = 60
 _R_HEADER_SEARCH_CHARACTERS = 9999
 _EXCEL_DELIMITER_HINT = re.compile(r'"?sep=(.)"?[^\S\n]*\n', re.IGNORECASE)
-_CHUNK_CHARACTERS = 20_000
-_MOST_SHARED_STRINGS = 50_000
+_MANY_CELLS = 500_000  # for fewer, compiled code saves less time than it takes to load
 
 
 class _SplitText(NamedTuple):
@@ -129,8 +128,10 @@ def _split_plain_text(text: str, delimiter: str) -> _SplitText | None:
     if skeleton != skeleton[:width] * row_count:
         return None
     require_small(row_count, width)
-    cells = itertools.chain.from_iterable(_cells_in_chunks(text, delimiter))
-    texts = np.fromiter(cells, object, row_count * width)
+    cell_count = row_count * width
+    texts = split_repeated_cells(text, delimiter, cell_count) if cell_count > _MANY_CELLS else None
+    if texts is None:
+        texts = _split_every_cell(text, delimiter)
     return _SplitText(
         texts=texts.reshape(row_count, width),
         lines=np.arange(1, row_count + 1),
@@ -138,26 +139,11 @@ def _split_plain_text(text: str, delimiter: str) -> _SplitText | None:
     )
 
 
-def _cells_in_chunks(text: str, delimiter: str) -> Iterator[Iterable[str]]:
-    """Yield the trimmed cells of a text with no quotes, for some whole lines at a time.
-
-    While few cells differ, equal ones share one string, so that they stay in the CPU's cache.
-    """
+def _split_every_cell(text: str, delimiter: str) -> np.ndarray:
+    """The trimmed cells of a text with no quotes, row after row, as an array of strings."""
+    cells = text.replace(delimiter, "\n").split("\n")
     may_have_spaces = not text.isascii() or " " in text or (delimiter != "\t" and "\t" in text)
-    shared: dict[str, str] = {}
-    start = 0
-    while start <= len(text):
-        end = text.find("\n", start + _CHUNK_CHARACTERS)
-        if end < 0:
-            end = len(text)
-        cells = text[start:end].replace(delimiter, "\n").split("\n")
-        start = end + 1
-        if may_have_spaces:
-            cells = list(map(str.strip, cells))
-        if len(shared) < _MOST_SHARED_STRINGS:
-            yield map(shared.setdefault, cells, cells)
-        else:
-            yield cells
+    return np.fromiter(map(str.strip, cells) if may_have_spaces else cells, object, len(cells))
 
 
 def _split_any_text(text: str, delimiter: str) -> _SplitText:
