@@ -78,14 +78,16 @@ class RandomStreams:
 @jit
 def _take_next(block: np.ndarray, used: np.ndarray, streams: np.ndarray, draws: np.ndarray) -> bool:
     """Fill ``draws`` and return True, or change nothing if any of the streams is exhausted."""
-    for stream in streams:
-        if used[stream] == _STEPS_AHEAD:
-            return False
+    # Unsigned indices spare Numba its check for negative ones.
     for row in range(len(streams)):
-        stream = streams[row]
-        for column in range(draws.shape[1]):
-            draws[row, column] = block[used[stream], stream, column]
-        used[stream] += 1
+        if used[np.uint64(streams[row])] == _STEPS_AHEAD:
+            return False
+    for column in range(draws.shape[1]):
+        for row in range(len(streams)):
+            stream = np.uint64(streams[row])
+            draws[row, column] = block[np.uint64(used[stream]), stream, column]
+    for row in range(len(streams)):
+        used[np.uint64(streams[row])] += 1
     return True
 
 

@@ -23,6 +23,7 @@ from mtd_gym.interop import private
 from mtd_gym.scenario import DEFAULT, ScenarioLike
 from mtd_gym.utils import fields
 from mtd_gym.utils.errors import InputError
+from mtd_gym.utils.jit import jit
 
 _NO_LIMIT = np.iinfo(np.int64).max
 _MODES = {"NEXT_STEP": "NextStep", "SAME_STEP": "SameStep", "DISABLED": "Disabled"}
@@ -183,15 +184,15 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         batch = self._batch
         actions = as_batch(actions, (self.num_envs, *batch.action_shape))
 
-        (resetting,) = (self._steps >= self._step_limit).nonzero()
-        playing = None
-        if len(resetting):
+        playing = resetting = None
+        if _any_at_limit(self._steps, self._step_limit):
+            playing = self._steps < self._step_limit
+            resetting = np.flatnonzero(~playing)
             if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise gym.error.ResetNeeded(
                     f"environment {resetting[0]} is truncated and autoreset is disabled; "
                     "call reset(options={'reset_mask': truncated})"
                 )
-            playing = self._steps < self._step_limit
             actions = actions.copy()
             actions[resetting] = 0.0  # their actions are ignored, and so may be anything
         p, tau = decode(batch.scenario, actions)
@@ -200,12 +201,13 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         # uses that row's draws, so that each stream advances as a single environment's would.
         draws = self._streams.draw(batch.rows)
         outcome = batch.play(p, tau, draws, playing)
-        self._steps += 1
-        if len(resetting):
+        truncated = np.empty(self.num_envs, bool)
+        _count_step(self._steps, self._step_limit, truncated)
+        if resetting is not None:
             self._restart(resetting, draws[resetting], outcome)
+            truncated[resetting] = False
         rewards = outcome.amounts[REWARD].copy()
         terminated = np.zeros(self.num_envs, bool)
-        truncated = self._steps >= self._step_limit
 
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             final_infos = self._final_infos(outcome, truncated)
@@ -299,6 +301,23 @@ class MTDVectorEnv(EnvBase, gym.vector.VectorEnv):
         super().__setstate__(state)
         stored_streams = vars(self)["_streams"]  # so far only the plain data of `to_state`
         self._streams = RandomStreams.from_state(stored_streams)
+
+
+@jit
+def _any_at_limit(steps: np.ndarray, limit: int) -> bool:
+    """``(steps >= limit).any()``, in a fraction of NumPy's time."""
+    found = False
+    for env in range(len(steps)):
+        found |= steps[env] >= limit
+    return found
+
+
+@jit
+def _count_step(steps: np.ndarray, limit: int, truncated: np.ndarray) -> None:
+    """Add one to each episode's ``steps``, and mark those that reach the limit as ``truncated``."""
+    for env in range(len(steps)):
+        steps[env] += 1
+        truncated[env] = steps[env] >= limit
 
 
 def row_of(observations: Any, env_index: int | np.integer | slice) -> Any:

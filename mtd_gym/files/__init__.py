@@ -11,8 +11,7 @@ A table (a CSV file or a workbook that a scenario names) is read in stages:
 
 1. `tables` opens the file, and records how it was read, for ``mtd-gym check``.
 2. `delimited` (with `dialect` and `repeated_cells`) or `workbooks` (with `sheet_scan`) turns it
-   into a `cells.Table`,
-   in which every cell is text.
+   into a `cells.Table`, in which every cell is text.
 3. `headers` finds the header row, by what the cells look like (`kinds`).
 4. `log` picks the columns of a log of attack times, and `matrix` those of migration costs.
 5. `numerals`, `money`, `durations` and `timestamps` turn the chosen cells into numbers, and
