@@ -2,7 +2,7 @@
 
 - Planners take a scenario and return a ``Solution``, which ``solution`` defines. ``solver``
   certifies the optimum, ``vi`` is the value iteration of the paper by Li and Zheng, and
-  ``baselines`` has simpler policies to compare with.
+  ``baselines`` and ``constant_action`` have simpler policies to compare with.
 - ``advice`` plans for a scenario whose attack times come from short logs, and so are uncertain.
 - ``online`` has ``ModelBased``, a defender that learns the scenario while it plays.
 - ``rl`` has the neural learners. It needs the ``rl`` extra, so it is not imported here.
@@ -12,6 +12,7 @@
 
 from mtd_gym.agents.advice.hedging import hedge, likely_cost
 from mtd_gym.agents.baselines import best_single_period, proportional_sampling, random_sampling
+from mtd_gym.agents.constant_action import best_constant_action
 from mtd_gym.agents.gaps.attacker_gap import AttackerGap, attacker_gap, optimal_attacker
 from mtd_gym.agents.gaps.explain import Explanation, explain
 from mtd_gym.agents.gaps.held_out import HeldOut, held_out
@@ -34,6 +35,7 @@ __all__ = [
     "Solution",
     "Values",
     "attacker_gap",
+    "best_constant_action",
     "best_single_period",
     "explain",
     "hedge",

@@ -54,6 +54,10 @@ BUILT_IN = (
     "webapp-cve",
     "stack-12",
     "stack-27",
+    "trap-duration",
+    "trap-horizon",
+    "trap-local",
+    "open-24",
 )
 DEFAULT = "paper-10"
 
