@@ -21,6 +21,8 @@ from mtd_gym.utils.errors import InputError
 EXPONENTIAL = ("paper-a", "paper-b", "paper-c", "timing")
 FAMILIES = (*EXPONENTIAL, "mixed", "stack")
 
+LARGEST_SEED = 2**64 - 1
+
 _MIXED_DISTRIBUTIONS = ("weibull", "lognormal", "gamma")
 
 # The layers of a stack, each with the share of the attacker who knows its flaws.
@@ -56,7 +58,7 @@ def random_scenario(
 
     Args:
         family: One of the names in the table.
-        seed: The seed of the draw. The same arguments always give the same scenario.
+        seed: The seed of the draw, below 2⁶⁴. The same arguments always give the same scenario.
         n: The number of configurations.
         nu: The centre of the mean attack times in ``paper-b``, 0.5 or more.
         spread: The half-width of the migration costs in ``paper-c``, from 0 to 1.5.
@@ -74,7 +76,7 @@ def random_scenario(
     """
     n, nu, spread = checked_settings(n, nu, spread)
     fields.choice(family, "family", FAMILIES)
-    seed = fields.whole(seed, "seed")
+    seed = fields.whole(seed, "seed", most=LARGEST_SEED)
     if family == "stack":
         return _random_stack(n, seed)
 

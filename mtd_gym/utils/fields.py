@@ -12,6 +12,7 @@ import numbers
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,9 @@ from mtd_gym.utils.errors import InputError, brief, located, suggest
 # A number in decimal notation, such as 3, -.5 or 1e-3. float() would also take nan or 1_000.
 NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
+_INTEGER = re.compile(r"[+-]?\d+", re.ASCII)
 _LARGEST_EXACT_INTEGER = 2**53  # in a float
+_LARGEST_INT64 = 2**63 - 1
 _CONTROL_CATEGORIES = ("Cc", "Cs")  # Unicode's control characters and lone surrogates
 _REAL_KINDS = "fiu"  # NumPy's codes for floats, signed integers and unsigned integers
 
@@ -75,14 +78,33 @@ def fraction(value: object, field: str) -> float:
     return result + 0.0  # drops the sign of -0.0
 
 
-def whole(value: object, field: str, least: int = 0, most: int = _LARGEST_EXACT_INTEGER) -> int:
-    """An integer from `least` to `most`, both included. 3.0 and "1e6" count as integers."""
-    result = number(value, field)
-    if not result.is_integer() or result < least:
-        raise InputError(f"{field} is {result:g}; give a whole number, {least} or more")
+def whole(value: object, field: str, least: int = 0, most: int = _LARGEST_INT64) -> int:
+    """An integer from `least` to `most`, both included. 3.0 and "1e6" count as integers.
+
+    An integer, or the text of its digits, is kept exactly. A float above 2⁵³ is refused, since it
+    may have lost its last digits.
+    """
+    rounded = number(value, field)
+    if not rounded.is_integer() or rounded < least:
+        raise InputError(f"{field} is {rounded:g}; give a whole number, {least} or more")
+    exact = _exact_integer(value)
+    result = int(rounded) if exact is None else exact
     if result > most:
-        raise InputError(f"{field} is {result:.0f}; the limit is {most:,}")
-    return int(result)
+        raise InputError(f"{field} is {result}; the limit is {most:,}")
+    if exact is None and result > _LARGEST_EXACT_INTEGER:
+        raise InputError(
+            f"{field} is {rounded:g}, and so large a float is not exact; give it as an integer"
+        )
+    return result
+
+
+def _exact_integer(value: object) -> int | None:
+    """The value of an integer or of the text of its digits, or None for anything else."""
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, str) and _INTEGER.fullmatch(value.strip()):
+        return int(Decimal(value))  # int() alone refuses thousands of leading zeros
+    return None
 
 
 def text(value: object, field: str) -> str:

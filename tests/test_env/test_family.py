@@ -166,7 +166,7 @@ def test_the_seed_that_is_played_can_be_read_and_a_wrong_one_is_not_passed_in_si
     assert env.step(np.ones((2, 3)))[4]["scenario_seed"].tolist() == [4, 9]
     with pytest.warns(UserWarning, match="did you mean 'scenario_seed'"):
         assert env.reset(options={"scenario_seeds": 4})[1]["scenario_seed"].min() >= 1000
-    for seed in (2**63 + 5, 2**60, -1, 1.5):
+    for seed in (2**64, 2.0**60, -1, 1.5):
         with pytest.raises(InputError, match="scenario_seed"):
             env.reset(options={"scenario_seed": seed})
 

@@ -18,6 +18,7 @@ from mtd_gym.utils import fields
 from mtd_gym.utils.errors import InputError
 
 NO_SEED = -1  # of a sub-environment that has not been reset yet
+LARGEST_INT64 = 2**63 - 1
 
 
 @runtime_checkable
@@ -34,7 +35,8 @@ class FamilyBatch(EnvBatch):
     Its ``scenario`` is the family's first, whose size and bounds all the others share.
 
     Attributes:
-        seeds: The seed of the scenario that each sub-environment is playing.
+        seeds: The seed of the scenario that each sub-environment is playing. The dtype is int64,
+            or object while a seed is too large for that.
         observations: What each sub-environment shows besides its state.
     """
 
@@ -80,12 +82,17 @@ class FamilyBatch(EnvBatch):
             return None
         field = "options['scenario_seed']"
         seeds = np.asarray(requested)
+        if seeds.dtype.kind == "f":  # NumPy may have rounded a list's large integers to floats
+            seeds = np.asarray(requested, dtype=object)
         if seeds.shape not in ((), (self.count,)):
             raise InputError(f"{field} has {len(seeds)} entries; give one, or {self.count}")
-        is_plainly_valid = seeds.dtype.kind in "iu" and seeds.min() >= 0 and seeds.max() < 2**53
-        if not is_plainly_valid:
-            seeds = np.array([fields.whole(seed, field) for seed in seeds.ravel().tolist()])
-        return np.broadcast_to(seeds, self.count).astype(np.int64)
+        is_plainly_valid = seeds.dtype.kind == "i" and seeds.min() >= 0
+        if is_plainly_valid:
+            return np.broadcast_to(seeds, self.count).astype(np.int64)
+        checked = [
+            fields.whole(seed, field, most=families.LARGEST_SEED) for seed in seeds.ravel().tolist()
+        ]
+        return np.broadcast_to(_seed_array(checked), self.count)
 
     def start(
         self, env_indices: np.ndarray, draws: np.ndarray, options: ResetOptions | None = None
@@ -125,8 +132,17 @@ class FamilyBatch(EnvBatch):
             drawn = [family.scenario(seed) for seed in distinct_seeds.tolist()]
             for env, place in zip(env_indices.tolist(), places, strict=True):
                 self._put_scenario(env, drawn[place])
-        self.seeds[env_indices] = seeds
+        self._set_seeds(env_indices, seeds)
         self._show_scenarios(env_indices)
+
+    def _set_seeds(self, env_indices: np.ndarray, seeds: np.ndarray) -> None:
+        """Enter these sub-environments' seeds in ``self.seeds``, whose dtype changes as needed."""
+        if self.seeds.dtype != object and seeds.dtype != object:
+            self.seeds[env_indices] = seeds
+            return
+        merged = self.seeds.astype(object)
+        merged[env_indices] = seeds
+        self.seeds = _seed_array(merged.tolist())
 
     def _put_scenario(self, env_index: int, scenario: Scenario) -> None:
         self.params.put(env_index, scenario)
@@ -200,7 +216,7 @@ class FamilyBatch(EnvBatch):
         family = Family.stored(state["family"], state["scenario"])
         batch = cls(family, len(state["states"]), Rules(**state["rules"]))
         if state["scenarios"] and family.family not in families.FAMILIES:
-            batch.seeds[:] = state["seeds"]
+            batch._set_seeds(batch.rows, state["seeds"])
             for env, scenario in state["scenarios"].items():
                 batch._put_scenario(env, scenario)
             batch._show_scenarios(batch.rows)
@@ -209,6 +225,11 @@ class FamilyBatch(EnvBatch):
         batch.observations.last_period = state["last_period"]
         batch.restore(state)
         return batch
+
+
+def _seed_array(seeds: list[int]) -> np.ndarray:
+    """The seeds as int64 if all fit, or else as Python's integers. uint64 cannot hold `NO_SEED`."""
+    return np.array(seeds, dtype=np.int64 if max(seeds) <= LARGEST_INT64 else object)
 
 
 def observed_states_of(scenario: Scenario) -> dict[str, np.ndarray]:

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.vector.utils import batch_space
 
 from mtd_gym.env.base import EnvBase
-from mtd_gym.env.family.batch import FamilyBatch
+from mtd_gym.env.family.batch import LARGEST_INT64, FamilyBatch
 from mtd_gym.env.family.definition import Family
 from mtd_gym.env.family.observations import space_of
 from mtd_gym.env.single import MTDEnv
@@ -142,7 +142,10 @@ class FamilyEnv(_FamilyBase, MTDEnv):
         self, outcome: Outcome
     ) -> tuple[dict[str, np.ndarray], float, dict[str, float]]:
         one_hot_state, reward, info = super()._observation_reward_info(outcome)
-        info["scenario_seed"] = self._batch.seeds.item()
+        seed = self._batch.seeds.item()
+        if seed > LARGEST_INT64:
+            seed = np.uint64(seed)  # Gymnasium's vectors would put a Python integer into an int64
+        info["scenario_seed"] = seed
         return self._batch.observations.single(one_hot_state), reward, info
 
 
