@@ -7,7 +7,6 @@ An agent *carries* a family if it, or the environment that comes with it, says w
 trained on. Its *table* is its decision in each state of a scenario.
 """
 
-import dataclasses
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from mtd_gym import InputError, Policy, Scenario
+from mtd_gym import Policy, Scenario
 from mtd_gym.agents.gaps.regret import RegretMeter
 from mtd_gym.agents.gaps.split import Gap, split_against
 from mtd_gym.agents.solver import optimum
@@ -31,8 +30,9 @@ from mtd_gym.scoring.tabulation import tabulate_policy
 from mtd_gym.utils import fields
 from mtd_gym.utils.errors import warn
 from mtd_gym.utils.memory import require_memory
+from mtd_gym.wrappers import NO_EXPOSURE_WHEN_HIDDEN
 
-_CONTRADICTION_REMEDY = "leave that out, or hand over the environment that you mean as (agent, env)"
+_DEFAULT_FAMILY = "paper-a"
 _BYTES_PER_MOVE = 32  # an allowance for the n × n arrays that are kept for each scenario
 _HUGE = 1e308  # stands in for an infinite mean, whose lower end would be ∞ − ∞ and not a number
 
@@ -93,15 +93,18 @@ def held_out(
     the regret of one episode instead.
 
     With ``observe="outcome"`` each score is the exact regret of one episode: what the agent's
-    decisions gave up, as a share of what the optimum pays in the same time.
+    decisions gave up, as a share of what the optimum pays in the same time. You get a warning if
+    the agent uses the hidden scenario, as it does under the exposure encoding.
+
+    An argument wins over what the agent was trained with, as long as the agent's spaces fit. So
+    another ``family`` tests how well the agent transfers.
 
     Args:
         agent: An object with ``predict``, a torch module, a function, or a pair ``(agent, env)``.
             It acts through copies of its own wrappers, and keeps its ``state`` within an episode.
         family: As in ``MTDFamily-v0``. By default the one that the agent was trained on, if that is
-            known, or else ``"paper-a"``. It is an error if ``family``, ``n`` or ``observe``
-            contradicts the agent's own.
-        n: The number of configurations.
+            known, or else ``"paper-a"``.
+        n: The number of configurations. By default the agent's own, or 10.
         observe: ``"scenario"`` or ``"outcome"``. By default the agent's own, or ``"scenario"``.
         count: The number of scenarios, at most 1,000.
         max_episode_steps: The length of an episode. By default the agent's own, or 200.
@@ -132,9 +135,9 @@ def held_out(
     count = fields.whole(count, "count", 1, FIRST_TRAINING_SEED)
     if max_episode_steps is not None:
         max_episode_steps = fields.whole(max_episode_steps, "max_episode_steps", least=1)
-        _require_same_episode_length(tested, max_episode_steps)
     tested.bind(target, wrap, max_episode_steps)
     scores = scores_on(tested, target, range(count), fields.whole(seed, "seed"), attacker)
+    _warn_if_hidden_scenario_is_used(tested, target)
     warn_of_overlap(target, count)
     return HeldOut.of(scores)
 
@@ -207,41 +210,43 @@ def warn_of_overlap(family: Family, count: int) -> None:
         )
 
 
+def _warn_if_hidden_scenario_is_used(tested: AgentUnderTest, family: Family) -> None:
+    """Warn if the family hides its scenario, and yet the agent's decisions are made from it."""
+    if family.observe != "outcome":
+        return
+    if plans_any_scenario(tested.agent):
+        warn(
+            "the agent is handed each scenario, although observe='outcome' hides it, so the result "
+            "uses the hidden scenario; say so when you publish it, or use observe='scenario'"
+        )
+    elif tested.encoding == "exposure":
+        warn(NO_EXPOSURE_WHEN_HIDDEN)
+
+
 def _family_to_score(tested: AgentUnderTest, arguments: Mapping[str, object]) -> Family:
     """The family that the agent carries, updated by those arguments that are not None."""
     given = {key: value for key, value in arguments.items() if value is not None}
     carried = tested.family
     if carried is None:
-        return Family.of({"family": "paper-a"} | given)
+        return Family.of({"family": _DEFAULT_FAMILY} | given)
 
     # A saved agent knows a user's function only by its name, as ":name".
     if "family" not in given and str(carried.family).startswith(":"):
         function_name = str(carried.family).removeprefix(":")
-        raise InputError(
-            f"the agent was trained on the function {function_name}; give it as family"
+        warn(
+            f"the agent was trained on the function {function_name}, which its file does not hold, "
+            f"so it is scored on {_DEFAULT_FAMILY}; give that function as family"
         )
-    defaults = {field.name: getattr(carried, field.name) for field in dataclasses.fields(carried)}
-    family = Family.of(defaults | given)
-    if not plans_any_scenario(tested.agent) and not _look_alike(family, carried):
-        raise InputError(
-            f"the agent carries the family {carried.name}, but the arguments ask for "
-            f"{family.name}; {_CONTRADICTION_REMEDY}"
-        )
-    return family
+        given["family"] = _DEFAULT_FAMILY
 
-
-def _require_same_episode_length(tested: AgentUnderTest, steps: int) -> None:
-    """Raise if the agent has another episode length, unless that is merely the default."""
-    if tested.episode_steps not in (None, EPISODE_STEPS, steps):
-        raise InputError(
-            f"max_episode_steps is {steps:,}, but the agent's episodes have "
-            f"{tested.episode_steps:,} steps; {_CONTRADICTION_REMEDY}"
-        )
-
-
-def _look_alike(one: Family, other: Family) -> bool:
-    """Whether two families have the same kind of observation and the same first scenario."""
-    return one.observe == other.observe and _fingerprint(one.first) == _fingerprint(other.first)
+    defaults = carried.arguments()
+    if "family" in given:
+        # A built-in family is drawn at the agent's size, while a function decides its own.
+        is_built_in = isinstance(given["family"], str) and given["family"] in FAMILIES
+        defaults["n"] = carried.first.n if is_built_in else None
+        if is_built_in and plans_any_scenario(tested.agent):
+            defaults["max_attacks"] = None  # such an agent has no spaces to keep
+    return Family.of(defaults | given)
 
 
 def _fingerprint(scenario: Scenario) -> bytes:

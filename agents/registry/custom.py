@@ -2,6 +2,7 @@
 
 import inspect
 import sys
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
@@ -27,6 +28,7 @@ from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.game.step import OUTCOMES
 from mtd_gym.interop import generators
 from mtd_gym.utils import fields
+from mtd_gym.utils.errors import DoubtWarning
 from mtd_gym.wrappers import (
     NO_ADVANTAGE_IN_A_FAMILY,
     NO_EXPOSURE_WHEN_HIDDEN,
@@ -79,13 +81,17 @@ class CustomAgentType(AgentType):
     def settings_on(
         self, target: Scenario | Family, given: Mapping[str, object]
     ) -> dict[str, object]:
-        """Also refuse a reward or an encoding whose wrapper does not work in this family."""
+        """Also refuse the advantage reward in a family, where its wrapper does not work."""
         settings = super().settings_on(target, given)
         if isinstance(target, Family) and settings["reward"] == "advantage":
             raise InputError(NO_ADVANTAGE_IN_A_FAMILY)
-        if hides_scenario(target) and settings["encoding"] == "exposure":
-            raise InputError(NO_EXPOSURE_WHEN_HIDDEN)
         return settings
+
+    def doubts(self, target: Scenario | Family, settings: Mapping[str, object]) -> list[str]:
+        """A warning if the exposure encoding reads a scenario that the family hides."""
+        if hides_scenario(target) and settings["encoding"] == "exposure":
+            return [NO_EXPOSURE_WHEN_HIDDEN]
+        return []
 
     def versions(self) -> dict[str, str]:
         """The versions of SB3 and torch, where installed, and hashes of the user's source files."""
@@ -144,7 +150,9 @@ def _make_env(task: Task, seed: int) -> gym.Env:
     elif settings["reward"] == "relative":
         env = RelativeCost(env)
     if settings["encoding"] == "exposure":
-        env = ExposureAction(env)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DoubtWarning)  # the runner has warned of `doubts`
+            env = ExposureAction(env)
     env.reset(seed=seed)
     env.action_space.seed(seed)
     return env

@@ -89,6 +89,10 @@ class AgentType(ABC):
             return settings | {"outcomes": "sampled"}
         return settings
 
+    def doubts(self, target: Scenario | Family, settings: Mapping[str, object]) -> list[str]:
+        """Warnings about a run that works, but whose result may not mean what the user expects."""
+        return []
+
     def objective(self, settings: Mapping[str, Any]) -> tuple[str, float] | None:
         """The reward and the discount whose return the agent maximises, or None if unknown."""
         return None

@@ -24,6 +24,10 @@ from mtd_gym.utils import fields
 from mtd_gym.wrappers import NO_ADVANTAGE_IN_A_FAMILY
 
 REWARDS = ("advantage", "relative", "rate")
+ATTACKER_CANNOT_LEARN = (
+    "this learner resets before every step, and a family's attacker forgets at every reset, so an "
+    "attacker that learns from the moves sees none in training; train ppo against it instead"
+)
 
 # Stored settings begin with these keys. Keep their order, since the names of folders depend on it.
 _LEADING_KEYS = ("steps", "reward", "encoding", "envs", "rollout", "batch_size")
@@ -224,6 +228,13 @@ def checked_settings(agent: str, values: Mapping[str, object]) -> Settings:
     return settings_class(**checked)
 
 
+def training_doubts(agent: str, attacker: object) -> list[str]:
+    """A warning if a learner's training keeps this attacker from learning, or an empty list."""
+    if agent == "ppo-general" and _attacker_learns(attacker):
+        return [ATTACKER_CANNOT_LEARN]
+    return []
+
+
 @functools.cache
 def _tuned_settings() -> dict[str, dict[str, dict[str, object]]]:
     """The content of ``learners.yaml``: by learner, then by reward, then by setting."""
@@ -247,11 +258,6 @@ def _overrides_on_family(
     if given.get("reward") == "advantage":
         raise InputError(NO_ADVANTAGE_IN_A_FAMILY)
     is_general = agent == "ppo-general"
-    if is_general and _attacker_learns(given.get("attacker", BEST_RESPONSE)):
-        raise InputError(
-            "attacker learns from the moves that it sees, but ppo-general resets before every "
-            "step, and a family's attacker forgets at every reset; train ppo against it instead"
-        )
     fixed = {"reward": "relative", "encoding": "exposure"} if is_general else {"encoding": "plain"}
     for key, value in fixed.items():
         if given.get(key, value) != value:

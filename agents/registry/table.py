@@ -15,10 +15,11 @@ from mtd_gym.agents.registry.interface import (
     with_attacker,
 )
 from mtd_gym.agents.registry.model_based import ModelBasedType
-from mtd_gym.agents.registry.settings import checked_settings, load_settings
+from mtd_gym.agents.registry.settings import checked_settings, load_settings, training_doubts
 from mtd_gym.agents.solution import Solution
 from mtd_gym.agents.vi import value_iteration
 from mtd_gym.env.family.definition import Family
+from mtd_gym.game.built_in_attackers import BEST_RESPONSE
 from mtd_gym.utils import fields
 from mtd_gym.utils.errors import require_extra
 
@@ -96,6 +97,10 @@ class NeuralLearnerType(AgentType):
         """The tuned settings for this target, with those in ``given`` replaced."""
         settings = load_settings(self._name, given, target)
         return with_attacker(settings.to_dict(), given.get("attacker"))
+
+    def doubts(self, target: Scenario | Family, settings: Mapping[str, object]) -> list[str]:
+        """A warning if the learner's training keeps its attacker from learning."""
+        return training_doubts(self._name, settings.get("attacker", BEST_RESPONSE))
 
     def objective(self, settings: Mapping[str, Any]) -> tuple[str, float] | None:
         """The reward and the discount, which is 1 for learners that have no such setting."""

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from tqdm import tqdm
 
 from mtd_gym import Scenario
-from mtd_gym.agents.registry.settings import PPOSettings, Settings, load_settings
+from mtd_gym.agents.registry.settings import PPOSettings, Settings, load_settings, training_doubts
 from mtd_gym.agents.rl.general import GeneralPPO
 from mtd_gym.agents.rl.learner import Learner, preserved_generators
 from mtd_gym.env.base import add_listener
@@ -21,6 +21,7 @@ from mtd_gym.interop import generators
 from mtd_gym.sb3 import SB3VecEnv
 from mtd_gym.scenario import ScenarioLike
 from mtd_gym.utils import fields
+from mtd_gym.utils.errors import warn
 
 _REPORTS_PER_RUN = 25
 _LARGEST_SEED = 2**32 - 1  # that NumPy's process-wide generator takes
@@ -121,6 +122,8 @@ def train(
     target = _scenario_or_family(scenario)
     checked = load_settings(agent, settings, target)
     seed = fields.whole(seed, "seed", most=_LARGEST_SEED)
+    for doubt in training_doubts(agent, checked.attacker):
+        warn(doubt)
     return fit(target, agent, checked, seed, progress_bar=progress_bar, report=report)
 
 

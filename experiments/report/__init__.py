@@ -51,7 +51,7 @@ def write_report(results: Results, folder: Path) -> str:
 
     files = {
         "table.csv": formatting.csv_table(tables.summary_values(summaries)),
-        "runs.csv": formatting.csv_table(tables.run_values(results.runs)),
+        "runs.csv": formatting.csv_table(tables.run_values(results)),
         "table.md": _markdown(summary_table),
         "table.tex": _latex(summary_table),
     }

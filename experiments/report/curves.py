@@ -10,7 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from mtd_gym.experiments.report.panels import AgentLabels, finite_or_nan, panel_grid
+from mtd_gym.experiments.report.panels import (
+    HIDDEN_FOOTNOTE,
+    HIDDEN_MARK,
+    AgentLabels,
+    finite_or_nan,
+    panel_grid,
+)
 from mtd_gym.experiments.report.statistics import Summary, group_runs, interquartile_mean
 from mtd_gym.experiments.results import Results, RunRecord
 from mtd_gym.utils.pictures import shorten
@@ -132,16 +138,20 @@ def training_set_figure(results: Results, summaries: list[Summary]) -> Figure:
 
     figure = Figure((7, 4.2), layout="constrained")
     axes = figure.subplots()
+    footnote = None
     for k, ((family, agent), by_size) in enumerate(series.items()):
         x = [min(size, unlimited_x) for size in sorted(by_size)]
         shown = [by_size[size] for size in sorted(by_size)]
         name = f"{shorten(agent)} on {shorten(family)}"
+        if any(summary.used_hidden_scenario for summary in shown):
+            name += HIDDEN_MARK
+            footnote = f"{HIDDEN_MARK} {HIDDEN_FOOTNOTE}"
         _draw_training_sets(axes, x, shown, name, colour=f"C{k}")
     _make_logarithmic(axes, has_curves=True)
     axes.set_xticks([*sizes, unlimited_x], [*(f"{size:,}" for size in sizes), "ever new"])
     axes.xaxis.set_minor_locator(ticker.NullLocator())
     axes.set(xlabel="training scenarios", ylabel="mean gap (logarithmic)")
-    figure.legend(loc="outside lower center")
+    figure.legend(loc="outside lower center", title=footnote)
     return figure
 
 

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterator
 
 from mtd_gym.agents.registry.interface import ATTACK_TIMES, CHOICES
+from mtd_gym.agents.registry.settings import ATTACKER_CANNOT_LEARN
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
-from mtd_gym.experiments.report.statistics import gaps_elsewhere, group_runs
+from mtd_gym.experiments.report.statistics import gaps_elsewhere, group_runs, used_hidden_scenario
 from mtd_gym.experiments.results import Results, RunRecord
+from mtd_gym.wrappers import NO_EXPOSURE_WHEN_HIDDEN
 
 # Follows "it", for an agent that is told each attacker's choice.
 CHOICES_NOTE = "needs to see each target, and learns from it only while the attacker best-responds"
@@ -14,6 +16,12 @@ CHOICES_NOTE = "needs to see each target, and learns from it only while the atta
 def agents_told(results: Results, knowledge: str) -> list[str]:
     """The names of the agents that were given this knowledge, such as ATTACK_TIMES or CHOICES."""
     informed_runs = [run for run in results.runs if knowledge in run.told]
+    return list(group_runs(informed_runs, "agent"))
+
+
+def agents_using_hidden_scenario(results: Results) -> list[str]:
+    """The names of the agents that used the scenario of a family that hides it."""
+    informed_runs = [run for run in results.runs if used_hidden_scenario(results, run)]
     return list(group_runs(informed_runs, "agent"))
 
 
@@ -85,6 +93,12 @@ def _what_agents_knew(results: Results) -> Iterator[str]:
     knew_attack_times = agents_told(results, ATTACK_TIMES)
     if knew_attack_times:
         yield f"{EXPOSURE_NOTE} Agents with it: {', '.join(knew_attack_times)}."
+    used_hidden = agents_using_hidden_scenario(results)
+    if used_hidden:
+        yield (
+            "These agents used the hidden scenario, so their scores there cannot be compared with "
+            f"those of agents that had to learn it: {', '.join(used_hidden)}."
+        )
 
 
 def _agents_by_value(runs: list[RunRecord], value_of: Callable[[RunRecord], str | None]) -> str:
@@ -109,7 +123,19 @@ def _remarks_on_agent(runs: list[RunRecord]) -> Iterator[str]:
     is_users_own = ":" in runs[0].algorithm  # named as module:callable
     if is_users_own:
         yield from _remarks_on_steps(runs)
-    yield from dict.fromkeys(note for run in runs for note in run.notes)  # each note once
+    if runs[0].algorithm == "ppo-general" and _attacker_may_learn(runs[0]):
+        yield ATTACKER_CANNOT_LEARN
+    for note in dict.fromkeys(note for run in runs for note in run.notes):  # each note once
+        if note != NO_EXPOSURE_WHEN_HIDDEN:  # `_what_agents_knew` says that
+            yield note
+
+
+def _attacker_may_learn(run: RunRecord) -> bool:
+    """Whether a run's attacker is the observer, or a user's own, which a report may not import."""
+    attacker = run.settings.get("attacker")
+    if isinstance(attacker, dict):
+        return attacker.get("kind") == "observer"
+    return attacker is not None
 
 
 def _remarks_on_steps(runs: list[RunRecord]) -> Iterator[str]:

@@ -39,7 +39,7 @@ def render(
         notes=summary.notes,
         causes=causes.rows,
         notes_on_causes=causes.notes,
-        runs=run_rows(results.runs),
+        runs=run_rows(results),
         agents=run_by_settings.values(),
         versions=_package_versions(results.runs),
         images={name: base64.b64encode(image).decode() for name, image in images.items()},

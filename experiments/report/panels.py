@@ -11,16 +11,13 @@ from numpy.typing import ArrayLike
 
 from mtd_gym.agents.registry.interface import ATTACK_TIMES, CHOICES
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE
-from mtd_gym.experiments.report.notes import CHOICES_NOTE, agents_told
+from mtd_gym.experiments.report.notes import CHOICES_NOTE, agents_told, agents_using_hidden_scenario
 from mtd_gym.experiments.report.statistics import group_runs
 from mtd_gym.experiments.results import Results
 from mtd_gym.utils.pictures import shorten
 
-# For each kind of knowledge that gives an agent an advantage: its mark, and its footnote.
-_FOOTNOTES = {
-    ATTACK_TIMES: ("*", EXPOSURE_NOTE),
-    CHOICES: ("†", f"It {CHOICES_NOTE}."),
-}
+HIDDEN_MARK = "‡"
+HIDDEN_FOOTNOTE = "Where the scenario is hidden, the agent used it nonetheless."
 
 
 class AgentLabels(NamedTuple):
@@ -36,11 +33,15 @@ class AgentLabels(NamedTuple):
 
 
 def label_agents(results: Results) -> AgentLabels:
-    """Label all agents, and mark those that knew the attack times or saw the attacker's choices."""
+    """Label all agents, and mark those that were told more than the outcomes of their steps."""
     labels = {agent: shorten(agent, 32) for agent in group_runs(results.runs, "agent")}
+    advantages = [
+        ("*", EXPOSURE_NOTE, agents_told(results, ATTACK_TIMES)),
+        ("†", f"It {CHOICES_NOTE}.", agents_told(results, CHOICES)),
+        (HIDDEN_MARK, HIDDEN_FOOTNOTE, agents_using_hidden_scenario(results)),
+    ]
     footnotes = []
-    for knowledge, (mark, footnote) in _FOOTNOTES.items():
-        marked = agents_told(results, knowledge)
+    for mark, footnote, marked in advantages:
         for agent in marked:
             labels[agent] += mark
         if marked:

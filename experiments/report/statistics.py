@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from mtd_gym.agents.registry.interface import ATTACK_TIMES, EVERYTHING
 from mtd_gym.experiments.results import Results, RunRecord
 
 _RESAMPLES = 10_000
@@ -45,6 +46,7 @@ class Summary(NamedTuple):
         attacker: The attacker that it trained against, unless that is the best response.
         cost_against_it: The cost rate against that attacker.
         training_gap: The interquartile mean of the gap on a family's fixed training scenarios.
+        used_hidden_scenario: Whether the family hides its scenario, and yet any run used it.
     """
 
     scenario: str | None
@@ -65,6 +67,7 @@ class Summary(NamedTuple):
     attacker: str | None
     cost_against_it: float | None
     training_gap: float | None
+    used_hidden_scenario: bool
 
 
 def group_runs(
@@ -75,6 +78,17 @@ def group_runs(
     for run in runs:
         groups.setdefault(getattr(run, key), []).append(run)
     return groups
+
+
+def used_hidden_scenario(results: Results, run: RunRecord) -> bool:
+    """Whether a run's family hides its scenario, and yet the agent was told the attack times.
+
+    That is so for a planner, and under the exposure encoding. Every release has stored these facts.
+    """
+    if run.family is None:
+        return False
+    is_hidden = results.scenarios[run.scenario].definition.get("observe") == "outcome"
+    return is_hidden and (ATTACK_TIMES in run.told or EVERYTHING in run.told)
 
 
 def interquartile_mean(values: ArrayLike, axis: int = 0) -> np.ndarray:
@@ -140,9 +154,9 @@ def summarise(results: Results) -> list[Summary]:
     The second kind is left out if there is only one scenario, or if any is a family.
     """
     summaries = [
-        _summary(scenario, agent, agent_runs)
+        _summary(results, scenario, agent_runs)
         for scenario, scenario_runs in group_runs(results.runs, "scenario").items()
-        for agent, agent_runs in group_runs(scenario_runs, "agent").items()
+        for agent_runs in group_runs(scenario_runs, "agent").values()
     ]
     references = results.scenarios.values()
     if len(references) > 1 and not any(reference.is_family for reference in references):
@@ -162,11 +176,13 @@ def _summaries_of_all_scenarios(results: Results) -> list[Summary]:
         # A planner's one run stands for every seed, so that all agents are trimmed alike.
         is_planner = not runs[0].curve
         repeats = len(results.seeds) if is_planner else 1
-        summaries.append(_summary(None, agent, runs, repeats))
+        summaries.append(_summary(results, None, runs, repeats))
     return summaries
 
 
-def _summary(scenario: str | None, agent: str, runs: list[RunRecord], repeats: int = 1) -> Summary:
+def _summary(
+    results: Results, scenario: str | None, runs: list[RunRecord], repeats: int = 1
+) -> Summary:
     """Summarise one agent's runs. Each counts `repeats` times when the middle half is chosen."""
     first = runs[0]
     middle = middle_half(runs * repeats)
@@ -188,7 +204,7 @@ def _summary(scenario: str | None, agent: str, runs: list[RunRecord], repeats: i
 
     return Summary(
         scenario=scenario,
-        agent=agent,
+        agent=first.agent,
         runs=len(runs),
         steps=max(run.steps for run in runs),
         cost=cost,
@@ -205,6 +221,7 @@ def _summary(scenario: str | None, agent: str, runs: list[RunRecord], repeats: i
         attacker=first.against.attacker if first.against else None,
         cost_against_it=cost_against_it,
         training_gap=_trimmed_mean([run.family.training_gap for run in runs if run.family]),
+        used_hidden_scenario=any(used_hidden_scenario(results, run) for run in runs),
     )
 
 

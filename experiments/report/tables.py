@@ -9,13 +9,14 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from mtd_gym.experiments.formatting import percent
-from mtd_gym.experiments.report.statistics import Summary, kind_of_score
-from mtd_gym.experiments.results import EstimatedScore, RunRecord
+from mtd_gym.experiments.report.statistics import Summary, kind_of_score, used_hidden_scenario
+from mtd_gym.experiments.results import EstimatedScore, Results, RunRecord
 
 ALL_SCENARIOS = "all scenarios"  # stands in place of a scenario's name
 # The columns of `summary_rows` that are aligned to the right: all but the scenario and the agent.
-# It has at most 14, so raise that number with a new column.
-NUMERIC = range(2, 14)
+# It has at most 15, so raise that number with a new column.
+NUMERIC = range(2, 15)
+_USED_HIDDEN = "used hidden scenario"  # the title of a column in both tables
 
 
 class TableWithNotes(NamedTuple):
@@ -75,6 +76,7 @@ def summary_rows(summaries: list[Summary]) -> list[list[str]]:
         "trained against": lambda summary: summary.attacker or "",
         "cost against it": lambda summary: _optional_cost(summary.cost_against_it, digits=4),
         "gap on training set": lambda summary: optional_percent(summary.training_gap),
+        _USED_HIDDEN: lambda summary: "yes" if summary.used_hidden_scenario else "",
     }
     for title, cell in columns_unless_empty.items():
         if any(cell(summary) for summary in summaries):
@@ -100,7 +102,7 @@ def _run_gap(run: RunRecord) -> str:
     return percent(run.gap)
 
 
-def run_rows(runs: list[RunRecord]) -> list[list[str]]:
+def run_rows(results: Results) -> list[list[str]]:
     """The table of single runs for readers."""
     columns: dict[str, Callable[[RunRecord], str]] = {
         "scenario": lambda run: run.scenario,
@@ -115,11 +117,13 @@ def run_rows(runs: list[RunRecord]) -> list[list[str]]:
         "its 95% interval": lambda run: _simulated_interval(run.sampling),
         "regret": lambda run: optional_percent(run.regret),
     }
-    body = [[cell(run) for cell in columns.values()] for run in runs]
+    if any(used_hidden_scenario(results, run) for run in results.runs):
+        columns[_USED_HIDDEN] = lambda run: "yes" if used_hidden_scenario(results, run) else ""
+    body = [[cell(run) for cell in columns.values()] for run in results.runs]
     return [list(columns), *body]
 
 
-def run_values(runs: list[RunRecord]) -> list[Sequence[object]]:
+def run_values(results: Results) -> list[Sequence[object]]:
     """The table of single runs for runs.csv. Users' scripts read its titles, so those are fixed."""
     columns: dict[str, Callable[[RunRecord], object]] = {
         "scenario": lambda run: run.scenario,
@@ -143,6 +147,7 @@ def run_values(runs: list[RunRecord]) -> list[Sequence[object]]:
         "gap_high": lambda run: run.simulated.gap_high if run.simulated else None,
         "attacker": lambda run: run.against.attacker if run.against else None,
         "cost_against_it": lambda run: run.against.cost if run.against else None,
+        "used_hidden_scenario": lambda run: used_hidden_scenario(results, run),
     }
-    body = [[cell(run) for cell in columns.values()] for run in runs]
+    body = [[cell(run) for cell in columns.values()] for run in results.runs]
     return [list(columns), *body]

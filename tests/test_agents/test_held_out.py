@@ -166,7 +166,7 @@ def test_ppo_recurrent_learns_where_to_move():
     assert held_out(learner, count=2, **family).mean < blind.mean / 3
 
 
-def test_what_an_agent_carries_wins_and_a_contradiction_is_an_error():
+def test_what_an_agent_carries_is_the_default_and_an_argument_wins():
     env = gym.make(ID, family="timing", n=3, observe="outcome", max_episode_steps=7)
     model, given = trained("MultiInputPolicy", env), {"n": 3, "observe": "outcome", "count": 2}
     right = held_out(
@@ -176,9 +176,14 @@ def test_what_an_agent_carries_wins_and_a_contradiction_is_an_error():
         **given,
     )
     assert held_out(model, count=2).each == pytest.approx(right.each, 1e-4)
-    for wrong in ({"family": "paper-a"}, {"observe": "scenario"}, {"max_episode_steps": 9}):
-        with pytest.raises(InputError, match=r"\(agent, env\)"):
-            held_out(model, count=2, **wrong)
+    for changed in ({"family": "paper-a"}, {"max_episode_steps": 9}):
+        asked = {"family": "timing", "max_episode_steps": 7, **given, **changed}
+        bare = held_out(lambda seen: model.predict(seen, deterministic=True)[0], **asked)
+        assert held_out(model, count=2, **changed).each == pytest.approx(bare.each, 1e-4)
+        assert bare != right
+    for misfit in ({"observe": "scenario"}, {"n": 4}):
+        with pytest.raises(InputError, match="check n and observe"):
+            held_out(model, count=2, **misfit)
     assert held_out((model, gym.make(ID, n=3, observe="outcome")), count=2) != right
 
     family = {**SMALL, "observe": "outcome", "max_episode_steps": 31}
@@ -186,6 +191,30 @@ def test_what_an_agent_carries_wins_and_a_contradiction_is_an_error():
     predict, learner.predict = learner.predict, lambda *a, **k: calls.append(1) or predict(*a, **k)
     held_out(learner, count=2)
     assert len(calls) == 31
+    held_out(learner, "timing", count=2, max_episode_steps=5)
+    assert len(calls) == 31 + 5
+    for misfit in ({"observe": "scenario"}, {"n": 4}):
+        with pytest.raises(InputError, match="check n and observe"):
+            held_out(learner, count=2, **misfit)
+
+
+def test_a_model_transfers_to_another_family():
+    model = trained("MultiInputPolicy", gym.make(ID, family="timing", n=3))
+    transferred = [each.gap for each in held_out(model, "paper-a", count=3).each]
+    assert transferred == by_hand(lambda seen: model.predict(seen, deterministic=True)[0])
+
+
+def test_a_learner_of_a_function_transfers_at_its_own_size(tmp_path):
+    def timing(seed):
+        return random_scenario("timing", seed=seed, n=3)
+
+    learner = train({"family": timing}, "ppo", steps=16)
+    right = by_hand(lambda seen: learner.predict(seen, deterministic=True)[0])
+    assert [each.gap for each in held_out(learner, "paper-a", count=3).each] == right
+    learner.save(tmp_path / "m.npz")
+    with pytest.warns(UserWarning, match="function timing, .* scored on paper-a"):
+        score = held_out(Learner.load(tmp_path / "m.npz"), count=3)
+    assert [each.gap for each in score.each] == right
 
 
 def test_a_familys_model_is_scored_on_one_scenario_as_on_a_family_of_one():
@@ -219,14 +248,29 @@ def test_a_normaliser_is_frozen_under_wrap_and_missed_only_if_it_was_there(algor
 
 def test_scores_that_would_not_be_fair():
     hidden = {**SMALL, "observe": "outcome"}
-    with pytest.raises(InputError, match="hides"):
-        ExposureAction(gym.make(ID, **hidden))
-    with pytest.raises(InputError, match="hides"):
-        held_out(lambda _: np.ones(4), count=1, encoding="exposure", **hidden)
+    with pytest.warns(UserWarning, match="uses the hidden scenario"):
+        env = ExposureAction(gym.make(ID, **hidden))
+    with pytest.warns(UserWarning, match="uses the hidden scenario"):
+        wrapped = held_out((lambda _: np.ones(4), env), count=1, max_episode_steps=5)
+    with pytest.warns(UserWarning, match="uses the hidden scenario"):
+        encoded = held_out(
+            lambda _: np.ones(4), count=1, max_episode_steps=5, encoding="exposure", **hidden
+        )
+    assert wrapped == encoded
     with pytest.warns(UserWarning, match="3 of the 3 held-out scenarios also occur in training"):
         held_out(lambda _: np.ones(4), lambda seed: random_scenario(seed=seed % 5, n=3), count=3)
-    with pytest.raises(InputError, match="resets before every step"):
-        train(SMALL, "ppo-general", attacker="observer")
+
+
+def test_ppo_general_warns_of_an_observer_and_of_a_hidden_scenario():
+    with pytest.warns(UserWarning, match="resets before every step"):
+        learner = train(SMALL, "ppo-general", attacker="observer", steps=1, envs=1)
+    with pytest.warns(UserWarning, match="uses the hidden scenario"):
+        held_out(learner, observe="outcome", count=1, max_episode_steps=5)
+
+    def larger(seed):
+        return random_scenario(seed=seed, n=4)
+
+    assert held_out(learner, larger, count=1) == held_out(learner, n=4, count=1)
 
 
 def test_the_interval_is_that_of_a_t_test():
