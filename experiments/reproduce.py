@@ -21,7 +21,7 @@ from mtd_gym import InputError, Scenario, evaluate, random_scenario
 from mtd_gym.agents import Solution, proportional_sampling, random_sampling, solve
 from mtd_gym.agents.vi import value_iteration
 from mtd_gym.experiments.formatting import csv_table, plain_table
-from mtd_gym.files.writing import write_atomically, write_json
+from mtd_gym.files.writing import naming_failed_write, write_atomically, write_json
 from mtd_gym.utils import pictures
 
 VERSION = 1  # of the format of figure2.json
@@ -181,7 +181,8 @@ def _mean_and_interval(costs: np.ndarray) -> tuple[float, float, float]:
 
 def _prepare_folder(folder: Path, settings: Mapping[str, int | None]) -> None:
     """Make the output folder, and refuse to overwrite a figure that has other settings."""
-    folder.mkdir(parents=True, exist_ok=True)
+    with naming_failed_write(folder):
+        folder.mkdir(parents=True, exist_ok=True)
     if not any(folder.glob("figure2.*")):
         return
     try:

@@ -26,10 +26,12 @@ takes one of two routes through ``commands.py``:
 imported inside the functions that need them.
 """
 
+import errno
 import gc
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 
 from mtd_gym import InputError
@@ -39,6 +41,7 @@ from mtd_gym.utils.errors import MissingExtraError
 _EXIT_FAILED = 1
 _EXIT_BAD_INPUT = 2
 _EXIT_INTERRUPTED = 130  # 128 + SIGINT, as shells report it
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # a full disk, a quota, or a limit on size
 
 
 def script() -> int:
@@ -73,18 +76,41 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return code
     except BrokenPipeError:
-        # The reader has left, as `head` does. Python flushes again at exit, which must not fail.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()  # the reader has left, as `head` does
         return _EXIT_FAILED
-    except (InputError, MissingExtraError, OSError) as error:
+    except (InputError, MissingExtraError) as error:
         print(f"mtd-gym: error: {error}", file=sys.stderr)
         return _EXIT_BAD_INPUT
+    except OSError as error:
+        print(f"mtd-gym: error: {_describe(error)}.{_how_to_resume(args)}", file=sys.stderr)
+        return _EXIT_BAD_INPUT
     except KeyboardInterrupt:
-        message = "\nmtd-gym: interrupted."
-        if "jobs" in args:  # only compare and benchmark have this flag
-            message += " Finished runs are saved; the same command resumes."
-        print(message, file=sys.stderr)
+        print(f"\nmtd-gym: interrupted.{_how_to_resume(args)}", file=sys.stderr)
         return _EXIT_INTERRUPTED
+
+
+def _describe(error: OSError) -> str:
+    """The file that a system error concerns, and the cause."""
+    if error.filename is not None:
+        return f"{error.filename}: {error.strerror}"
+    if error.errno in _NO_ROOM:  # our writes to all other files name theirs
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _discard_output()
+        return f"standard output: cannot be written ({error.strerror})"
+    return str(error)
+
+
+def _discard_output() -> None:
+    """Send standard output nowhere. Python flushes it again at exit, which must not fail."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _how_to_resume(args: Namespace) -> str:
+    """A sentence to append to the message of a stopped benchmark. Other commands have none."""
+    is_benchmark = "jobs" in args  # only compare and benchmark have this flag
+    return " Finished runs are kept; the same command resumes." if is_benchmark else ""
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

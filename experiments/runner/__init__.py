@@ -21,7 +21,7 @@ family of scenarios can take the place of a scenario. docs/benchmark.md is the g
 5. **Save.** The subprocess sends back a `FinishedRun` with a `RunRecord`, or a `FailedRun`. Local
    or not, each arrives in ``benchmark._execute_and_save``, which prints any failure or note.
    ``store`` writes each finished run at once, so that stopping the command loses only the runs that
-   are under way.
+   are under way. With --tensorboard, ``event_files`` writes its learning curve.
 6. **Report.** ``references`` computes each scenario's optimum and baselines. Those and the records
    go into results.json, and to ``experiments.report``.
 

@@ -23,7 +23,7 @@ from mtd_gym.experiments.runner.execution import FailedRun
 from mtd_gym.experiments.runner.local import available_cores, run_locally
 from mtd_gym.experiments.runner.references import compute_reference
 from mtd_gym.experiments.runner.suite import Run, Suite
-from mtd_gym.utils.errors import require_extra
+from mtd_gym.utils.errors import require_extra, warn
 
 
 class RunOptions(NamedTuple):
@@ -52,6 +52,7 @@ def run_suite(suite: Suite, folder: Path, options: RunOptions) -> int:
     with store.lock_folder(folder):
         suite, records = store.resume(folder, suite)  # the finished runs, by `store.run_stem`
         runs = suite.runs
+        _warn_of_doubts(runs)
         plan = SuitePlan(suite.name, suite.seeds, [run.key for run in runs])
         write_plan(folder / store.PLAN_FILE, plan)
 
@@ -97,8 +98,18 @@ def _require_extras(suite: Suite, options: RunOptions) -> None:
         for agent in suite.agents:
             agent.agent_type.require()
     if options.tensorboard:
-        for module in ("tensorboard", "torch"):
-            require_extra(module, "tensorboard", "--tensorboard")
+        require_extra("tensorboard", "tensorboard", "--tensorboard")
+
+
+def _warn_of_doubts(runs: Sequence[Run]) -> None:
+    """Warn of each agent's doubtful settings on each scenario, once for all seeds."""
+    messages = [
+        f"{run.agent.name} on {run.scenario.name}: {doubt}"
+        for run in runs
+        for doubt in run.agent.agent_type.doubts(run.target, run.agent.settings)
+    ]
+    for message in dict.fromkeys(messages):
+        warn(message)
 
 
 class _RunProgressBar(tqdm):
@@ -166,16 +177,8 @@ def _execute_and_save(
 def _log_to_tensorboard(folder: Path, stem: str, record: RunRecord) -> None:
     """Write a run's learning curve, unless it has none or an earlier command has written it."""
     log_folder = folder / "tensorboard" / stem
-    if not record.curve or log_folder.exists():
+    if not record.curve or any(log_folder.glob("events.*")):
         return
-    from torch.utils.tensorboard import SummaryWriter
+    from mtd_gym.experiments.runner.event_files import write_events  # needs TensorBoard
 
-    gap_tag = "simulated/gap" if record.simulated else "exact/gap"
-    with SummaryWriter(str(log_folder)) as writer:
-        for point in record.curve:
-            writer.add_scalar(gap_tag, point.gap, point.steps)
-            if point.regret is not None:
-                writer.add_scalar("exact/regret", point.regret, point.steps)
-        if record.where is not None:
-            writer.add_scalar("exact/where", record.where, record.steps)
-            writer.add_scalar("exact/when", record.when, record.steps)
+    write_events(log_folder, record)

@@ -19,7 +19,7 @@ from mtd_gym.experiments.formatting import digest, file_stem
 from mtd_gym.experiments.results import RunRecord, StoredRun, read_run, write_run
 from mtd_gym.experiments.runner.execution import FinishedRun, code_versions
 from mtd_gym.experiments.runner.suite import AgentEntry, Run, Suite
-from mtd_gym.files.writing import write_atomically
+from mtd_gym.files.writing import naming_failed_write, write_atomically
 from mtd_gym.utils.errors import located
 
 # Paths within a results folder.
@@ -96,11 +96,13 @@ def lock_folder(folder: Path) -> Iterator[None]:
             raise InputError(
                 f"{in_the_way[0]} was not made by a benchmark in this folder; {_REMEDY}"
             )
-    runs_folder.mkdir(parents=True, exist_ok=True)
-    try:
-        lock = filelock.FileLock(runs_folder / ".lock").acquire(timeout=0)
-    except filelock.Timeout:
-        raise InputError(f"{folder} is in use by another mtd-gym command; wait for it") from None
+    with naming_failed_write(folder):
+        runs_folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock = filelock.FileLock(runs_folder / ".lock").acquire(timeout=0)
+        except filelock.Timeout:
+            message = f"{folder} is in use by another mtd-gym command; wait for it"
+            raise InputError(message) from None
     with lock:
         yield
 

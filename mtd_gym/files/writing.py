@@ -1,9 +1,16 @@
 """Writing files so that each appears whole or not at all, and writing strict JSON."""
 
+import errno
 import json
 import math
 import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+# A temporary file's name repeats only so many characters of the real one, to stay below 255 bytes.
+_NAME_PREFIX_LENGTH = 48
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
@@ -11,17 +18,41 @@ def write_atomically(path: Path, content: bytes | str) -> None:
 
     An interrupted write leaves an older file as it was. Missing folders are created, and text is
     encoded as UTF-8.
+
+    Raises:
+        OSError: If the write fails. The error names ``path``, and never the temporary file.
     """
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    writer = f"{os.getpid()}.{threading.get_native_id()}"
+    temporary = path.parent / f".{path.name[:_NAME_PREFIX_LENGTH]}.{writer}.partial"
+    with naming_failed_write(path):
+        if not path.name:  # such as ".", for which renaming reports only a busy device
+            raise OSError(errno.EISDIR, os.strerror(errno.EISDIR))
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with temporary.open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(temporary, path)
+        finally:
+            with suppress(OSError):  # a failure here must not hide that of the write
+                temporary.unlink()
+
+
+@contextmanager
+def naming_failed_write(path: Path) -> Iterator[None]:
+    """Make any OSError in the block say that ``path``, a file or a folder, cannot be written.
+
+    The system's own error names no file if the disk is full. The new error has the same ``errno``,
+    and so the same class, such as PermissionError.
+    """
     try:
-        with temporary.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, path)
-    finally:
-        temporary.unlink(missing_ok=True)
+        yield
+    except OSError as error:
+        cause = error.strerror or str(error)
+        if isinstance(error, FileExistsError):  # from making a folder
+            cause = f"{error.filename} is not a folder"
+        raise OSError(error.errno, f"cannot be written ({cause})", str(path)) from None
 
 
 def to_json(document: object) -> str:
