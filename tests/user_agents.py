@@ -89,3 +89,14 @@ def reports(env, *, seed, steps, report, eval_env, often=False):
             report(step, act)
             eval_env.step(np.zeros(env.action_space.shape))
     return steady(env, seed=seed, steps=steps)
+
+
+def vectorised(env, *, seed, steps, make_vec):
+    """Takes the longest period in two vectors, and notes what it saw of them."""
+    action, starts = np.ones(env.action_space.shape), []
+    for envs in (make_vec(8), make_vec(8)):
+        for _ in range(steps // 16):
+            observations = envs.step(np.tile(action, (8, 1)))[0]
+        starts.append(observations.argmax(axis=1).tolist())
+    Path(f"vector{seed}").write_text(f"{envs}\n{starts[0]}\n{starts[1]}")
+    return lambda observation: action

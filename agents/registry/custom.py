@@ -3,11 +3,13 @@
 import inspect
 import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from types import ModuleType
+from typing import Any, TypeVar
 
 import gymnasium as gym
+import numpy as np
 
 from mtd_gym import InputError, Scenario
 from mtd_gym.agents.registry import sources
@@ -35,6 +37,9 @@ from mtd_gym.wrappers import (
     AdvantageReward,
     ExposureAction,
     RelativeCost,
+    VectorAdvantageReward,
+    VectorExposureAction,
+    VectorRelativeCost,
     unwrapped_envs,
 )
 
@@ -42,12 +47,26 @@ _DEFAULT_STEPS = 100_000
 _ENV_SETTINGS = ("outcomes", "reward", "encoding", "attacker")  # `_make_env` applies these
 _EVAL_SEED_OFFSET = 2**32  # no run trains on a seed this large
 
+AnyEnv = TypeVar("AnyEnv", gym.Env, gym.vector.VectorEnv)
+
+# The wrapper for each reward and encoding that needs one.
+_SINGLE_WRAPPERS: dict[str, Callable[[gym.Env], gym.Env]] = {
+    "advantage": AdvantageReward,
+    "relative": RelativeCost,
+    "exposure": ExposureAction,
+}
+_VECTOR_WRAPPERS: dict[str, Callable[[gym.vector.VectorEnv], gym.vector.VectorEnv]] = {
+    "advantage": VectorAdvantageReward,
+    "relative": VectorRelativeCost,
+    "exposure": VectorExposureAction,
+}
+
 
 class CustomAgentType(AgentType):
     """A user's function, which is called as ``function(env, seed=..., steps=..., **settings)``.
 
     The function trains on ``env``, and returns anything that ``evaluate`` takes. It also gets
-    ``report``, ``outcomes`` and ``eval_env``, if it has parameters with those names.
+    ``make_vec``, ``report``, ``outcomes`` and ``eval_env``, if it has parameters with those names.
 
     Attributes:
         reference: The function's name, as ``module:callable``.
@@ -118,6 +137,8 @@ class CustomAgentType(AgentType):
 
         keywords = {key: value for key, value in task.settings.items() if key not in _ENV_SETTINGS}
         parameters = inspect.signature(function).parameters
+        if "make_vec" in parameters:
+            keywords.setdefault("make_vec", _vector_maker(task))  # a suite may use the name
         if "report" in parameters:
             keywords["report"] = task.report
         if "outcomes" in parameters:
@@ -135,26 +156,49 @@ class CustomAgentType(AgentType):
 
 def _make_env(task: Task, seed: int) -> gym.Env:
     """A seeded environment for the task, in the wrappers for its reward and its encoding."""
-    settings = task.settings
-    options = {
-        "outcomes": settings["outcomes"],
-        "attacker": settings.get("attacker", BEST_RESPONSE),
-    }
-    if isinstance(task.scenario, Family):
-        env = gym.make("MTDFamily-v0", **options, **task.scenario.to_dict())
-    else:
-        env = gym.make("MTD-v0", scenario=task.scenario, **options)
-
-    if settings["reward"] == "advantage":
-        env = AdvantageReward(env)
-    elif settings["reward"] == "relative":
-        env = RelativeCost(env)
-    if settings["encoding"] == "exposure":
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DoubtWarning)  # the runner has warned of `doubts`
-            env = ExposureAction(env)
+    env_id, options = _id_and_options(task)
+    env = _wrapped(gym.make(env_id, **options), task, _SINGLE_WRAPPERS)
     env.reset(seed=seed)
     env.action_space.seed(seed)
+    return env
+
+
+def _vector_maker(task: Task) -> Callable[[int], gym.vector.VectorEnv]:
+    """The ``make_vec`` that a user's function gets. The steps of all that it makes are counted."""
+    seeds = np.random.default_rng(task.seed)  # so that no two vectors or runs share their draws
+
+    def make_vec(num_envs: int) -> gym.vector.VectorEnv:
+        """Make the native vector form of ``env``, seeded and in the same wrappers."""
+        env_id, options = _id_and_options(task)
+        envs = gym.make_vec(env_id, num_envs, **options)
+        add_listener(unwrapped_envs(envs)[0], task.listener)
+        envs = _wrapped(envs, task, _VECTOR_WRAPPERS)
+        seed = int(seeds.integers(2**62))
+        envs.reset(seed=seed)
+        envs.action_space.seed(seed)
+        return envs
+
+    return make_vec
+
+
+def _id_and_options(task: Task) -> tuple[str, dict[str, Any]]:
+    """The arguments of ``gym.make`` and ``gym.make_vec`` for the task."""
+    options = {
+        "outcomes": task.settings["outcomes"],
+        "attacker": task.settings.get("attacker", BEST_RESPONSE),
+    }
+    if isinstance(task.scenario, Family):
+        return "MTDFamily-v0", options | task.scenario.to_dict()
+    return "MTD-v0", options | {"scenario": task.scenario}
+
+
+def _wrapped(env: AnyEnv, task: Task, wrappers: Mapping[str, Callable[[AnyEnv], AnyEnv]]) -> AnyEnv:
+    """The environment in those of ``wrappers`` that the task's reward and encoding name."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DoubtWarning)  # the runner has warned of `doubts`
+        for name in (task.settings["reward"], task.settings["encoding"]):
+            if name in wrappers:
+                env = wrappers[name](env)
     return env
 
 

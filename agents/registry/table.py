@@ -5,6 +5,7 @@ from typing import Any
 
 from mtd_gym import Policy, Scenario
 from mtd_gym.agents.baselines import blind_moves, proportional_sampling, random_sampling
+from mtd_gym.agents.constant_action import best_constant_action
 from mtd_gym.agents.registry.custom import CustomAgentType
 from mtd_gym.agents.registry.interface import (
     BOUNDS,
@@ -46,13 +47,17 @@ class PlannerType(AgentType):
 
     Args:
         plan: A function from a scenario to a `Solution`.
+        in_compare: Whether ``mtd-gym compare`` runs it by default.
         **arguments: Further arguments of that function, which a suite cannot change.
     """
 
     learns = False
 
-    def __init__(self, plan: Callable[..., Solution], **arguments: object) -> None:
+    def __init__(
+        self, plan: Callable[..., Solution], in_compare: bool = True, **arguments: object
+    ) -> None:
         self._plan = plan
+        self.in_compare = in_compare
         self._arguments = arguments
 
     def settings(self, given: Mapping[str, object]) -> dict[str, object]:
@@ -70,8 +75,6 @@ class PlannerType(AgentType):
 
 class BlindPlannerType(PlannerType):
     """A planner that uses nothing of a scenario but its size and its bounds."""
-
-    in_compare = False
 
     def told(self, settings: Mapping[str, object], shared_attacks: bool = False) -> list[str]:
         """Only the size and the bounds, where other planners are told everything."""
@@ -149,7 +152,8 @@ AGENTS: dict[str, AgentType] = {
     "ppo-timing": NeuralLearnerType("ppo-timing"),
     "ppo-general": NeuralLearnerType("ppo-general", in_compare=False),
     "ppo-recurrent": NeuralLearnerType("ppo-recurrent", in_compare=False),
-    "blind": BlindPlannerType(blind_moves),
+    "constant": PlannerType(best_constant_action, in_compare=False),
+    "blind": BlindPlannerType(blind_moves, in_compare=False),
     "model-based": ModelBasedType(),
 }
 # The default agents of `mtd-gym compare`.

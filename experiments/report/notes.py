@@ -118,6 +118,8 @@ def _remarks_on_agent(runs: list[RunRecord]) -> Iterator[str]:
     """The caveats on one agent, from all of its runs."""
     if any(run.simulated for run in runs):
         yield "it samples, or has memory or wrappers, so its gap is simulated and not exact"
+    if runs[0].algorithm == "constant":
+        yield "it is the best action found that ignores the state, with no certificate"
     if CHOICES in runs[0].told:
         yield f"it {CHOICES_NOTE}"
     is_users_own = ":" in runs[0].algorithm  # named as module:callable

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from tqdm import tqdm
 
+from mtd_gym.experiments.formatting import percent
 from mtd_gym.experiments.report import write_report
 from mtd_gym.experiments.results import (
     Failure,
@@ -158,12 +159,15 @@ def _execute_and_save(
             outcomes = run_on_cluster(runs, options.scheduler, options.timeout)
 
         with closing(outcomes):  # stops the workers, also after Ctrl-C
-            for run, outcome in outcomes:
+            for count, (run, outcome) in enumerate(outcomes, start=1):
                 if isinstance(outcome, FailedRun):
                     bar.write(f"{run} failed: {outcome.error}", file=sys.stderr)
                     failures.append(outcome.to_failure(run))
                 else:
                     store.save_run(folder, run, outcome)
+                    if not sys.stderr.isatty():  # where no bar shows the progress
+                        gap = percent(outcome.record.gap)
+                        print(f"[{count}/{len(runs)}] {run}: gap {gap}", file=sys.stderr)
                     for note in outcome.record.notes:
                         bar.write(f"{run}: {note}", file=sys.stderr)
                     stem = store.run_stem(run)

@@ -366,3 +366,24 @@ def test_a_version_1_folder_still_resumes(cli, no_figures, repository, recwarn):
     assert done.code == 0
     assert "4 finished runs match this suite and are kept, 0 to go" in done.err
     assert results("o")["runs"][0]["cost"] == pytest.approx(1.010565177)
+
+
+def test_the_steps_and_regret_of_a_users_vectors_count(cli, no_figures):
+    arguments = "--agents=constant,mine:vectorised", "--reward=advantage", "--steps=1600"
+    done = cli("compare", "timing-8", *arguments, "--seeds=2", "--jobs=1", "--out=o")
+    assert done.code == 0
+    constant, *vectorised = results("o")["runs"]
+    for run in vectorised:
+        assert run["steps"] == 1600
+        assert run["regret"] == pytest.approx(run["gap"], abs=0.03)  # it plays one policy
+
+    wrappers, *states = Path("vector0").read_text().splitlines()
+    assert "VectorAdvantageReward" in wrappers
+    states += Path("vector1").read_text().splitlines()[1:]
+    assert len(set(states)) == 4  # each vector of each run has draws of its own
+
+    assert constant["gap"] == pytest.approx(0.0424, abs=1e-4)
+    assert "constant: it is the best action found" in done.out
+    progress = [line for line in done.err.splitlines() if line.startswith("[")]
+    assert [line[:5] for line in progress] == ["[1/3]", "[2/3]", "[3/3]"]
+    assert any("constant" in line and line.endswith("gap 4.24%") for line in progress)
