@@ -5,7 +5,7 @@ This module needs the extra ``jax``. The implementation is in ``mtd_gym/env/jax`
 
 from typing import Any
 
-from mtd_gym.utils.errors import InputError, require_extra
+from mtd_gym.utils.errors import InputError, require_extra, warn
 
 require_extra("gymnax", "jax", "mtd_gym.jax_env")
 
@@ -19,7 +19,7 @@ from mtd_gym.env.family.definition import EPISODE_STEPS, FIRST_TRAINING_SEED, Fa
 from mtd_gym.env.family.environments import with_family  # noqa: E402
 from mtd_gym.env.jax import rules  # noqa: E402
 from mtd_gym.env.jax.environment import ENDLESS, JaxEnv  # noqa: E402
-from mtd_gym.env.jax.params import EnvParams  # noqa: E402
+from mtd_gym.env.jax.params import EnvParams, check_shapes  # noqa: E402
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE, attacker_label, checked_attacker  # noqa: E402
 from mtd_gym.game.step import Rules  # noqa: E402
 from mtd_gym.scenario import DEFAULT, Scenario  # noqa: E402
@@ -57,7 +57,8 @@ def make(
             does not offer ``"advantage"``.
         memory: How far the reward's estimates look back: 1,000 steps by default for
             ``"relative"``, and 200 visits to each state for ``"advantage"``.
-        max_episode_steps: The time limit; −1 or ``None`` makes episodes endless.
+        max_episode_steps: The time limit; −1 or ``None`` makes episodes endless. A family
+            draws a scenario only when an episode starts, so it needs a limit.
         flatten: Give a family's observation as one array, as ``FlattenObservation`` would.
         legacy_step: Let ``step`` return five values, with one ``done``.
         **options: Any of these, as ``gym.make`` takes them:
@@ -114,6 +115,12 @@ def make(
 
     if is_family:
         batch = _scenario_pool(options["scenario"], game_rules)
+        if max_steps == ENDLESS and batch.count > 1:
+            warn(
+                "with endless episodes, each environment stays in the first of the family's "
+                f"{batch.count:,} scenarios that it draws; keep max_episode_steps, also for Rejax "
+                "and PureJaxRL"
+            )
     else:
         batch = EnvBatch(Scenario.load(options.get("scenario", DEFAULT)), 1, game_rules)
     env = JaxEnv(
@@ -183,6 +190,7 @@ def exact_cost(params: EnvParams, actions: jax.Array) -> jax.Array:
     """
     if not isinstance(params, EnvParams) or params.is_family:
         raise InputError("params must be those of an MTD-v0; score a family's agent with held_out")
+    check_shapes(params)
     n = params.migration_cost.shape[1]
     actions = jnp.asarray(actions)
     if actions.shape != (n, n + 1):

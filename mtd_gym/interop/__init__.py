@@ -9,6 +9,8 @@ them. None imports an optional library that the user has not imported already.
 - ``wrapper_copies.py`` copies a wrapper, so that a scorer can play without changing the original.
 - ``normalisers.py`` finds out whether an SB3 model has lost its ``VecNormalize``.
 - ``generators.py`` seeds, saves and restores the user's random generators.
+- ``networks.py`` puts an agent's networks into evaluation mode, and restores them.
+- ``reachable.py`` finds those generators and networks inside the user's objects.
 - ``numpy_seeding.py`` makes NumPy's generators for many seeds at once.
 - ``private.py`` and ``numba_cache.py`` hold every use of another library's private attributes.
 

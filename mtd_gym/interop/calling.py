@@ -3,17 +3,20 @@
 import inspect
 import sys
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mtd_gym.interop import networks
 from mtd_gym.interop.libraries import is_instance
 from mtd_gym.utils import fields
 from mtd_gym.utils.errors import InputError, brief, located
 
 # The keywords of stable-baselines3's (SB3's) `predict`, which many other libraries have adopted.
 _PREDICT_KEYWORDS = {"deterministic", "state", "episode_start"}
+# The usual names of the argument by which a JAX function gets its random key.
+_KEY_ARGUMENTS = {"key", "rng", "rngs", "rng_key", "prng_key", "random_key", "seed"}
 
 
 class _Form(NamedTuple):
@@ -77,17 +80,15 @@ class AgentAdapter:
     def undisturbed(self) -> Iterator[None]:
         """A context in which to ask for actions, so that the agent is left as it was.
 
-        Inside, a PyTorch module is in evaluation mode and computes no gradients. Afterwards its
-        modes are restored, and so is the noise of an SB3 model that uses generalised
+        Inside, the agent's networks are in evaluation mode, as ``networks.py`` describes.
+        Afterwards they are restored, and so is the noise of an SB3 model that uses generalised
         state-dependent exploration (gSDE).
         """
         with ExitStack() as on_exit:
-            if self._is_module:
-                for part in self._agent.modules():
-                    if hasattr(part, "training"):  # a frozen module has no modes
-                        on_exit.callback(setattr, part, "training", part.training)
-                with suppress(NotImplementedError):  # nor has an exported one
-                    self._agent.eval()
+            # An agent may sample by dropout or by noisy layers, which act only in training mode.
+            keep_noise = not self._deterministic and not self._is_module
+            on_exit.enter_context(networks.evaluation_mode(self._agent, keep_noise))
+            if self._is_module:  # any other agent may need gradients to choose its action
                 on_exit.enter_context(sys.modules["torch"].no_grad())
             policy = self._gsde_policy()
             if policy is not None:
@@ -145,9 +146,18 @@ class AgentAdapter:
         if isinstance(error_of_likeliest_form, InputError):
             raise error_of_likeliest_form
         reason = f"{type(error_of_likeliest_form).__name__}: {error_of_likeliest_form}"
+        remedy = (
+            "pass a function that takes one observation, as it is given, and returns one action"
+        )
+        if _needs_random_key(self._function):
+            remedy = (
+                "it takes a random key, and with a fixed key the score would be that of one "
+                "arbitrary draw. Pass a function that returns the policy's mean action, as "
+                "docs/jax.md shows for Rejax, or give mtd_gym.evaluate_sampling a function that "
+                "uses a new key in each call"
+            )
         raise InputError(
-            f"the agent failed on an observation ({reason}); pass "
-            "a function that takes one observation, as it is given, and returns one action"
+            f"the agent failed on an observation ({reason}); {remedy}"
         ) from error_of_likeliest_form
 
     def _call(
@@ -239,6 +249,16 @@ def _forms_to_try(tensors_first: bool) -> list[_Form]:
         for tensor in tensor_choices
         for batched in (False, True)
     ]
+
+
+def _needs_random_key(function: Callable[..., object]) -> bool:
+    """Whether ``function`` has a required argument that is named like a random key."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):  # compiled code has no signature
+        return False
+    required = {parameter.name for parameter in parameters if parameter.default is parameter.empty}
+    return len(required) > 1 and not required.isdisjoint(_KEY_ARGUMENTS)
 
 
 def _accepted_keywords(function: Callable[..., object], is_predict: bool) -> set[str]:

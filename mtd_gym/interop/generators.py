@@ -4,24 +4,19 @@ These are the process-wide generators of Python, NumPy and PyTorch, and any gene
 agent or a wrapper. A score that is taken during training must not change how the training goes on.
 """
 
-import gc
 import random
 import sys
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mtd_gym.interop.reachable import reachable_objects
+
 # Whoever seeds, restores or trains on the process-wide generators holds this meanwhile.
 LOCK = threading.RLock()
-
-# Limits on the search for generators inside an object.
-_MOST_OBJECTS = 50_000
-_LARGE_CONTAINER = 5_000  # such as a replay buffer, which is no place for a generator
 
 
 class _GeneratorAccess(NamedTuple):
@@ -89,7 +84,7 @@ def _find_generators(
         if torch.cuda.is_initialized():
             yield _GeneratorAccess(torch.cuda.get_rng_state_all, torch.cuda.set_rng_state_all)
 
-    for found in _reachable_objects(owners, excluded):
+    for found in reachable_objects(owners, excluded):
         cls = type(found)  # `isinstance` would make a lazy proxy load its target
         if issubclass(cls, np.random.Generator):
             yield _bit_generator_access(found.bit_generator)
@@ -104,28 +99,3 @@ def _bit_generator_access(bit_generator: np.random.BitGenerator) -> _GeneratorAc
         get_state=lambda: bit_generator.state,
         set_state=lambda state: setattr(bit_generator, "state", state),
     )
-
-
-def _reachable_objects(owners: Sequence[object], excluded: Sequence[object]) -> Iterator[Any]:
-    """The owners and the objects that they refer to, breadth first, but not through modules."""
-    waiting = deque(owners)
-    # Holding each object keeps its id from being reused during the search.
-    visited = {id(item): item for item in (*owners, *excluded)}
-    while waiting:
-        current = waiting.popleft()
-        yield current
-        if issubclass(type(current), type | ModuleType) or len(visited) > _MOST_OBJECTS:
-            continue
-        referents = _referents(current)
-        if len(referents) < _LARGE_CONTAINER:
-            new = {id(item): item for item in referents if id(item) not in visited}
-            visited.update(new)
-            waiting.extend(new.values())
-
-
-def _referents(holder: object) -> list[object]:
-    """The objects that ``holder`` refers to. Of a function's globals, only those that it names."""
-    if type(holder) is FunctionType:
-        named_globals = [holder.__globals__.get(name) for name in holder.__code__.co_names]
-        return [holder.__closure__, holder.__defaults__, holder.__kwdefaults__, *named_globals]
-    return gc.get_referents(holder)

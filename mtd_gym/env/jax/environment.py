@@ -2,6 +2,7 @@
 
 from functools import partial
 from typing import TypeVar, cast
+from weakref import WeakKeyDictionary
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +16,8 @@ from mtd_gym.env.batch import EnvBatch
 from mtd_gym.env.family.definition import FIRST_TRAINING_SEED
 from mtd_gym.env.family.observations import space_of
 from mtd_gym.env.jax import rewards, rules
-from mtd_gym.env.jax.params import EnvParams, params_of
+from mtd_gym.env.jax.params import EnvParams, check_shapes, params_of
+from mtd_gym.utils.errors import InputError, warn
 
 ENDLESS = 2**31 - 1  # the time limit that stands for none: the largest int32
 # The floats from `rules.step` that go into the info.
@@ -24,6 +26,12 @@ _INFO_AMOUNTS = ("cost", "tau", "compromised", "attack_loss", "migration_cost")
 # in the observation space of env/family/observations.py.
 _OBSERVED_AMOUNTS = ("tau", "compromised", "attack_loss", "migration_cost")
 _FLOAT32_BITS = 24  # of precision
+_OWN_ENV_REMEDY = "use the environment that jax_env.make returned with them"
+_RESETS_UNTIL_WARNING = 2  # one reset after some steps may well begin a new run
+
+# For each environment whose reward has begun to learn, the calls of `reset` since then. This is
+# no attribute, so that copies and pickles start afresh.
+_resets_after_learning: "WeakKeyDictionary[JaxEnv, int]" = WeakKeyDictionary()
 
 Observation = Array | dict[str, Array]
 Info = dict[str, Observation]  # only "final_observation" can be a dict
@@ -68,8 +76,8 @@ class JaxEnv(environment.Environment):
     u = (action + 1) / 2, p_j = α + (1 − nα) u_j / Σ_k u_k over the n weights, and the last entry
     gives τ = shortest × (longest / shortest)^u. Weights that are all −1 mean a uniform p. Values
     outside the box are clipped. A compiled step cannot raise an error, so an action that is not
-    finite is not played: the reward and the amounts in ``info`` are NaN, ``target`` is −1, and only
-    the episode's step count advances.
+    finite is not played: the reward and the amounts in ``info`` are NaN, ``target`` is −1, and the
+    state stays as it was, with the episode's step count.
 
     **Observation.** In ``MTD-v0``, ``Box(0, 1, (n,))``: the configuration i, one-hot. In a family
     it is a dict of flat arrays, in which that vector is ``state``. The other keys are:
@@ -92,7 +100,7 @@ class JaxEnv(environment.Environment):
       to the total cost, and c̄ is the mean cost of a step. Train on it with a discount of 0.
 
     The estimates are part of each environment's state. In ``MTD-v0`` they outlast the end of an
-    episode, but not a call of ``reset``.
+    episode, but not a call of ``reset``, to which gymnax gives no state.
 
     **Info.** Amounts are expectations, unless outcomes are sampled.
 
@@ -124,8 +132,7 @@ class JaxEnv(environment.Environment):
         # All numbers are in the parameters. The other attributes decide what is compiled.
         self._params = params_of(batch, max_steps)
         self._rules = batch.rules  # the options `outcomes` and `dynamics`, not the module `rules`
-        self._n = batch.n
-        self._draws = batch.draws_per_step  # how many uniform numbers a period takes
+        self._n = batch.n  # of the default parameters
         self._reward = reward
         self._memory = memory
         self._flatten = flatten
@@ -157,12 +164,12 @@ class JaxEnv(environment.Environment):
 
     def action_space(self, params: EnvParams | None = None) -> spaces.Box:
         """The box from −1 to 1, with shape (n + 1,)."""
-        return spaces.Box(-1.0, 1.0, (self._n + 1,))
+        return spaces.Box(-1.0, 1.0, (self._size(params) + 1,))
 
     def observation_space(self, params: EnvParams | None = None) -> spaces.Box | spaces.Dict:
         """A box, or a dict of boxes for a family whose observation is not flattened."""
         if not self._is_family:
-            return spaces.Box(0.0, 1.0, (self._n,))
+            return spaces.Box(0.0, 1.0, (self._size(params),))
         if self._flatten:
             high = jnp.concatenate([box.high for box in self._boxes.values()])
             return spaces.Box(0.0, high, high.shape)
@@ -173,7 +180,7 @@ class JaxEnv(environment.Environment):
         self, state: EnvState, params: EnvParams | None = None, key: Array | None = None
     ) -> Observation:
         """The observation in a state. Nothing in it is random, so ``key`` is not used."""
-        one_hot = (jnp.arange(self._n) == state.config).astype(jnp.float32)
+        one_hot = (jnp.arange(self._size(params)) == state.config).astype(jnp.float32)
         if not self._is_family:
             return one_hot
         if params is None:
@@ -189,12 +196,33 @@ class JaxEnv(environment.Environment):
         return jnp.array(False)
 
     def is_truncated(self, state: EnvState, params: EnvParams) -> Array:
-        """Whether the episode has reached its time limit, if it has one."""
+        """Whether the episode has reached its time limit, if it has one. −1 and None mean none."""
         limit = params.max_steps_in_episode
-        return jnp.asarray((state.time >= limit) & (limit < ENDLESS))
+        if limit is None:
+            return jnp.array(False)
+        has_limit = (limit >= 0) & (limit < ENDLESS)
+        return jnp.asarray((state.time >= limit) & has_limit)
+
+    def reset(self, key: Array, params: EnvParams | None = None) -> tuple[Observation, EnvState]:
+        """The first observation and state of a run. The reward's estimates start from nothing.
+
+        It warns if it is called repeatedly between steps, since the reward then never learns.
+        Calls inside compiled code cannot be counted.
+        """
+        if self in _resets_after_learning and not isinstance(key, jax.core.Tracer):
+            _resets_after_learning[self] += 1
+            if _resets_after_learning[self] == _RESETS_UNTIL_WARNING:
+                warn(
+                    f"each reset wipes what reward={self._reward!r} has learned, which spoils the "
+                    "rewards unless it begins a new run; reset only once, since step starts each "
+                    "episode by itself, or keep the estimates with state.replace(sums=old_state"
+                    ".sums). For Gymnasium's interface, use gym.make with mtd_gym.wrappers"
+                )
+        return super().reset(key, params)
 
     def reset_env(self, key: Array, params: EnvParams) -> tuple[Observation, EnvState]:
         """The first observation and state of an episode. gymnax's ``reset`` calls this."""
+        self._check_params(params)
         state = self._first_state(jax.random.uniform(key, (2,)), params)
         return self.get_obs(state, params), state
 
@@ -206,7 +234,8 @@ class JaxEnv(environment.Environment):
         Returns:
             The observation, the state, the reward, ``terminated`` and the info.
         """
-        draws = jax.random.uniform(key, (self._draws,))
+        self._check_params(params)
+        draws = jax.random.uniform(key, (self._period_draws(params),))
         state, reward, info = self._play_period(state, action, draws, params)
         return self.get_obs(state, params), state, reward, jnp.array(False), info
 
@@ -228,12 +257,13 @@ class JaxEnv(environment.Environment):
         """
         if params is None:
             params = self._params
-        reset_draws = 2 if self._is_family else 1
-        draws = _fast_uniform(key, self._draws + reset_draws)
+        self._check_params(params)
+        period_draws = self._period_draws(params)
+        draws = _fast_uniform(key, period_draws + self._reset_draws)
         stepped, reward, period_info = self._play_period(
-            state, action, draws[: self._draws], params
+            state, action, draws[:period_draws], params
         )
-        restarted = self._first_state(draws[self._draws :], params)
+        restarted = self._first_state(draws[period_draws:], params)
         if not self._is_family:
             restarted = restarted.replace(sums=stepped.sums)
 
@@ -251,8 +281,37 @@ class JaxEnv(environment.Environment):
             return observation, state, reward, truncated, info
         return observation, state, reward, terminated, truncated, info
 
+    def _size(self, params: EnvParams | None) -> int:
+        """The number n of configurations. ``MTD-v0`` plays the parameters of any scenario."""
+        if not isinstance(params, EnvParams) or self._is_family:
+            return self._n
+        return params.migration_cost.shape[-1]
+
+    @property
+    def _reset_draws(self) -> int:
+        """How many uniform numbers a start takes: for the state, and in a family the scenario."""
+        return 2 if self._is_family else 1
+
+    def _period_draws(self, params: EnvParams) -> int:
+        """How many uniform numbers a period takes, as in `EnvBatch.draws_per_step`."""
+        has_several_attackers = params.shares.shape[1] > 1
+        return max(self._rules.draws_per_step(has_several_attackers), self._reset_draws)
+
+    def _check_params(self, params: EnvParams) -> None:
+        """Check that this environment can play the parameters. A compiled step pays nothing."""
+        check_shapes(params)
+        remedy = _OWN_ENV_REMEDY
+        n = params.migration_cost.shape[-1]
+        if n != self._size(params):
+            raise InputError(f"params have n = {n}, but this family has n = {self._n}; {remedy}")
+        if params.is_family and not self._is_family:
+            warn(f"params are a family's, and MTD-v0 plays only their first scenario; {remedy}")
+        elif params.shown.keys() != self._params.shown.keys():
+            warn(f"params give other observations than this environment's space has; {remedy}")
+
     def _first_state(self, draws: Array, params: EnvParams) -> EnvState:
         """An episode's start. The first draw picks the configuration, and the last the scenario."""
+        n = self._size(params)
         pool_size = len(params.shares)
         last_period = {}
         if self._is_hidden:
@@ -263,9 +322,9 @@ class JaxEnv(environment.Environment):
             }
         return EnvState(
             time=jnp.int32(0),
-            config=jnp.minimum(draws[0] * self._n, self._n - 1).astype(jnp.int32),
+            config=jnp.minimum(draws[0] * n, n - 1).astype(jnp.int32),
             game=jnp.minimum(draws[-1] * pool_size, pool_size - 1).astype(jnp.int32),
-            sums=rewards.initial_sums(self._reward, self._n),
+            sums=rewards.initial_sums(self._reward, n),
             last_period=last_period,
         )
 
@@ -273,16 +332,18 @@ class JaxEnv(environment.Environment):
         self, state: EnvState, action: ArrayLike, draws: Array, params: EnvParams
     ) -> tuple[EnvState, Array, dict[str, Array]]:
         """The next state, the reward and the info, for an action and a step's uniform draws."""
+        if self._rules.sampled and params.quantiles is None:
+            raise InputError(f"params were not made with outcomes='sampled'; {_OWN_ENV_REMEDY}")
         scenario_index = state.game if self._is_family else 0
         p, tau = rules.decode(params, action)
         outcome = rules.step(params, self._rules, scenario_index, state.config, p, tau, draws)
         sums, reward = self._compute_reward(state, p, outcome["cost"], tau, params)
         last_period = self._observe_period(state, p, outcome) if self._is_hidden else {}
 
-        # An action that is not finite changes nothing but the time.
+        # An action that is not finite changes nothing.
         is_valid = ~jnp.isnan(tau)
         next_state = EnvState(
-            time=state.time + 1,
+            time=state.time + is_valid,
             config=jnp.where(is_valid, outcome["config"].astype(jnp.int32), state.config),
             game=state.game,
             sums=_tree_where(is_valid, sums, state.sums),
@@ -303,12 +364,17 @@ class JaxEnv(environment.Environment):
             return {}, -cost / tau
         if self._reward == "cost":
             return {}, -cost
+        if not self._is_family:  # a family's estimates are those of one episode
+            _resets_after_learning.setdefault(self, 0)
         # Under uniformized dynamics every step stands for the shortest period, which is only this
         # share of the period that was chosen.
         min_period = params.bounds[0]
         share = min_period / tau if self._rules.uniformized else 1.0
         if self._reward == "advantage":
-            return rewards.advantage(state.sums, state.config, p, cost, tau, share, self._memory)
+            # The memory enters JAX as an integer. A longer one would change no digit of a float.
+            largest_integer = jnp.iinfo(jax.dtypes.canonicalize_dtype(int)).max
+            memory = min(self._memory, largest_integer - 1)
+            return rewards.advantage(state.sums, state.config, p, cost, tau, share, memory)
         if self._is_family:
             return rewards.relative_in_an_episode(state.sums, share * cost, share * tau)
         return rewards.relative(state.sums, share * cost, share * tau, self._memory)

@@ -8,8 +8,10 @@ An overshoot table has a polynomial for each *piece* of the range of periods, an
 pieces are its *knots*. A quantile table has a row for each of some probabilities, its *levels*.
 """
 
+import dataclasses
 from collections.abc import Sequence
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from flax import struct
@@ -22,7 +24,8 @@ from mtd_gym.env.batch import EnvBatch
 from mtd_gym.game.overshoot_table import first_knots, fit
 from mtd_gym.scenario import Scenario
 from mtd_gym.scenario.attack_times import AttackTime, ParametricTime
-from mtd_gym.utils.errors import InputError
+from mtd_gym.scenario.distributions import DISTRIBUTIONS
+from mtd_gym.utils.errors import InputError, warn
 
 # A scenario's attacks share the pieces of one overshoot table, unless that would take more
 # polynomials than this. Each attack then has a table of its own.
@@ -40,6 +43,10 @@ _LARGEST_LOG_ODDS = 16
 _SMALLEST_LEVEL = 1e-15  # stands in for 0
 
 _SPARE_ATTACK_TIME = ParametricTime("deterministic", (0.0,))  # pads a scenario with fewer attacks
+
+# The fields of `EnvParams` from which its tables are computed, and those that `shown` describes.
+_TABULATED_FIELDS = ("bounds", "laws", "law_parameters")
+_SHOWN_FIELDS = (*_TABULATED_FIELDS, "migration_cost", "loss_rates", "shares", "owns", "reach")
 
 # One lookup table: its sorted keys, and then any columns of values with a row for each key.
 _Columns = tuple[np.ndarray, ...]
@@ -97,7 +104,8 @@ class Ragged:
 class EnvParams(environment.EnvParams):
     """All the numbers of an environment's scenarios: one for ``MTD-v0``, or a family's pool.
 
-    Below, n is the number of configurations. gymnax adds the field ``max_steps_in_episode``.
+    Below, n is the number of configurations. gymnax adds the field ``max_steps_in_episode``, and
+    the method ``replace``, which here also recomputes the tables that depend on a replaced field.
 
     Attributes:
         bounds: The shortest period, log(longest period / shortest period), and the floor α on
@@ -134,6 +142,129 @@ class EnvParams(environment.EnvParams):
     shown: dict[str, Array]
     present_laws: tuple[int, ...] = struct.field(pytree_node=False)
     is_family: bool = struct.field(pytree_node=False)
+
+
+def _replace(params: EnvParams, **updates: object) -> EnvParams:
+    """A copy with some fields replaced, and with the tables that follow from the new values.
+
+    It warns if a table or a family's observation cannot follow. Whoever replaces ``pieces`` or
+    ``shown`` too is trusted to have computed them.
+    """
+    replaced = dataclasses.replace(params, **updates)  # type: ignore[arg-type]
+    if not isinstance(params.migration_cost, Array | np.ndarray):
+        return replaced  # a tree of other things, such as the `in_axes` for `vmap`
+    changed = [name for name in _SHOWN_FIELDS if _differs(vars(params)[name], updates.get(name))]
+
+    if changed and params.shown and "shown" not in updates:
+        warn(
+            f"the family's observations still show the old {', '.join(changed)}; give "
+            "jax_env.make a family with the new values instead"
+        )
+
+    tabulated = [name for name in changed if name in _TABULATED_FIELDS]
+    if "bounds" in tabulated and not _periods_differ(params.bounds, replaced.bounds):
+        tabulated.remove("bounds")  # no table depends on the floor α
+    if not tabulated or "pieces" in updates:
+        return replaced
+    try:
+        return _with_new_tables(replaced, params.laws.shape)
+    except InputError as error:
+        warn(
+            f"the tables of attack losses cannot follow the new {', '.join(tabulated)} ({error}), "
+            "so costs are wrong if attack times or period bounds have changed; give jax_env.make "
+            "a scenario with the new values instead"
+        )
+        return replaced
+
+
+# Flax's decorator would overwrite a method of this name in the class's body.
+EnvParams.replace = _replace  # type: ignore[attr-defined]
+
+
+def _differs(old: ArrayLike, new: object) -> bool:
+    """Whether ``new`` is an array that may hold other values than ``old``. Traced ones may."""
+    if new is old or not isinstance(new, Array | np.ndarray):
+        return False
+    return _is_traced(old, new) or not np.array_equal(old, new)
+
+
+def _periods_differ(old_bounds: Array, new_bounds: Array) -> bool:
+    """Whether two values of `EnvParams.bounds` may differ in more than the floor α."""
+    if _is_traced(old_bounds, new_bounds):
+        return True
+    return bool((np.asarray(old_bounds)[..., :2] != np.asarray(new_bounds)[..., :2]).any())
+
+
+def _is_traced(*arrays: object) -> bool:
+    return any(isinstance(array, jax.core.Tracer) for array in arrays)
+
+
+def _with_new_tables(params: EnvParams, shape: tuple[int, ...]) -> EnvParams:
+    """The parameters with tables for their own attack times and period bounds.
+
+    Args:
+        params: Parameters whose tables are out of date.
+        shape: The numbers of scenarios and of attacks.
+
+    Raises:
+        InputError: With the reason why no tables can be computed.
+    """
+    sources = (params.bounds, params.laws, params.law_parameters)
+    if _is_traced(*sources):
+        raise InputError("tables cannot be computed under jit, vmap or grad")
+    bounds, laws, law_parameters = (np.asarray(source) for source in sources)
+    if (bounds.shape, laws.shape, law_parameters.shape) != ((3,), shape, (*shape, 2)):
+        raise InputError("the shape has changed")
+    if not np.isin(laws, range(len(DISTRIBUTIONS))).all():
+        raise InputError("the parameters do not hold attack times from logs or from SciPy")
+
+    attack_times = [
+        [_parametric_time(int(laws[i, k]), law_parameters[i, k].tolist()) for k in range(shape[1])]
+        for i in range(shape[0])
+    ]
+    min_period, log_span, _ = bounds.tolist()
+    only_period_bounds = Scenario.load(
+        {
+            "configurations": [{"attack_time": _SPARE_ATTACK_TIME.to_field()}],
+            "migration_cost": [[1.0]],
+            "period": {"min": min_period, "max": min_period * np.exp(log_span)},
+        }
+    )
+    return dataclasses.replace(
+        params,
+        pieces=_overshoot_tables(only_period_bounds, attack_times),
+        quantiles=None if params.quantiles is None else _quantile_tables(attack_times),
+        present_laws=tuple(np.unique(laws).tolist()),
+    )
+
+
+def _parametric_time(law: int, values: list[float]) -> AttackTime:
+    """The attack time for an entry of `EnvParams.laws`, and its two ``law_parameters``."""
+    name = list(DISTRIBUTIONS)[law]
+    checks = DISTRIBUTIONS[name].parameter_checks.items()
+    # A distribution with one parameter leaves the second value unused.
+    checked = [check(value, key) for (key, check), value in zip(checks, values, strict=False)]
+    if name == "uniform" and checked[0] >= checked[1]:
+        raise InputError("a uniform attack time's low is not below its high")
+    return ParametricTime(name, tuple(checked))
+
+
+def check_shapes(params: EnvParams) -> None:
+    """Warn of a replaced array whose shape does not fit, since JAX would index it all the same."""
+    scenarios, attacks = params.laws.shape
+    n = attacks if params.reach is None else params.reach.shape[-1]
+    expected_shapes = {
+        "migration_cost": (scenarios, n, n),
+        "loss_rates": (scenarios, attacks),
+        "shares": params.owns.shape[:2],
+    }
+    for name, expected in expected_shapes.items():
+        shape = np.shape(vars(params)[name])
+        if shape != expected:
+            warn(
+                f"params.{name} has shape {shape}, so costs may be wrong; give it the shape "
+                f"{expected}, whose first axis counts the scenarios"
+            )
 
 
 def params_of(batch: EnvBatch, max_steps: int) -> EnvParams:

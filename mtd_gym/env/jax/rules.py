@@ -62,8 +62,9 @@ def decode(params: EnvParams, action: jax.typing.ArrayLike) -> tuple[Array, Arra
 
     total = u[:n].sum() + nan_or_zero
     above_floors = jnp.maximum(1 - n * alpha, 0)
-    floor = jnp.where(total == 0, 1 / n, alpha)  # weights that are all zero mean a uniform p
-    scale = above_floors / jnp.where(total == 0, 1, total)
+    # Weights that are all zero mean a uniform p. It has no slope there, so the scale must be 0.
+    floor = jnp.where(total == 0, 1 / n, alpha)
+    scale = above_floors / jnp.where(total == 0, jnp.inf, total)
     p = floor + scale * u[:n]
     tau = min_period * jnp.exp(log_span * u[n]) + nan_or_zero
     return p, tau
