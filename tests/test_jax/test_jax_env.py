@@ -226,6 +226,7 @@ def test_wrong_shapes():
         jax_env.exact_cost(params, jnp.ones(11))
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:tensorflow_probability")  # under Rejax
 def test_the_manuals_code_prints_what_it_says(repository, capsys):
     code = "\n".join(re.findall(r"```py\n(.*?)```", (repository / "docs/jax.md").read_text(), re.S))
     exec(code, {})

@@ -103,7 +103,7 @@ def test_parameters_of_another_kind_are_named():
     with pytest.warns(DoubtWarning, match="only their first scenario"):
         env.reset(KEY, pool)
     with pytest.warns(DoubtWarning, match="other observations"):
-        jax_env.make(**FAMILY, observe="outcome", outcomes="expected")[0].reset(KEY, pool)
+        jax_env.make(**FAMILY, observe="outcome")[0].reset(KEY, pool)
 
 
 def play_episodes(**options):

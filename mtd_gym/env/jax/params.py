@@ -150,7 +150,7 @@ def _replace(params: EnvParams, **updates: object) -> EnvParams:
     It warns if a table or a family's observation cannot follow. Whoever replaces ``pieces`` or
     ``shown`` too is trusted to have computed them.
     """
-    replaced = dataclasses.replace(params, **updates)  # type: ignore[arg-type]
+    replaced = dataclasses.replace(params, **updates)
     if not isinstance(params.migration_cost, Array | np.ndarray):
         return replaced  # a tree of other things, such as the `in_axes` for `vmap`
     changed = [name for name in _SHOWN_FIELDS if _differs(vars(params)[name], updates.get(name))]
