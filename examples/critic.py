@@ -10,7 +10,7 @@ print("| scenario | action | true Q | the critic | its error |\n| --- | --- | --
 for scenario in ("paper-10", "timing-8"):
     sac = train(scenario, "sac", seed=0)
     # The reward was learned from the sampling policy, so these are the values to compare with.
-    true = values(scenario, sac, "advantage", sac.settings.discount, deterministic=False)
+    true = values(scenario, sac, deterministic=False)
     states = np.arange(len(true.state))
     observations = np.eye(len(states), dtype=np.float32)
     for name, agent in (("its own", sac), ("the optimal one", solve(scenario))):

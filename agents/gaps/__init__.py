@@ -6,12 +6,13 @@ cost / optimum − 1.
 
 - ``split.py`` computes a policy's gap, and splits it into its moves and its periods.
 - ``explain.py`` starts from that gap, and finds its causes. It asks ``objective.py`` where a
-  perfect learner would end under the agent's reward and discount, and draws with
-  ``period_figure.py``.
+  perfect learner would end under the agent's reward and discount, and ``descent.py`` what small
+  changes would gain. It draws with ``period_figure.py``.
 - ``regret.py`` scores the decisions that were played, so the agent may change as it learns.
 - ``held_out.py`` gives gaps or regrets on scenarios that an agent never trained on.
 - ``attacker_gap.py`` scores an attacker, by what the defender's best reply to it saves.
 - ``values.py`` gives a policy's true V and Q, to check a critic against.
+- ``training_setup.py`` reads an agent's reward, discount and dynamics, for `explain` and `values`.
 - ``signatures.py`` keeps the private fields of the result classes out of their signatures.
 
 The symbols are those of docs/model.md. The state i is the one of n configurations that ran last.

@@ -1,39 +1,36 @@
 """Why an agent is off: a wrong objective, a local optimum, or learning that is unfinished.
 
 `explain` measures the first two causes, with `objective_gap` and `nearby_gap`. `Causes` gives the
-rest of the gap to the third, and names the largest. `Explanation` holds and prints the result.
+rest of the gap to the third, and names the largest. `Explanation` holds and prints the result. The
+reward, the discount and the dynamics of the agent's training come from `read_setup`.
 
 A new cause needs a place in all three. The reports of experiments also use `Causes`, in
 ``experiments/report/causes.py``.
 """
 
-import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from mtd_gym import InputError, Policy, Scenario
+from mtd_gym.agents.gaps.descent import clipped_states, nearby_gap
 from mtd_gym.agents.gaps.objective import objective_gap
 from mtd_gym.agents.gaps.signatures import hide_private_fields
-from mtd_gym.agents.gaps.split import Gap, relative_excess, split_against
-from mtd_gym.agents.gaps.values import REWARDS
+from mtd_gym.agents.gaps.split import Gap, split_against
+from mtd_gym.agents.gaps.training_setup import TrainingSetup, read_action_format, read_setup
 from mtd_gym.agents.solver import solve
-from mtd_gym.agents.solver.policy_iteration import iterate_policy, search_own_periods
-from mtd_gym.agents.solver.problem import SolverProblem
 from mtd_gym.scenario import ScenarioLike
-from mtd_gym.utils import fields
 from mtd_gym.utils.errors import warn
 
 _NEGLIGIBLE_GAP = 5e-4  # a smaller gap has no cause
+_MOST_LISTED_STATES = 10  # in a message
 
-# The descent in `nearby_gap` takes steps in log τ, first large ones and then ever smaller ones.
-_STEPS_ACROSS_RANGE = 128  # so many of the largest lead from the shortest period to the longest
-_STEP_SIZES = 7
-_STEP_DIVISOR = 4.0  # from one size to the next
-_MAX_STEPS_OF_A_SIZE = 4 * _STEPS_ACROSS_RANGE
+# Sizes of a replay buffer under the advantage reward, in steps.
+_TESTED_BUFFER = 8192
+_LONG_BUFFER = 4 * _TESTED_BUFFER
+
+_NOT_GIVEN = "unknown without the reward and the discount of its training"
 
 
 class Causes(NamedTuple):
@@ -92,22 +89,29 @@ class Explanation(Gap):
         where: The part of the gap that better moves would save.
         when: The part that only other periods can save.
         objective: The gap of the best policy for the reward and the discount, at which a perfect
-            learner would end. ``None`` if they were not given.
+            learner would end. ``None`` if they are unknown.
         nearby: The gap of the nearest local optimum. It is reached by a descent from this policy,
             in which the periods take small steps that help, and the move probabilities are always
             the best for the periods. Only a jump in some period can save this gap.
         unfinished: The part of the gap beyond the larger of ``objective`` and ``nearby``.
         cause: The largest of the three: ``"wrong objective"``, ``"local optimum"`` or
             ``"unfinished learning"``. It is ``"none"`` for a gap below 0.05%.
+        clipped: The indices of the states whose period sits at a bound, although a period 3% from
+            it would lower the cost. A Gaussian policy can get stuck there: once its mean has left
+            the action box, nearly all its actions are clipped, and it gets no gradient.
     """
 
     objective: float | None
     nearby: float
     unfinished: float
     cause: str
-    # The policy to plot, and any caveat on `objective`. Pickles store these by name.
+    clipped: tuple[int, ...] = ()
+    # The policy to plot, any caveat on `objective`, the words for an `objective` of None, and
+    # further notes. Pickles store these by name.
     _policy: Policy | None = field(default=None, repr=False, compare=False)
     _remark: str | None = field(default=None, repr=False)
+    _unknown: str = field(default=_NOT_GIVEN, repr=False, compare=False)
+    _notes: tuple[str, ...] = field(default=(), repr=False, compare=False)
 
     def __str__(self) -> str:
         headline = f"The gap is {max(self.gap, 0):.2%}."
@@ -118,7 +122,7 @@ class Explanation(Gap):
             headline += f" Its main cause: {cause}."
 
         if self.objective is None:
-            objective = "unknown without the reward and the discount of its training"
+            objective = self._unknown
         else:
             objective = f"{self.objective:.2%} is the gap of the best policy for its reward"
         lines = [
@@ -127,8 +131,16 @@ class Explanation(Gap):
             f"  local optimum        {self.nearby:.2%} remains after all small changes that help",
             f"  unfinished learning  {self.unfinished:.2%} of the gap is due to neither",
         ]
-        if self._remark:
-            lines.append(f"Note: {self._remark}.")
+        if self.clipped:
+            lines.append(describe_clipped(self.clipped))
+            if self.cause == "wrong objective":
+                lines.append("Its reward may favour that bound.")
+            else:
+                lines.append(
+                    "A Gaussian policy whose mean has left the action box gets no gradient there, "
+                    "so more steps may not help. Try squashed actions, as SAC has, or more noise."
+                )
+        lines += [f"Note: {note}." for note in (self._remark, *self._notes) if note]
         return "\n".join(lines)
 
     def plot(self, path: str | os.PathLike) -> None:
@@ -157,6 +169,15 @@ class Explanation(Gap):
             pictures.save(figure, Path(path))
 
 
+def describe_clipped(states: tuple[int, ...]) -> str:
+    """A sentence that names the states in `Explanation.clipped`, of which there is at least one."""
+    listed = ", ".join(str(state) for state in states[:_MOST_LISTED_STATES])
+    if len(states) > _MOST_LISTED_STATES:
+        listed += f" and {len(states) - _MOST_LISTED_STATES} more"
+    noun = "state" if len(states) == 1 else "states"
+    return f"In {noun} {listed}, the period sits at a bound, although a period near it is better."
+
+
 def explain(
     scenario: ScenarioLike,
     agent: object,
@@ -167,13 +188,19 @@ def explain(
 ) -> Explanation:
     """Score an agent exactly, and say why it is off.
 
-    It warns if the relative reward has no best policy at this discount, or several.
+    The reward, the discount and the dynamics of the training are read from an SB3 model, from one
+    of our learners, or from the environment in a pair ``(agent, env)``. Under a wrapper that may
+    change the reward in an unknown way, the objective is unknown.
+
+    It warns if an argument contradicts what was read, if a long replay buffer holds advantage
+    rewards, and if the relative reward has no best policy at this discount, or several.
 
     Args:
         scenario: A built-in name, a path, a dict or a ``Scenario``.
         agent: Anything that :func:`mtd_gym.evaluate` takes.
-        reward: The reward that the agent was trained on, named as in :func:`values`.
-        discount: The discount of its training, from 0 to 1. Give both or neither.
+        reward: The reward that the agent was trained on, named as in :func:`values`. By default
+            it is read from the agent.
+        discount: The discount of its training, from 0 to 1. By default it is read too.
         encoding: As in :func:`mtd_gym.evaluate`.
 
     Returns:
@@ -188,56 +215,82 @@ def explain(
           unfinished learning  4.99% of the gap is due to neither
     """
     scenario = Scenario.load(scenario)
-    if (reward is None) != (discount is None):
-        missing = "reward" if reward is None else "discount"
-        raise InputError(f"{missing} is missing; give both reward and discount, or neither")
-    if reward is not None:
-        reward = fields.choice(reward, "reward", REWARDS)
-        discount = fields.fraction(discount, "discount")
+    shown = read_setup(scenario, agent)
+    setup = shown.with_arguments(reward, discount)
+    if reward is not None and setup.discount is None:
+        raise InputError("discount is missing, and the agent does not show it; give both")
+    if discount is not None and setup.reward is None:
+        reason = setup.why_no_reward or "the agent does not show it"
+        raise InputError(f"reward is missing, and {reason}; give both reward and discount")
+    if encoding is not None:
+        read_action_format(scenario, agent, encoding)  # for its warning of a contradiction
 
     policy = Policy.from_agent(scenario, agent, encoding=encoding)
     split = split_against(solve(scenario).cost, scenario, policy)
+
     objective = remark = None
-    if reward is not None and discount is not None:
-        objective, remark = objective_gap(scenario, split.optimum, reward, discount)
+    notes = list(setup.contradictions)
+    is_for_this_game = reward is not None or setup.other_game is None
+    if setup.reward == "advantage" and is_for_this_game:
+        objective = 0.0  # at any discount, so that need not be known
+    elif setup.reward is not None and setup.discount is not None and is_for_this_game:
+        objective, remark = objective_gap(
+            scenario, split.optimum, setup.reward, setup.discount, setup.uniformized
+        )
     if remark is not None:
         warn(remark)
+    if objective is not None:
+        notes += _objective_notes(setup, is_reward_read=reward is None)
+
     nearby = nearby_gap(scenario, split.optimum, policy.periods)
     causes = Causes.of(split.gap, objective, nearby)
+    pays_advantage = (shown.reward or setup.reward) == "advantage"
+    if pays_advantage and setup.replay_size > _LONG_BUFFER and causes.main != "none":
+        long_buffer = (
+            f"the agent's replay buffer holds {setup.replay_size:,} steps, but stored advantage "
+            f"rewards go stale as the policy changes; try buffer_size={_TESTED_BUFFER}"
+        )
+        warn(long_buffer)
+        notes.append(long_buffer)
     return Explanation(
         **vars(split),
         objective=objective,  # unlike `causes.objective`, this may be None or exceed the gap
         nearby=nearby,
         unfinished=causes.unfinished,
         cause=causes.main,
+        clipped=clipped_states(scenario, policy),
         _policy=policy,
         _remark=remark,
+        _unknown=_why_objective_is_unknown(setup),
+        _notes=tuple(notes),
     )
 
 
-def nearby_gap(scenario: Scenario, optimum: float, periods: np.ndarray) -> float:
-    """The gap of the local optimum that a descent from these periods reaches.
+def _objective_notes(setup: TrainingSetup, is_reward_read: bool) -> list[str]:
+    """Say what the objective's gap is for, as far as that does not come from the arguments."""
+    notes = []
+    if is_reward_read:
+        note = f"its reward is {setup.reward!r}, as in {setup.source}"
+        if setup.discount is not None:
+            note += f", and its discount is {setup.discount:g}"
+        if setup.is_assumed:
+            note += "; give reward= if that environment is only for scoring"
+        notes.append(note)
+    if setup.uniformized:
+        notes.append(f"the dynamics are uniformized, as in {setup.source}")
+    if is_reward_read and setup.scaled_by == "VecNormalize":
+        notes.append("VecNormalize is taken to scale the reward, and never to clip it")
+    if setup.other_game is not None:
+        notes.append(f"the objective's gap is for this game, but {setup.other_game}")
+    return notes
 
-    Each state's period takes small steps while they help. The move probabilities are always the
-    best for the periods.
 
-    Args:
-        scenario: The scenario to descend in.
-        optimum: Its least cost per unit time.
-        periods: The period of each state at the start, with shape (n,).
-    """
-    problem = SolverProblem(scenario)
-    shortest, longest = scenario.min_period, scenario.max_period
-    # `iterate_policy` finds the best policy among those with the periods that a search allows.
-    only_these_periods = search_own_periods(problem, np.clip(periods, shortest, longest))
-    current = iterate_policy(problem, only_these_periods)
-    largest_step = math.log(longest / shortest) / _STEPS_ACROSS_RANGE
-    for step in largest_step / _STEP_DIVISOR ** np.arange(_STEP_SIZES):
-        factors = np.exp([0, -step, step])  # staying comes first, so that it wins a tie
-        for _ in range(_MAX_STEPS_OF_A_SIZE):
-            before = current.periods
-            candidates = np.clip(before[:, None] * factors, shortest, longest)  # shape (n, 3)
-            current = iterate_policy(problem, search_own_periods(problem, candidates), current)
-            if (current.periods == before).all():
-                break
-    return max(relative_excess(current.cost - optimum, optimum), 0.0)
+def _why_objective_is_unknown(setup: TrainingSetup) -> str:
+    """The words that stand for the objective's gap, should that be unknown."""
+    if setup.other_game is not None:
+        return f"unknown, since {setup.other_game}"
+    if setup.why_no_reward is not None:
+        return f"unknown, since {setup.why_no_reward}; give reward= if you know it"
+    if setup.reward is not None:
+        return "unknown without the discount of its training"
+    return _NOT_GIVEN

@@ -4,8 +4,12 @@ That policy is found by policy iteration. For a given period, the best move prob
 the solver's inner problem: minimise the expected loss from attacks plus p·θ, where θ_j is the price
 of a move to configuration j. The periods are searched on a fine grid and then refined. So unlike
 the solver's result, this one comes with no bound that proves it.
+
+Under uniformized dynamics a step makes its move only with the probability γ / τ, where γ is the
+shortest period. Otherwise the state stays as it is.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -17,11 +21,13 @@ from mtd_gym.agents.solver.policy_iteration import CERTIFIED_TOLERANCE, MAX_ROUN
 from mtd_gym.agents.solver.problem import SolverProblem
 from mtd_gym.game.costs import policy_outcomes
 from mtd_gym.game.markov import relative_values
+from mtd_gym.game.step import uniformized_share
 
 # The search for a state's best period.
 _GRID_POINTS = 129
 _REFINEMENTS = 5
 _REFINED_POINTS = 9  # across two spacings, so each refinement divides the spacing by four
+_BLOCK_SPACINGS = 16  # if prices depend on the period, so many spacings share one lower bound
 _VALUE_TOLERANCE = 1e-7  # policy iteration stops at this change, as a share of the largest penalty
 
 # The search for the relative reward's fixed points, in terms of gaps.
@@ -43,7 +49,9 @@ class ObjectiveGap(NamedTuple):
     remark: str | None = None
 
 
-def objective_gap(scenario: Scenario, optimum: float, reward: str, discount: float) -> ObjectiveGap:
+def objective_gap(
+    scenario: Scenario, optimum: float, reward: str, discount: float, uniformized: bool = False
+) -> ObjectiveGap:
     """The gap of the best policy for a reward and a discount.
 
     Args:
@@ -51,17 +59,41 @@ def objective_gap(scenario: Scenario, optimum: float, reward: str, discount: flo
         optimum: Its least cost per unit time.
         reward: ``"rate"``, ``"cost"``, ``"relative"`` or ``"advantage"``.
         discount: The discount for each step, from 0 to 1.
+        uniformized: Whether the learner trains under uniformized dynamics.
     """
+    if uniformized and reward == "relative":
+        reward = "rate"  # a step pays γ (ρ − c / τ), which is the rate reward in other units
+    if uniformized and reward == "rate" and discount == 1:
+        return ObjectiveGap(0.0)  # all steps take equally long, so the mean reward is −Σc / Στ
     # Under the advantage reward a policy is best only if no decision improves on it, which makes
     # it the optimum. The same holds for the relative reward without discounting.
     if reward == "advantage" or (reward == "relative" and discount == 1):
         return ObjectiveGap(0.0)
-    learner = _PerfectLearner(scenario, discount, per_time=reward == "rate")
+    learner = _PerfectLearner(
+        scenario, discount, per_time=reward == "rate", uniformized=uniformized
+    )
     if reward == "relative" and optimum > 0:
         return _relative_reward_gap(learner, optimum)
     # The other rewards have no ρ. With an optimum of 0, the relative reward's ρ is taken to be 0.
     excess = learner.best_policy_cost(rho=0.0) - optimum
     return ObjectiveGap(max(relative_excess(excess, optimum), 0.0))
+
+
+def uniformized_moves(
+    scenario: Scenario, states: np.ndarray, p: np.ndarray, tau: np.ndarray
+) -> np.ndarray:
+    """The distribution of the next state under uniformized dynamics, with shape (decisions, n).
+
+    Args:
+        scenario: Gives the shortest period γ.
+        states: The state in which each decision is made, with shape (decisions,).
+        p: The move probabilities, with shape (decisions, n).
+        tau: The periods, with shape (decisions,).
+    """
+    move_chance = uniformized_share(tau, scenario.min_period)
+    transitions = move_chance[:, None] * p
+    transitions[np.arange(len(states)), states] += 1 - move_chance
+    return transitions
 
 
 class _PerfectLearner:
@@ -71,11 +103,15 @@ class _PerfectLearner:
     given cost rate ρ. With ρ = 0, that is the cost reward.
     """
 
-    def __init__(self, scenario: Scenario, discount: float, per_time: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, discount: float, per_time: bool, uniformized: bool
+    ) -> None:
         self._scenario = scenario
         self._problem = SolverProblem(scenario)
         self._discount = discount
         self._per_time = per_time
+        self._uniformized = uniformized
+        self._states = np.arange(scenario.n)
         self._grid = scenario.log_periods(_GRID_POINTS)
         self._values = np.zeros(scenario.n)  # each state's sum of penalties, less the least sum
 
@@ -91,7 +127,10 @@ class _PerfectLearner:
             costs = policy_outcomes(self._scenario, p, tau)["cost"]
             penalties = self._penalties(costs, tau, rho)
             previous_values = self._values
-            self._values = self._policy_values(p, penalties)
+            transitions = p
+            if self._uniformized:
+                transitions = uniformized_moves(self._scenario, self._states, p, tau)
+            self._values = self._policy_values(transitions, penalties)
             change = self._discount * abs(self._values - previous_values).max()
             if change <= _VALUE_TOLERANCE * abs(penalties).max():
                 break
@@ -110,13 +149,26 @@ class _PerfectLearner:
     def _penalties(self, costs: np.ndarray, tau: np.ndarray, rho: float) -> np.ndarray:
         return costs / tau if self._per_time else costs - rho * tau
 
-    def _move_prices(self, tau: np.ndarray) -> np.ndarray:
-        """θ, with shape (n, n): each move's migration cost plus the discounted value after it."""
-        future = self._discount * self._values
+    def _future_weights(self, tau: np.ndarray) -> np.ndarray:
+        """The factor with which the value after a move enters its price, for each period."""
+        weights = np.full(tau.shape, self._discount, dtype=float)
+        if self._per_time and self._uniformized:
+            return weights * self._scenario.min_period  # the two factors below, together
         if self._per_time:
             # `_penalties` will divide the whole price by τ, but the future must stay undivided.
-            future = tau[:, None] * future
-        return self._scenario.migration_cost + future
+            return weights * tau
+        if self._uniformized:
+            return weights * uniformized_share(tau, self._scenario.min_period)
+        return weights
+
+    def _move_prices(self, tau: np.ndarray) -> np.ndarray:
+        """θ, with shape (n, n): each move's migration cost plus the discounted value after it."""
+        future = self._values
+        if self._uniformized:
+            future = future - future[:, None]  # without the move, the state keeps its own value
+        prices = self._future_weights(tau)[:, None] * future
+        prices += self._scenario.migration_cost
+        return prices
 
     def _policy_values(self, p: np.ndarray, penalties: np.ndarray) -> np.ndarray:
         """Each state's discounted sum of penalties under the moves p, less the least such sum."""
@@ -129,26 +181,68 @@ class _PerfectLearner:
 
     def _best_periods(self, rho: float) -> np.ndarray:
         """Each state's best period under the current values, with shape (n,)."""
-        states = np.arange(self._scenario.n)
+        states = self._states
         candidates = np.tile(self._grid, (len(states), 1))
         for _ in range(1 + _REFINEMENTS):
-            best = self._penalties(self._inner_optima(candidates), candidates, rho).argmin(axis=1)
+            best = self._best_candidates(candidates, rho)
             periods = candidates[states, best]
             below = candidates[states, np.maximum(best - 1, 0)]
             above = candidates[states, np.minimum(best + 1, candidates.shape[1] - 1)]
             candidates = np.linspace(below, above, _REFINED_POINTS, axis=1)
         return periods
 
-    def _inner_optima(self, candidates: np.ndarray) -> np.ndarray:
-        """The inner problem's optimum for each candidate period. Both have shape (n, count)."""
-        # Under c / τ the prices depend on the period, so each column is a block of its own.
-        # Otherwise `_move_prices` ignores the periods, and all columns form one block.
-        block_count = candidates.shape[1] if self._per_time else 1
-        optima = []
-        for block in np.hsplit(candidates, block_count):
-            inner = self._problem.inner(self._move_prices(block[:, 0]))
-            optima.append(self._problem.optima(inner, block))
-        return np.hstack(optima)
+    def _best_candidates(self, candidates: np.ndarray, rho: float) -> np.ndarray:
+        """The index of each state's best period, among sorted candidates with shape (n, count)."""
+        weights = self._future_weights(candidates)
+        if not self._values.any() or (weights == weights[:, :1]).all():
+            optima = self._inner_optima(candidates[:, 0], candidates)  # one θ serves for all
+            return self._penalties(optima, candidates, rho).argmin(axis=1)
+
+        # Each θ needs a sort, which is slow. So begin with lower bounds, and make each state's
+        # least one exact until the least is exact already.
+        optima, is_exact = self._lower_bounds(candidates, weights)
+        while True:
+            best = self._penalties(optima, candidates, rho).argmin(axis=1)
+            if is_exact[self._states, best].all():
+                return best
+            tau = candidates[self._states, best]
+            optima[self._states, best] = self._inner_optima(tau, tau[:, None])[:, 0]
+            is_exact[self._states, best] = True
+
+    def _lower_bounds(
+        self, candidates: np.ndarray, weights: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A lower bound on the inner optimum of each candidate period, and whether it is exact.
+
+        For one period, the optimum is the least of some linear functions of the future's weight.
+        So it is concave in that weight, and lies above the straight line between its values at two
+        other weights. Those are the weights of the nearest *anchors*, a few of the candidates.
+
+        Args:
+            candidates: Sorted periods for each state, with shape (n, count), as have both results.
+            weights: Their `_future_weights`.
+        """
+        count = candidates.shape[1]
+        anchors = [*range(0, count - 1, _BLOCK_SPACINGS), count - 1]
+        bounds = np.empty(candidates.shape)
+        first_inner = self._problem.inner(self._move_prices(candidates[:, 0]))
+        for first, last in itertools.pairwise(anchors):
+            block = slice(first, last + 1)
+            last_inner = self._problem.inner(self._move_prices(candidates[:, last]))
+            at_first = self._problem.optima(first_inner, candidates[:, block])
+            at_last = self._problem.optima(last_inner, candidates[:, block])
+            offsets = weights[:, block] - weights[:, [first]]
+            spans = offsets[:, [-1]]
+            positions = offsets / np.where(spans != 0, spans, 1.0)  # from 0 to 1
+            bounds[:, block] = (1 - positions) * at_first + positions * at_last
+            first_inner = last_inner
+        is_exact = np.zeros(candidates.shape, bool)
+        is_exact[:, anchors] = True
+        return bounds, is_exact
+
+    def _inner_optima(self, priced_at: np.ndarray, periods: np.ndarray) -> np.ndarray:
+        """The inner optimum for each of ``periods``, (n, count), with the θ of ``priced_at``."""
+        return self._problem.optima(self._problem.inner(self._move_prices(priced_at)), periods)
 
 
 def _relative_reward_gap(learner: _PerfectLearner, optimum: float) -> ObjectiveGap:

@@ -19,9 +19,9 @@ from mtd_gym.agents import Explanation, ModelBased, explain, solve
 from mtd_gym.agents.advice import habits
 from mtd_gym.agents.advice.hedging import median_and_range
 from mtd_gym.agents.advice.plausible_times import is_uncertain
+from mtd_gym.agents.gaps.explain import describe_clipped
 from mtd_gym.agents.gaps.split import relative_excess
 from mtd_gym.agents.online.storage import AGENT_NAME as MODEL_BASED_NAME
-from mtd_gym.agents.registry.table import find
 from mtd_gym.experiments.cli import uncertainty
 from mtd_gym.experiments.cli.wording import TimeUnit
 from mtd_gym.experiments.formatting import EXPOSURE_NOTE, percent
@@ -29,6 +29,7 @@ from mtd_gym.files.archives import open_archive
 from mtd_gym.files.tables import LoadReport
 from mtd_gym.files.writing import to_json
 from mtd_gym.game.markov import stationary
+from mtd_gym.interop import generators
 from mtd_gym.scenario import read_file
 from mtd_gym.scoring.policy import stored_arrays
 from mtd_gym.utils import fields
@@ -80,7 +81,7 @@ def run_evaluate(args: Namespace) -> int:
 
     keeps_the_rules = policy.scenario is not None
     if keeps_the_rules:
-        assessment = _assess_within_the_rules(scenario, policy, learner, args.plot)
+        assessment = _assess_within_the_rules(scenario, policy, learner, args.plot, seed)
     else:
         assessment = _assess_outside_the_rules(scenario, policy)
         if args.plot is not None:
@@ -133,10 +134,10 @@ def _saving_line(assessment: _Assessment, unit: TimeUnit, keeps_the_rules: bool)
 
 
 def _assess_within_the_rules(
-    scenario: Scenario, policy: Policy, learner: "Learner | None", plot: Path | None
+    scenario: Scenario, policy: Policy, learner: "Learner | None", plot: Path | None, seed: int
 ) -> _Assessment:
     """Find the gap and its causes, and for a learner also the gap of its sampling policy."""
-    explanation = _explain(scenario, policy, learner)
+    explanation = explain(scenario, policy if learner is None else learner)
     if plot is not None:
         explanation.plot(plot)
     evaluation = evaluate(scenario, policy)
@@ -153,7 +154,9 @@ def _assess_within_the_rules(
 
     closing = []
     if learner is not None:
-        sampling = evaluate_sampling(scenario, learner)
+        with generators.preserved():
+            generators.seed_all(seed % 2**32)  # a learner samples from these generators
+            sampling = evaluate_sampling(scenario, learner)
         scores["sampling"] = dataclasses.asdict(sampling)
         gap, low, high = (
             percent(relative_excess(cost - optimum, optimum))
@@ -162,19 +165,31 @@ def _assess_within_the_rules(
         closing += ["sampling policy, simulated", f"  gap      {gap} (95%: {low} to {high})"]
         if learner.settings.encoding == "exposure":
             closing.append(EXPOSURE_NOTE)
-    closing += ["", str(explanation)]
+        closing += ["", str(explanation)]
+    else:
+        closing += ["", *_causes_without_training(explanation)]
     visits = stationary(policy.transitions)
     return _Assessment(evaluation, optimum, visits, scores, details=[gap_line], closing=closing)
 
 
-def _explain(scenario: Scenario, policy: Policy, learner: "Learner | None") -> Explanation:
-    """Explain the gap, with the learner's reward and discount if it trained on this scenario."""
-    if learner is not None and learner.scenario == scenario:
-        trained_for = find(learner.agent).objective(learner.settings.to_dict())
-        if trained_for is not None:
-            reward, discount = trained_for
-            return explain(scenario, policy, reward, discount)
-    return explain(scenario, policy)
+def _causes_without_training(explanation: Explanation) -> list[str]:
+    """The lines that explain the gap of a policy which, for all we know, was never trained."""
+    headline = f"The gap is {max(explanation.gap, 0):.2%}."
+    if explanation.cause == "none":
+        return [headline]
+    if explanation.cause == "local optimum":
+        headline += " Its main cause: local optimum."
+    else:
+        headline += " Small changes would close most of it."
+    lines = [
+        headline,
+        f"  small changes  {explanation.unfinished:.2%} can be saved by better moves and by small "
+        "steps in the periods",
+        f"  local optimum  {explanation.nearby:.2%} remains, and needs a jump in some period",
+    ]
+    if explanation.clipped:
+        lines.append(describe_clipped(explanation.clipped))
+    return lines
 
 
 def _assess_outside_the_rules(scenario: Scenario, policy: Policy) -> _Assessment:

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mtd_gym import Scenario
-from mtd_gym.agents.gaps.explain import Causes, nearby_gap
+from mtd_gym.agents.gaps.descent import nearby_gap
+from mtd_gym.agents.gaps.explain import Causes
 from mtd_gym.agents.gaps.objective import ObjectiveGap, objective_gap
 from mtd_gym.agents.registry.table import find
 from mtd_gym.experiments.formatting import percent
