@@ -10,6 +10,7 @@ shortest period. Otherwise the state stays as it is.
 """
 
 import itertools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -24,7 +25,9 @@ from mtd_gym.game.markov import relative_values
 from mtd_gym.game.step import uniformized_share
 
 # The search for a state's best period.
-_GRID_POINTS = 129
+_GRID_SPACING = math.log(50) / 128  # in log τ, so that a wider range does not coarsen the grid
+_LEAST_SPACINGS = 128
+_MOST_SPACINGS = 2048
 _REFINEMENTS = 5
 _REFINED_POINTS = 9  # across two spacings, so each refinement divides the spacing by four
 _BLOCK_SPACINGS = 16  # if prices depend on the period, so many spacings share one lower bound
@@ -112,7 +115,9 @@ class _PerfectLearner:
         self._per_time = per_time
         self._uniformized = uniformized
         self._states = np.arange(scenario.n)
-        self._grid = scenario.log_periods(_GRID_POINTS)
+        log_range = math.log(scenario.max_period) - math.log(scenario.min_period)
+        spacings = min(max(round(log_range / _GRID_SPACING), _LEAST_SPACINGS), _MOST_SPACINGS)
+        self._grid = scenario.log_periods(spacings + 1)
         self._values = np.zeros(scenario.n)  # each state's sum of penalties, less the least sum
 
     def best_policy_cost(self, rho: float) -> float:

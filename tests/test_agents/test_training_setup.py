@@ -197,7 +197,8 @@ def test_uniformized_values_are_the_means_of_rollouts(reward, deterministic):
         returns = returns + 0.6**step * rewards
     error = returns.std() / np.sqrt(3000)
     expected = true.action(1, first_action)
-    assert abs(returns.mean() - expected) < 4 * error + true.margin.max() + 0.02 * abs(expected)
+    drift = 0.03 * abs(expected) if wrap else 0  # the first action moves a wrapper's estimates
+    assert abs(returns.mean() - expected) < 4 * error + true.margin.max() + drift
 
 
 @pytest.mark.parametrize(("reward", "discount"), [("rate", 0.7), ("cost", 0.9)])
@@ -257,7 +258,7 @@ def test_the_descent_ignores_a_bound_that_it_never_reaches(many_states, monkeypa
     """In the last state, a hill near 3.7 parts the best period from 5."""
     scenario = Scenario.load("paper-10")
     best = solve(scenario)
-    periods = np.where(np.arange(10) == 9, 4.0, 0.9 * best.policy.periods)
+    periods = np.where(np.arange(10) == 9, 4.5, best.policy.periods)
     expected = descent.nearby_gap(scenario, best.cost, periods)
     monkeypatch.setattr(descent, "_MANY_STATES", many_states)
     wide = Scenario.load(scenario.to_dict() | {"period": {"min": 1e-30, "max": 5}})
