@@ -20,10 +20,13 @@ from mtd_gym.scoring.policy import bound_agent
 from mtd_gym.scoring.sampling import sampled_decisions
 from mtd_gym.utils import fields
 from mtd_gym.utils.errors import warn
+from mtd_gym.utils.memory import require_memory
 
 # For an agent that does not show its own: the environment's default reward, and SB3's discount.
 _DEFAULT_REWARD = "rate"
 _DEFAULT_DISCOUNT = 0.99
+
+_MOST_SAMPLES = 10**9  # in each state; more would take days
 
 
 class _Reward(NamedTuple):
@@ -258,15 +261,26 @@ def _sampled_uniformized_means(
     scenario: Scenario, agent: object, samples: int, encoding: str | None
 ) -> StateMeans:
     """`sampled_means` for `_uniformized_steps`, whose means do not follow from the decisions'."""
-    count = _BATCHES * math.ceil(fields.whole(samples, "samples", _BATCHES) / _BATCHES)
-    tested = bound_agent(scenario, agent, encoding)
-    by_state = []
-    for state, (p, tau) in enumerate(sampled_decisions(tested, count)):
-        states = np.full(count, state)
+    batch_size = math.ceil(fields.whole(samples, "samples", _BATCHES, _MOST_SAMPLES) / _BATCHES)
+    count = _BATCHES * batch_size
+    n = scenario.n
+    copies_of_p = 2 * _BATCHES  # one for each batch, which the jackknife copies
+    require_memory(8 * copies_of_p * n**2, f"sampling in {n:,} configurations", "use fewer")
+    means = StateMeans(
+        p=np.zeros((_BATCHES, n, n)),
+        cost=np.zeros((_BATCHES, n)),
+        tau=np.zeros((_BATCHES, n)),
+        rate=np.zeros((_BATCHES, n)),
+    )
+    drawn = 0  # in all states, which come in turn
+    for *_, p, tau in sampled_decisions(bound_agent(scenario, agent, encoding), count):
+        states, places = np.divmod(drawn + np.arange(len(tau)), count)
+        drawn += len(tau)
         cost = expected_outcomes(scenario, states, p, tau)["cost"]
         steps = _uniformized_steps(scenario, states, StateMeans(p, cost, tau, cost / tau))
-        by_state.append([np.mean(np.split(part, _BATCHES), axis=1) for part in steps])
-    return StateMeans(*(np.stack(part, axis=1) for part in zip(*by_state, strict=True)))
+        for mean, part in zip(means, steps, strict=True):
+            np.add.at(mean, (places // batch_size, states), part / batch_size)
+    return means
 
 
 def _state_indices(states: ArrayLike, batch_shape: tuple[int, ...], n: int) -> np.ndarray:
