@@ -138,7 +138,7 @@ class Explanation(Gap):
             else:
                 lines.append(
                     "A Gaussian policy whose mean has left the action box gets no gradient there, "
-                    "so more steps may not help. Keep the mean inside the box, for example by a tanh."
+                    "so more steps may not help. Keep the mean inside the box, as a tanh does."
                 )
         lines += [f"Note: {note}." for note in (self._remark, *self._notes) if note]
         return "\n".join(lines)

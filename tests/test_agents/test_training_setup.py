@@ -106,6 +106,7 @@ def test_a_model_is_explained_by_what_it_was_paid_unless_arguments_say_otherwise
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("build", "reason"),
     [
@@ -173,6 +174,7 @@ class Noisy:
         return mean + (not deterministic) * self.rng.normal(0, 0.5, mean.shape), None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("reward", "deterministic"),
     [("rate", True), ("cost", True), ("relative", True), ("advantage", True), ("rate", False)],
