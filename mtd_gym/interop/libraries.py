@@ -76,6 +76,20 @@ def is_vector(env: object) -> TypeGuard["gym.vector.VectorEnv | VecEnv"]:
     return is_vec_env(env) or isinstance(env, gym.vector.VectorEnv)
 
 
+def sub_envs_have(env: "VecEnv", name: str) -> bool:
+    """Whether all sub-environments of an SB3 vector have an attribute, at any of their layers."""
+    if hasattr(env, "has_attr"):  # since SB3 2.6
+        return env.has_attr(name)
+    if is_instance(env.unwrapped, _SB3_VEC_ENV_MODULE, "SubprocVecEnv"):
+        # Asking a process for an attribute that it lacks would end that process.
+        return all(env.env_method("has_wrapper_attr", name))
+    try:
+        env.get_attr(name)
+    except AttributeError:
+        return False
+    return True
+
+
 def normalises_observations(layer: Any) -> TypeGuard[ObservationNormaliser]:
     """Whether a wrapper is an SB3 ``VecNormalize`` that changes observations, not rewards alone.
 

@@ -54,6 +54,8 @@ These checks can refuse a wrapped agent. Each is listed with some words of its m
 - "depend on more than the state": a wrapper adds a clock, a memory or noise, as does a normaliser
   that goes on learning. `simulate` accepts such an agent. See `require_memoryless_wrappers` in
   ``tabulation.py``.
+- "another policy in each": the sub-environments of a vector differ, as when each has a normaliser
+  of its own. `simulate` accepts that too, and the same function raises the error.
 
 More words that these files use:
 

@@ -18,8 +18,13 @@ from mtd_gym.scenario import Scenario, ScenarioLike
 from mtd_gym.scoring.policy import Policy, bound_agent
 from mtd_gym.scoring.sampling import sampled_decisions
 from mtd_gym.utils import fields
+from mtd_gym.utils.errors import warn
+from mtd_gym.utils.memory import require_memory
 
 _BATCHES = 20  # each state's samples are split into so many, for the jackknife
+_BYTES_PER_MOVE = 2 * 8 * _BATCHES  # each batch's mean probability of a move, and one copy of it
+_MANY_DRAWS = 10**8  # in all states together; more get a warning
+_MOST_SAMPLES = 10**9  # in each state; more would take days
 
 
 @dataclass(frozen=True)
@@ -166,15 +171,30 @@ def sampled_means(
     Returns:
         The means of each batch, along a new first axis, as `jackknife` takes them.
     """
-    batch_size = math.ceil(fields.whole(samples, "samples", _BATCHES) / _BATCHES)
+    samples = fields.whole(samples, "samples", _BATCHES, _MOST_SAMPLES)
+    n = scenario.n
+    require_memory(
+        _BYTES_PER_MOVE * n**2, f"sampling in {n:,} configurations", "use mtd_gym.simulate"
+    )
+    if samples * n > _MANY_DRAWS:
+        warn(f"samples is {samples:,} for each of {n:,} states, which may take hours; lower it")
+    batch_size = math.ceil(samples / _BATCHES)
     tested = bound_agent(scenario, agent, encoding)
 
-    by_state = []
-    for state, (p, tau) in enumerate(sampled_decisions(tested, _BATCHES * batch_size)):
+    sums = StateMeans(
+        p=np.zeros((_BATCHES, n, n)),
+        cost=np.zeros((_BATCHES, n)),
+        tau=np.zeros((_BATCHES, n)),
+        rate=np.zeros((_BATCHES, n)),
+    )
+    for state, first, p, tau in sampled_decisions(tested, _BATCHES * batch_size):
         cost = expected_outcomes(scenario, np.full(len(tau), state), p, tau)["cost"]
-        by_state.append([_batch_means(values) for values in (p, cost, tau, cost / tau)])
-    by_field = zip(*by_state, strict=True)
-    return StateMeans(*(np.stack(field, axis=1) for field in by_field))
+        batch_of_sample = (first + np.arange(len(tau))) // batch_size
+        for batch in np.unique(batch_of_sample):
+            in_batch = batch_of_sample == batch
+            for total, values in zip(sums, (p, cost, tau, cost / tau), strict=True):
+                total[batch, state] += values[in_batch].sum(axis=0)
+    return StateMeans(*(total / batch_size for total in sums))
 
 
 def jackknife(
@@ -195,11 +215,6 @@ def jackknife(
         estimates.append(statistic(_pooled(others)))
     standard_error = np.sqrt((_BATCHES - 1) * np.var(np.array(estimates), axis=0))
     return _pooled(batches), special.stdtrit(_BATCHES - 1, 0.975) * standard_error
-
-
-def _batch_means(values: np.ndarray) -> np.ndarray:
-    """Split the first axis into equal batches, and average within each."""
-    return np.mean(np.split(values, _BATCHES), axis=1)
 
 
 def _pooled(batches: StateMeans) -> StateMeans:

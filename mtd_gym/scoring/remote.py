@@ -75,7 +75,7 @@ def _fetch_envs(vector: Any) -> list[_RemoteEnv]:
     is_sb3 = libraries.is_vec_env(vector)
     if is_sb3:
         # Asking a busy process, or asking for a method that it lacks, would end that process.
-        if vector.waiting or not vector.has_attr(APPLY_METHOD):
+        if vector.waiting or not libraries.sub_envs_have(vector, APPLY_METHOD):
             raise ConnectionError
         call_each = vector.env_method
     else:

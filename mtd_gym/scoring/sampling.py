@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,36 +15,53 @@ from mtd_gym.scoring.tabulation import Inexactness, require_memoryless_wrappers,
 from mtd_gym.utils.errors import InputError, warn
 
 _BATCH_SIZE = 200  # the actions that are drawn in one call, if the agent takes batches
+_CHUNK_SIZE = 100 * _BATCH_SIZE  # the most actions that are held at once
 _TRIAL_ACTIONS = 8  # so many are played, to see whether the wrappers change actions
 
 
-def sampled_decisions(
-    tested: AgentUnderTest, count: int
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+class Samples(NamedTuple):
+    """Some of the decisions that were drawn in one state.
+
+    Attributes:
+        state: That state.
+        first: The number of decisions that were drawn in it before these.
+        p: The move probabilities, with shape (decisions, n).
+        tau: The periods, with shape (decisions,).
+    """
+
+    state: int
+    first: int
+    p: np.ndarray
+    tau: np.ndarray
+
+
+def sampled_decisions(tested: AgentUnderTest, count: int) -> Iterator[Samples]:
     """Draw ``count`` independent decisions in each state, each as the first of an episode.
 
     It raises an error if the agent's wrappers have a memory, and warns if the agent may have one.
 
     Yields:
-        For each state in turn, the move probabilities with shape (count, n), and the periods with
-        shape (count,).
+        The decisions of each state in turn, in chunks, so that memory does not grow with ``count``.
     """
     with generators.LOCK, checked_rollout(tested, deterministic=False) as rollout:
         _check_for_memory(rollout)
         use_batches = rollout.adapter.predicts
         for state in rollout.each_state():
             observation = rollout.observation_of(0)
-            actions: list[np.ndarray] = []
-            while use_batches and len(actions) < count:
-                batch = _draw_batch(rollout, observation)
-                if batch is None:
-                    use_batches = False
-                else:
-                    actions.extend(batch)
-            while len(actions) < count:
-                rollout.adapter.memory = None
-                actions.append(rollout.adapter.act(observation, start=True))
-            yield _decisions_for(rollout, state, np.array(actions[:count]))
+            for first in range(0, count, _CHUNK_SIZE):
+                size = min(_CHUNK_SIZE, count - first)
+                actions: list[np.ndarray] = []
+                while use_batches and len(actions) < size:
+                    batch = _draw_batch(rollout, observation)
+                    if batch is None:
+                        use_batches = False
+                    else:
+                        actions.extend(batch)
+                while len(actions) < size:
+                    rollout.adapter.memory = None
+                    actions.append(rollout.adapter.act(observation, start=True))
+                p, tau = _decisions_for(rollout, state, np.array(actions[:size]))
+                yield Samples(state, first, p, tau)
     if rollout.adapter.is_recurrent:
         warn(Inexactness.MEMORY.value)
 

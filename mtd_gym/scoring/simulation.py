@@ -22,6 +22,8 @@ from mtd_gym.utils import fields
 from mtd_gym.utils.errors import warn
 
 _TRAJECTORIES = 20  # at least so many independent ones give the interval
+_MANY_STEPS = 10**8  # more get a warning
+_MOST_STEPS = 10**11  # more would take months
 _LEAST_BURN_IN = 100  # steps
 _MOST_CHECK_STEPS = 2000  # for finding out whether an agent depends on its episodes
 _NOTABLE_RATIO = 1.05  # two cost rates that differ by less are not worth a warning
@@ -101,7 +103,10 @@ def simulate_bound_agent(
 
     ``listener`` is called with the decisions that enter the estimate, so not with the burn-in's.
     """
-    steps_each = math.ceil(fields.whole(steps, "steps", _TRAJECTORIES) / _TRAJECTORIES)
+    steps = fields.whole(steps, "steps", _TRAJECTORIES, _MOST_STEPS)
+    if steps > _MANY_STEPS:
+        warn(f"steps is {steps:,}, which may take hours; lower it")
+    steps_each = math.ceil(steps / _TRAJECTORIES)
     seed = fields.whole(seed, "seed")
     attacker = checked_attacker(attacker)
     burn_in = _burn_in_steps(scenario, steps_each, attacker)

@@ -10,13 +10,16 @@ from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
+from gymnasium.wrappers import NormalizeObservation
 
+from mtd_gym.env.batch import Decisions
 from mtd_gym.env.family.definition import EPISODE_STEPS
-from mtd_gym.interop import generators
+from mtd_gym.interop import generators, libraries
 from mtd_gym.scenario import Scenario
 from mtd_gym.scoring.agent_under_test import AgentUnderTest
 from mtd_gym.scoring.rollout import Rollout
 from mtd_gym.scoring.setup_checks import checked_rollout, warn_if_wrappers_are_random
+from mtd_gym.scoring.wrapper_stack import WrapperStack
 from mtd_gym.utils.errors import OWN_LOOP_REMEDY, WrappedAgentError
 
 # How long the table is compared with play.
@@ -24,9 +27,15 @@ _CHECK_STEPS = 420  # notices an agent that explores once in a hundred steps, 49
 _CHECK_STEPS_WITH_USER_CODE = 2100  # longer, since a user's own wrapper may act only rarely
 _LEAST_ENVS_CHECKED = 4  # a vector's sub-environments may differ, so play this many, or all it has
 
+# How much is played to find out whether a vector's sub-environments differ from each other.
+_MOST_ENVS_COMPARED = 16
+_EPISODES_COMPARED = 3  # more than one, since a wrapper may change at each reset
+
 # Decisions this close count as equal, since a network's last digits depend on its batch size.
 _RELATIVE_TOLERANCE = 1e-3
 _PROBABILITY_TOLERANCE = 1e-5  # absolute
+
+_Decision = tuple[np.ndarray, float]  # p and τ
 
 
 class Inexactness(enum.Enum):
@@ -96,11 +105,14 @@ def tabulate_policy(
 
 def require_memoryless_wrappers(tested: AgentUnderTest, table: PolicyTable) -> None:
     """Raise if the agent's wrappers make its decisions depend on more than the state."""
-    if table.inexactness is Inexactness.WRAPPERS and tested.stack is not None:
-        raise WrappedAgentError(
-            f"the agent's wrappers ({tested.stack.names}) {table.inexactness.value}; use "
-            f"mtd_gym.simulate, which plays through them, {OWN_LOOP_REMEDY}"
-        )
+    if table.inexactness is not Inexactness.WRAPPERS or tested.stack is None:
+        return
+    if _has_one_table_per_env(tested):
+        raise WrappedAgentError(_differing_envs_message(tested.stack))
+    raise WrappedAgentError(
+        f"the agent's wrappers ({tested.stack.names}) {table.inexactness.value}; use "
+        f"mtd_gym.simulate, which plays through them, {OWN_LOOP_REMEDY}"
+    )
 
 
 def follows_table(
@@ -125,13 +137,16 @@ def follows_table(
             scenarios = scenario_of_env[decisions.env_indices]
             table_p = table.p[scenarios, decisions.states]
             table_tau = table.tau[scenarios, decisions.states]
-            same_p = np.allclose(
-                decisions.p, table_p, rtol=_RELATIVE_TOLERANCE, atol=_PROBABILITY_TOLERANCE
-            )
-            same_tau = np.allclose(decisions.tau, table_tau, rtol=_RELATIVE_TOLERANCE, atol=0)
-            if rollout.adapter.is_recurrent or not (same_p and same_tau):
+            if rollout.adapter.is_recurrent or not _all_match(decisions, table_p, table_tau):
                 return False
     return True
+
+
+def _all_match(decisions: Decisions, p: np.ndarray, tau: np.ndarray) -> bool:
+    """Whether each decision equals its row of ``p`` and its entry of ``tau``, within tolerance."""
+    same_p = np.allclose(decisions.p, p, rtol=_RELATIVE_TOLERANCE, atol=_PROBABILITY_TOLERANCE)
+    same_tau = np.allclose(decisions.tau, tau, rtol=_RELATIVE_TOLERANCE, atol=0)
+    return same_p and same_tau
 
 
 def _follows_table_in_own_episodes(
@@ -163,6 +178,56 @@ def _wrappers_cause_variation(tested: AgentUnderTest, scenario_seeds: np.ndarray
         rollout.repeat_first_actions()
         table = _first_decisions(rollout, scenario_seeds)
         return not _follows_table_in_own_episodes(rollout, table, scenario_seeds)
+
+
+def _has_one_table_per_env(tested: AgentUnderTest) -> bool:
+    """Whether the agent plays by a table in each sub-environment, but not by the same in all."""
+    first_in_env: dict[tuple[int, int], _Decision] = {}  # by sub-environment and state
+    first_in_any_env: dict[int, _Decision] = {}  # by state
+    tables_differ = False
+    steps = min(tested.episode_steps or _CHECK_STEPS, _CHECK_STEPS)
+
+    with generators.preserved(tested.agent), checked_rollout(tested) as rollout:
+        if rollout.num_envs == 1:
+            return False
+        rollout.repeat_first_actions()
+        rollout.active_envs = np.arange(min(rollout.num_envs, _MOST_ENVS_COMPARED))
+        for seed in range(_EPISODES_COMPARED):
+            rollout.reset(seed, scenario_seeds=np.zeros(rollout.num_envs, np.int64))
+            for decisions in rollout.play(steps):
+                own, shared = [], []
+                rows = zip(
+                    decisions.env_indices, decisions.states, decisions.p, decisions.tau, strict=True
+                )
+                for env_index, state, p, tau in rows:
+                    own.append(first_in_env.setdefault((env_index, state), (p, tau)))
+                    shared.append(first_in_any_env.setdefault(state, (p, tau)))
+                if not _all_match(decisions, *_stacked(own)):
+                    return False
+                tables_differ |= not _all_match(decisions, *_stacked(shared))
+    return tables_differ
+
+
+def _stacked(decisions: list[_Decision]) -> tuple[np.ndarray, np.ndarray]:
+    return np.array([p for p, _ in decisions]), np.array([tau for _, tau in decisions])
+
+
+def _differing_envs_message(stack: WrapperStack) -> str:
+    """The error for an agent that has another policy in each sub-environment."""
+    cause = f"the agent's sub-environments differ in their wrappers ({stack.names})"
+    normalisers = [layer for layer in stack.layers if isinstance(layer, NormalizeObservation)]
+    if len(normalisers) > 1:
+        cause = "each sub-environment has a NormalizeObservation with statistics of its own"
+
+    # A sub-environment alone lacks any wrappers around the vector, and those may matter.
+    remedy = "pass it with a vector of only that one, inside the same outer wrappers"
+    is_outermost_vector = len(libraries.wrapped_envs(stack.env)) > 1
+    if is_outermost_vector:
+        remedy = "pass (agent, envs.envs[0]), where envs is the vector"
+    return (
+        f"{cause}, so the agent plays another policy in each and has no single exact score; to "
+        f"score it in one sub-environment, {remedy}, or use mtd_gym.simulate for all together"
+    )
 
 
 def _first_decisions(rollout: Rollout, scenario_seeds: np.ndarray) -> PolicyTable:

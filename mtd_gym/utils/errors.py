@@ -20,6 +20,9 @@ _LONGEST_QUOTE = 60  # characters of a value that a message repeats
 _LONGEST_COMPARED = 200  # characters of an unknown word that are compared with the known ones
 _MOST_CHOICES = 12  # known words that a message lists
 
+# Our package, and those through which a user's call reaches it or goes on inside it.
+_NOT_USER_CODE = ("mtd_gym", "contextlib", "functools", "gymnasium", "stable_baselines3")
+
 
 class InputError(ValueError):
     """A file, argument or action is unusable. The message says which, and why."""
@@ -57,10 +60,14 @@ def warn(message: str) -> None:
     """Issue a DoubtWarning that points at the user's line of code, however deep the call is."""
     frame: FrameType | None = inspect.currentframe()
     level = 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("mtd_gym."):
+    while frame is not None and _package_of(frame) in _NOT_USER_CODE:
         frame = frame.f_back
         level += 1
     warnings.warn(message, DoubtWarning, stacklevel=level)
+
+
+def _package_of(frame: FrameType) -> str:
+    return frame.f_globals.get("__name__", "").partition(".")[0]
 
 
 def brief(value: object) -> str:
