@@ -19,7 +19,8 @@ divided by each configuration's exposure, the expected loss if it is attacked fo
 - ``ppo-general`` plays a whole family of scenarios, and does not use SB3. ``graph.py`` has its
   network, ``paired_rollouts.py`` collects its data, and ``general.py`` has its training loop.
 
-``gap_callback.py`` stands apart: it is a callback for users' own SB3 models.
+``gap_callback.py`` stands apart: it is a callback for users' own SB3 models. ``best_model.py``
+has the file in which it keeps the best one.
 
 To add an SB3 learner that suites can name:
 

@@ -8,6 +8,7 @@ them. None imports an optional library that the user has not imported already.
 - ``calling.py`` asks an agent for actions, in whichever form the agent accepts.
 - ``wrapper_copies.py`` copies a wrapper, so that a scorer can play without changing the original.
 - ``normalisers.py`` finds out whether an SB3 model has lost its ``VecNormalize``.
+- ``model_files.py`` keeps a note of ours in the file of an SB3 model.
 - ``generators.py`` seeds, saves and restores the user's random generators.
 - ``networks.py`` puts an agent's networks into evaluation mode, and restores them.
 - ``reachable.py`` finds those generators and networks inside the user's objects.

@@ -56,6 +56,11 @@ def last_unnormalised_observations(
     return vars(model).get("_last_original_obs")
 
 
+def update_count(model: "BaseAlgorithm") -> int:
+    """How often a model has been updated. Unlike ``num_timesteps``, ``learn`` never resets this."""
+    return model._n_updates
+
+
 def pending_reset(env: "VecEnv") -> tuple[list[int | None], list[dict[str, Any]]]:
     """Each sub-environment's seed and options for the next reset, from SB3's two setters."""
     return env._seeds, env._options

@@ -57,6 +57,13 @@ def test_a_model_keeps_its_last_observations_with_and_without_normalising():
     np.testing.assert_array_equal(private.last_observations(model), env.normalize_obs(original))
 
 
+def test_a_model_counts_its_updates_across_calls_of_learn():
+    model = PPO("MlpPolicy", "Pendulum-v1", n_steps=4, batch_size=4, n_epochs=1)
+    assert private.update_count(model) == 0
+    model.learn(4).learn(0)
+    assert (model.num_timesteps, private.update_count(model)) == (0, 1)
+
+
 def test_seeds_and_options_are_pending_until_they_are_cleared():
     env = make_vec_env("Pendulum-v1", 2)
     env.seed(5)
