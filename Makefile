@@ -4,7 +4,7 @@ PYTHON ?= python3
 export OMP_NUM_THREADS = 1
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: compare test lint docs figures test-long test-slow test-oldest test-pipelines test-jax speed
+.PHONY: compare test lint docs figures test-long test-slow test-oldest test-oldest-rl test-pipelines test-jax speed
 
 compare: .venv/learners
 	.venv/bin/mtd-gym compare $(ARGS)
@@ -21,6 +21,10 @@ test-slow: .venv/ready
 # Between them, the core tests use every core dependency, and no extra but video.
 test-oldest: .venv-oldest/ready
 	.venv-oldest/bin/pytest -n auto --maxprocesses 4 -m "not slow" @tests/core.txt $(ARGS)
+
+# This has an environment of its own, so that test-oldest shows that the core needs no PyTorch.
+test-oldest-rl: .venv-oldest-rl/ready
+	.venv-oldest-rl/bin/pytest -n auto --maxprocesses 4 -m "not slow" @tests/rl.txt $(ARGS)
 
 test-pipelines: .venv-pipelines/ready
 	.venv-pipelines/bin/pytest -m pipelines tests/test_project/test_pipelines.py $(ARGS)
@@ -57,6 +61,11 @@ figures: .venv/ready
 .venv-oldest/ready: pyproject.toml constraints/oldest.txt
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/pip install -c constraints/oldest.txt -e ".[video,test]"
+	touch $@
+
+.venv-oldest-rl/ready: pyproject.toml constraints/oldest.txt constraints/oldest-rl.txt
+	$(PYTHON) -m venv .venv-oldest-rl
+	.venv-oldest-rl/bin/pip install -c constraints/oldest.txt -c constraints/oldest-rl.txt -e ".[rl,recurrent,video,test]"
 	touch $@
 
 .venv-jax/ready: pyproject.toml constraints/jax.txt

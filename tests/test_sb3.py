@@ -56,6 +56,7 @@ def test_indices_choose_environments(mode):
     assert answers == [(4, [], ["last", "all"])] * 2
 
 
+@pytest.mark.skipif(np.__version__.startswith("1."), reason="the pickles are of NumPy 2")
 @pytest.mark.parametrize("release", ["0.1.0", "0.4.0"])
 def test_an_old_pickle_sets_and_resets_one_sub_environment_alone(release):
     data, _ = stored(FOLDER / f"{release}.pickle.gz")["SB3VecEnv"]

@@ -16,7 +16,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import configure
 
 from mtd_gym import InputError, Policy, Scenario, evaluate, evaluate_sampling, random_scenario
-from mtd_gym.agents import explain, solve, split_gap
+from mtd_gym.agents import explain, held_out, solve, split_gap
 from mtd_gym.agents.rl import GapCallback, Learner, train
 from mtd_gym.wrappers import AdvantageReward
 
@@ -183,6 +183,17 @@ def test_a_model_with_a_pickle_inside_is_refused(tmp_path):
         archive.writestr("header.npy", buffer.getvalue())
     with pytest.raises(InputError, match=r"m\.npz: not a model"):
         Learner.load(tmp_path / "m.npz")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("agent", "observe"), [("ppo-recurrent", "outcome"), ("ppo-general", "scenario")]
+)
+def test_a_learner_of_a_family_scores_the_same_from_its_file(agent, observe, tmp_path):
+    learner = trained({"family": "paper-a", "n": 3, "observe": observe}, agent, steps=200)
+    learner.save(tmp_path / "model.npz")
+    loaded = Learner.load(tmp_path / "model.npz")
+    assert held_out(loaded, count=2) == held_out(learner, count=2)
 
 
 def test_unknown_settings():

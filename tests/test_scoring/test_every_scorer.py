@@ -238,6 +238,9 @@ def plain_loop(agent_name, wrapper, observe):
     return tally.cost / tally.time
 
 
+HAS_RESET_MODES = hasattr(gym.vector, "AutoresetMode")  # since Gymnasium 1.1
+
+
 def combinations():
     """All but one in 19 are slow tests."""
     for k, combination in enumerate(itertools.product(SCORERS, AGENTS, WRAPPERS, FORMS)):
@@ -251,6 +254,8 @@ def combinations():
 
 @pytest.mark.parametrize(("scorer", "agent", "wrapper", "form"), list(combinations()))
 def test_a_score_is_the_plain_loops_or_says_why_not(scorer, agent, wrapper, form):
+    if form == "same-step" and not HAS_RESET_MODES:
+        pytest.skip("this Gymnasium has no such vector")
     score, observe = SCORERS[scorer]
     env = FORMS[form](lambda: WRAPPERS[wrapper](Signal(make_env(observe))))
     with warnings.catch_warnings(record=True) as caught:
@@ -273,6 +278,7 @@ def test_a_score_is_the_plain_loops_or_says_why_not(scorer, agent, wrapper, form
     assert cost == pytest.approx(plain_loop(agent, wrapper, observe), 1e-4)
 
 
+@pytest.mark.skipif(not HAS_RESET_MODES, reason="TransformObservation takes no single space yet")
 def test_native_vectors_give_each_sub_environment_its_own_memory():
     options = {"num_envs": 4, "max_episode_steps": EPISODE_STEPS}
     of_scenario = gym.make_vec("MTD-v0", scenario=SCENARIO, **options)
