@@ -41,7 +41,10 @@ def cost_in(file, scenario="paper-5"):
     return evaluate(scenario, PPO.load(file)).cost
 
 
-@pytest.mark.parametrize(("name", "reset_steps"), [("best", False), ("best.model", True)])
+@pytest.mark.parametrize(
+    ("name", "reset_steps"),
+    [("best", False), pytest.param("best.model", True, marks=pytest.mark.long)],
+)
 def test_a_resumed_run_replaces_the_saved_model_only_by_a_better_one(
     tmp_path, monkeypatch, name, reset_steps
 ):
@@ -63,6 +66,7 @@ def test_a_resumed_run_replaces_the_saved_model_only_by_a_better_one(
     assert len(list(tmp_path.iterdir())) == 2
 
 
+@pytest.mark.long
 def test_a_new_run_saves_its_own_model_and_renames_those_of_earlier_runs(tmp_path):
     path = tmp_path / "best"
     models = [new_model(GOOD).learn(4, GapCallback(save_best=path))]
@@ -75,6 +79,7 @@ def test_a_new_run_saves_its_own_model_and_renames_those_of_earlier_runs(tmp_pat
 
 
 @pytest.mark.parametrize("note", [None, "[]", "{", '{"cost": "0"}', '{"cost": NaN}'])
+@pytest.mark.long
 def test_a_file_of_unknown_score_is_kept_under_another_name(tmp_path, note):
     file = tmp_path / "best.zip"
     new_model(GOOD).save(file)
@@ -87,6 +92,7 @@ def test_a_file_of_unknown_score_is_kept_under_another_name(tmp_path, note):
     assert (tmp_path / "best.1.zip").read_bytes() == before
 
 
+@pytest.mark.long
 def test_a_reused_callback_starts_afresh_only_on_another_scenario(tmp_path):
     callback = GapCallback(save_best=tmp_path / "best")
     good = new_model(GOOD).learn(4, callback)
@@ -103,6 +109,7 @@ def test_a_reused_callback_starts_afresh_only_on_another_scenario(tmp_path):
 
 
 @pytest.mark.parametrize("algorithm", ["PPO", "SAC"])
+@pytest.mark.long
 def test_training_stops_at_the_first_score_within_stop_at(algorithm):
     def learn(callback):
         env = SB3VecEnv(gym.make_vec("MTD-v0", 8, scenario="paper-5"))
