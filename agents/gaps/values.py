@@ -1,7 +1,7 @@
 """A policy's true state values V and action values Q, for a reward and a discount."""
 
-import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,18 +15,13 @@ from mtd_gym.game import actions as codec
 from mtd_gym.game.costs import expected_outcomes
 from mtd_gym.game.markov import relative_values, stationary
 from mtd_gym.scenario import ScenarioLike
-from mtd_gym.scoring.evaluation import _BATCHES, StateMeans, jackknife, means_of, sampled_means
-from mtd_gym.scoring.policy import bound_agent
-from mtd_gym.scoring.sampling import sampled_decisions
+from mtd_gym.scoring.evaluation import StateMeans, jackknife, means_of, sampled_means
 from mtd_gym.utils import fields
 from mtd_gym.utils.errors import warn
-from mtd_gym.utils.memory import require_memory
 
 # For an agent that does not show its own: the environment's default reward, and SB3's discount.
 _DEFAULT_REWARD = "rate"
 _DEFAULT_DISCOUNT = 0.99
-
-_MOST_SAMPLES = 10**9  # in each state; more would take days
 
 
 class _Reward(NamedTuple):
@@ -193,8 +188,10 @@ def values(
             policy = _uniformized_steps(scenario, states, policy)
         margin = np.zeros(scenario.n)
     else:
-        sample = _sampled_uniformized_means if setup.uniformized else sampled_means
-        policy, margin = jackknife(state_values, sample(scenario, agent, samples, encoding))
+        # The means of uniformized steps do not follow from the means of the decisions.
+        transform = partial(_uniformized_steps, scenario) if setup.uniformized else None
+        batches = sampled_means(scenario, agent, samples, encoding, transform)
+        policy, margin = jackknife(state_values, batches)
     action_format = read_action_format(scenario, agent, encoding)
     return Values(
         state=state_values(policy),
@@ -255,32 +252,6 @@ def _uniformized_steps(scenario: Scenario, states: np.ndarray, decisions: StateM
 def _step_costs(steps: StateMeans, uniformized: bool) -> np.ndarray:
     """The cost within each step. A uniformized step bears only its share of the period's cost."""
     return steps.rate * steps.tau if uniformized else steps.cost
-
-
-def _sampled_uniformized_means(
-    scenario: Scenario, agent: object, samples: int, encoding: str | None
-) -> StateMeans:
-    """`sampled_means` for `_uniformized_steps`, whose means do not follow from the decisions'."""
-    batch_size = math.ceil(fields.whole(samples, "samples", _BATCHES, _MOST_SAMPLES) / _BATCHES)
-    count = _BATCHES * batch_size
-    n = scenario.n
-    copies_of_p = 2 * _BATCHES  # one for each batch, which the jackknife copies
-    require_memory(8 * copies_of_p * n**2, f"sampling in {n:,} configurations", "use fewer")
-    means = StateMeans(
-        p=np.zeros((_BATCHES, n, n)),
-        cost=np.zeros((_BATCHES, n)),
-        tau=np.zeros((_BATCHES, n)),
-        rate=np.zeros((_BATCHES, n)),
-    )
-    drawn = 0  # in all states, which come in turn
-    for *_, p, tau in sampled_decisions(bound_agent(scenario, agent, encoding), count):
-        states, places = np.divmod(drawn + np.arange(len(tau)), count)
-        drawn += len(tau)
-        cost = expected_outcomes(scenario, states, p, tau)["cost"]
-        steps = _uniformized_steps(scenario, states, StateMeans(p, cost, tau, cost / tau))
-        for mean, part in zip(means, steps, strict=True):
-            np.add.at(mean, (places // batch_size, states), part / batch_size)
-    return means
 
 
 def _state_indices(states: ArrayLike, batch_shape: tuple[int, ...], n: int) -> np.ndarray:

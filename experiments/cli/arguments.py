@@ -205,7 +205,10 @@ def _add_scenarios_arguments(parser: ArgumentParser) -> None:
 def _add_likely_cost_options(parser: ArgumentParser) -> None:
     """Add the flags that `solve` and `evaluate` share."""
     parser.add_argument(
-        "--seed", default=0, metavar="N", help="for the draws behind the likely cost (default: 0)"
+        "--seed",
+        default=0,
+        metavar="N",
+        help="for the draws behind the likely cost, and behind a model's sampling gap (default: 0)",
     )
     parser.add_argument(
         "--no-likely-cost",

@@ -162,11 +162,16 @@ def means_of(scenario: Scenario, policy: Policy) -> StateMeans:
 
 
 def sampled_means(
-    scenario: Scenario, agent: object, samples: int, encoding: str | None
+    scenario: Scenario,
+    agent: object,
+    samples: int,
+    encoding: str | None,
+    transform: Callable[[np.ndarray, StateMeans], StateMeans] | None = None,
 ) -> StateMeans:
     """Sample an agent's decisions in each state, and average them in independent batches.
 
-    The arguments are those of `evaluate_sampling`.
+    The first four arguments are those of `evaluate_sampling`. ``transform`` takes the states and
+    the decisions of some samples, and gives what is to be averaged in place of those decisions.
 
     Returns:
         The means of each batch, along a new first axis, as `jackknife` takes them.
@@ -188,11 +193,15 @@ def sampled_means(
         rate=np.zeros((_BATCHES, n)),
     )
     for state, first, p, tau in sampled_decisions(tested, _BATCHES * batch_size):
-        cost = expected_outcomes(scenario, np.full(len(tau), state), p, tau)["cost"]
+        states = np.full(len(tau), state)
+        cost = expected_outcomes(scenario, states, p, tau)["cost"]
+        decisions = StateMeans(p, cost, tau, rate=cost / tau)
+        if transform is not None:
+            decisions = transform(states, decisions)
         batch_of_sample = (first + np.arange(len(tau))) // batch_size
         for batch in np.unique(batch_of_sample):
             in_batch = batch_of_sample == batch
-            for total, values in zip(sums, (p, cost, tau, cost / tau), strict=True):
+            for total, values in zip(sums, decisions, strict=True):
                 total[batch, state] += values[in_batch].sum(axis=0)
     return StateMeans(*(total / batch_size for total in sums))
 
