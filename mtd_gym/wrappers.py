@@ -26,7 +26,7 @@ from mtd_gym.env.base import (
     checked_state,
     last_decisions,
 )
-from mtd_gym.env.rewards import Advantage, EpisodeRate, PerEnv, RunningRate
+from mtd_gym.env.rewards import Advantage, EpisodeRate, PerEnv, RunningRate, warn_if_losses_are_rare
 from mtd_gym.game import actions as codec
 from mtd_gym.game.step import uniformized_share
 from mtd_gym.interop.libraries import as_array_like
@@ -53,6 +53,8 @@ NO_ADVANTAGE_IN_A_FAMILY = (
     "the advantage reward learns the values of one scenario; in a family it would have only one "
     "episode for that, and waste would pay. Use RelativeCost, or reward: relative"
 )
+
+_REWARD_TOLERANCE = 1e-5  # relative; a wrapper may round rewards and infos to float32
 
 # What a vector's step returns: observations, rewards, terminations, truncations and infos.
 # The type of the observations depends on the wrappers below.
@@ -100,15 +102,53 @@ def _max_step_time(env: EnvBase) -> float:
     return env.scenario.min_period if batch_of(env).rules.uniformized else math.inf
 
 
-def _costs_and_periods(infos: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
-    """Each sub-environment's c and τ in a vector's step. Both are 0 where it only reset."""
-    cost = np.asarray(infos["cost"])
-    tau = np.asarray(infos["tau"])
+def _cost_and_period(info: Mapping[str, Any]) -> tuple[Any, Any]:
+    """The c and τ in an info: numbers for one environment, and arrays for a vector."""
+    try:
+        return info["cost"], info["tau"]
+    except (KeyError, TypeError, IndexError):
+        raise InputError(
+            "the advantage and the relative reward are computed from info['cost'] and info['tau'], "
+            "which a wrapper below has removed; apply that wrapper after the reward wrapper"
+        ) from None
+
+
+def _costs_and_periods(
+    infos: Mapping[str, Any] | Sequence[Mapping[str, Any]],
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each sub-environment's c and τ in a vector's step. Both are 0 where it only reset.
+
+    ``infos`` is a dict of arrays, or a list with a dict for each sub-environment, as
+    ``DictInfoToList`` gives. With same-step autoreset, the reset's zeros hide the last period of an
+    episode, which is then under ``final_info``.
+    """
+    if isinstance(infos, Sequence):
+        pairs = [_cost_and_period(info.get("final_info") or info) for info in infos]
+        costs, periods = zip(*pairs, strict=True)
+        return np.array(costs), np.array(periods)
+    cost, tau = map(np.asarray, _cost_and_period(infos))
     if "final_info" in infos:
-        # With same-step autoreset, the reset's zeros hide the last period of an episode.
-        cost = cost + np.asarray(infos["final_info"]["cost"])
-        tau = tau + np.asarray(infos["final_info"]["tau"])
+        final_cost, final_tau = map(np.asarray, _cost_and_period(infos["final_info"]))
+        return cost + final_cost, tau + final_tau
     return cost, tau
+
+
+def _is_base_reward(reward: object, cost: PerEnv, tau: PerEnv) -> bool:
+    """Whether a step's reward is one that the base environment pays for c and τ: −c / τ or −c."""
+    if isinstance(reward, float) and isinstance(tau, float) and tau and reward == -cost / tau:
+        return True  # the usual case for a single environment, for which NumPy would be slow
+    try:
+        paid = np.asarray(reward).astype(float, copy=False)
+    except (TypeError, ValueError):
+        return False
+    if paid.shape != np.shape(cost):
+        return False
+    tolerance = _REWARD_TOLERANCE * cost
+    is_rate = abs(paid * tau + cost) <= tolerance  # no division, since τ is 0 in a reset
+    if is_rate.all():
+        return True
+    is_cost = abs(paid + cost) <= tolerance
+    return bool((is_rate | is_cost).all())
 
 
 def _last_decisions_of(env: gym.vector.VectorEnv) -> tuple[np.ndarray, np.ndarray]:
@@ -154,6 +194,8 @@ def _new_advantage_reward(envs: list[EnvBase], memory: int) -> Advantage:
                 "differ in their scenario or dynamics; wrap each one in AdvantageReward"
             )
     memory = fields.whole(memory, "memory", least=1)
+    if any(batch_of(env).rules.sampled for env in envs):
+        warn_if_losses_are_rare(first.scenario, memory)
     n = first.scenario.n
     return Advantage(memory, values=np.zeros(n), visits=np.zeros(n))
 
@@ -173,16 +215,33 @@ class _LearnedReward:
 
     1. An estimator in ``env/rewards.py``: a dataclass with ``pay`` and ``clear``.
     2. An entry for that class in `_STORED_REWARDS`. Without one, pickling and copying fail.
-    3. A single and a vector wrapper on this base. Each sets the two attributes below, calls ``pay``
-       in ``step``, and calls ``clear`` in a seeded ``reset``.
+    3. A single and a vector wrapper on this base. Each sets the first two attributes below, calls
+       `_check_inner_reward` and ``pay`` in ``step``, and calls ``clear`` in a seeded ``reset``.
 
     Attributes:
         _reward: The estimator, which learns from the steps and computes their rewards.
         _max_step_time: The result of the function `_max_step_time` for the wrapped environment.
+        _has_warned: Whether `_check_inner_reward` has given its warning.
     """
 
     _reward: Advantage | RunningRate | EpisodeRate
     _max_step_time: float
+    _has_warned = False
+
+    def _check_inner_reward(self, reward: object, cost: PerEnv, tau: PerEnv) -> None:
+        """Warn once if a wrapper below has changed the reward, which this wrapper discards.
+
+        Every step is checked, since a wrapper may change only a few, as with a final bonus.
+        """
+        if self._has_warned or _is_base_reward(reward, cost, tau):
+            return
+        self._has_warned = True
+        name = type(self).__name__
+        warn(
+            f"a wrapper below {name} changes the reward, info['cost'] or info['tau']. {name} "
+            "discards the reward from below, and computes its own from those two infos; apply "
+            f"that wrapper after {name}"
+        )
 
     def _share_of_period(self, tau: PerEnv) -> PerEnv:
         """The part of a period τ that one step stands for: 1, or min_period / τ if uniformized."""
@@ -225,9 +284,16 @@ class AdvantageReward(
     The reward already allows for the future, so **train with a discount of 0**. Its best policy is
     the optimum. Its mean is zero for every policy, so **episode return says nothing**.
 
+    A reward compares a decision with the policy of its time, so a stored one goes stale as the
+    agent learns. **Give an off-policy learner a short replay buffer**, of about 8,000 steps.
+
+    The reward from below is discarded, with a warning if a wrapper has changed it. So apply other
+    reward wrappers after this one.
+
     Args:
         env: An ``MTD-v0``, wrapped or not.
-        memory: About how many visits to each state the estimates look back.
+        memory: About how many visits to each state the estimates look back. Where sampled losses
+            are rare, a short memory biases the reward, and a warning names a longer one.
 
     Example:
         After many steps with the shortest period, which is dear, the longest one is rewarded.
@@ -262,23 +328,28 @@ class AdvantageReward(
 
     def step(self, action: ActType) -> tuple[ObsType, float, bool, bool, dict[str, Any]]:
         """Step the environment, update the estimates, and pay the advantage reward."""
-        observation, _, terminated, truncated, info = self.env.step(action)
+        observation, inner_reward, terminated, truncated, info = self.env.step(action)
+        cost, tau = _cost_and_period(info)
+        self._check_inner_reward(inner_reward, cost, tau)
         states, p = last_decisions(cast(EnvBase, self.unwrapped))
-        cost = np.array([info["cost"]])
-        tau = np.array([info["tau"]])
-        (reward,) = self._reward.pay(states, p, cost, tau, self._share_of_period(tau))
+        costs = np.array([cost])
+        periods = np.array([tau])
+        (reward,) = self._reward.pay(states, p, costs, periods, self._share_of_period(periods))
         return observation, float(reward), terminated, truncated, info
 
 
 class VectorAdvantageReward(_LearnedReward, gym.vector.VectorWrapper):
     """:class:`AdvantageReward` for a vector environment, whose sub-environments share estimates.
 
-    **Train with a discount of 0.** A sub-environment that only resets in a step is paid 0.
+    **Train with a discount of 0**, and give an off-policy learner **a short replay buffer**, of
+    about 8,000 steps in all, since stored rewards go stale. Apply other reward wrappers after this
+    one. A sub-environment that only resets in a step is paid 0.
 
     Args:
         env: A vector environment of ``MTD-v0``, wrapped or not. All its sub-environments must have
             the same scenario and dynamics.
-        memory: About how many visits to each state the estimates look back.
+        memory: About how many visits to each state the estimates look back. Where sampled losses
+            are rare, a short memory biases the reward, and a warning names a longer one.
 
     Example:
         Two sub-environments in one state try the shortest and the longest period.
@@ -316,6 +387,7 @@ class VectorAdvantageReward(_LearnedReward, gym.vector.VectorWrapper):
         observations, inner_rewards, terminated, truncated, infos = self.env.step(actions)
         states, p = _last_decisions_of(self)
         cost, tau = _costs_and_periods(infos)
+        self._check_inner_reward(inner_rewards, cost, tau)
         rewards = self._reward.pay(states, p, cost, tau, self._share_of_period(tau))
         return observations, as_array_like(inner_rewards, rewards), terminated, truncated, infos
 
@@ -333,6 +405,9 @@ class RelativeCost(
 
     In ``MTDFamily-v0`` each episode has a ρ of its own, which an agent could raise by wasting cost.
     So there the rewards are paid in such a way that an episode's mean reward is minus its Σc / Στ.
+
+    The reward from below is discarded, with a warning if a wrapper has changed it. So apply other
+    reward wrappers after this one.
 
     Args:
         env: An ``MTD-v0`` or an ``MTDFamily-v0``, wrapped or not.
@@ -373,11 +448,12 @@ class RelativeCost(
 
     def step(self, action: ActType) -> tuple[ObsType, float, bool, bool, dict[str, Any]]:
         """Step the environment, update ρ, and pay the relative reward."""
-        observation, _, terminated, truncated, info = self.env.step(action)
-        tau = info["tau"]
+        observation, inner_reward, terminated, truncated, info = self.env.step(action)
+        cost, tau = _cost_and_period(info)
+        self._check_inner_reward(inner_reward, cost, tau)
         if tau == 0 and isinstance(self._reward, EpisodeRate):
             self._reward.clear()  # an Autoreset wrapper below this one has begun a new episode
-        reward = self._reward.pay(info["cost"], tau, self._share_of_period(tau))
+        reward = self._reward.pay(cost, tau, self._share_of_period(tau))
         return observation, float(reward), terminated, truncated, info
 
 
@@ -433,6 +509,7 @@ class VectorRelativeCost(_LearnedReward, gym.vector.VectorWrapper):
         """Step the environment, update ρ, and pay the relative reward."""
         observations, inner_rewards, terminated, truncated, infos = self.env.step(actions)
         cost, tau = _costs_and_periods(infos)
+        self._check_inner_reward(inner_rewards, cost, tau)
         rewards = np.asarray(self._reward.pay(cost, tau, self._share_of_period(tau)))
         if isinstance(self._reward, EpisodeRate):
             self._reward.clear(np.asarray(truncated))

@@ -8,6 +8,7 @@ from oracles import mixed_scenario, random_policy
 
 from mtd_gym import InputError, Policy, Scenario, evaluate, random_scenario
 from mtd_gym.agents import solve
+from mtd_gym.scenario import BUILT_IN
 from mtd_gym.utils.errors import DoubtWarning
 from mtd_gym.wrappers import (
     AdvantageReward,
@@ -254,3 +255,133 @@ def test_in_a_family_waste_does_not_pay_at_any_discount():
             rewards.append(reward)
         returns.append([np.polyval(rewards[::-1], discount) for discount in (0.8, 0.99, 1)])
     assert (np.diff(returns, axis=0) < 0).all()
+
+
+REWARD_WRAPPERS = [AdvantageReward, RelativeCost, VectorAdvantageReward, VectorRelativeCost]
+
+
+class Changed(gym.Wrapper):
+    """Passes each step's reward, truncation and info to a function, for a new reward and info."""
+
+    def __init__(self, env, change):
+        super().__init__(env)
+        self.change = change
+
+    def step(self, action):
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        reward, info = self.change(reward, truncated, info)
+        return observation, reward, terminated, truncated, info
+
+
+def over_changed(wrapper, change, **options):
+    """A reward wrapper over `Changed`, with episodes of three steps."""
+
+    def make():
+        return Changed(gym.make("MTD-v0", max_episode_steps=3, **options), change)
+
+    is_vector = issubclass(wrapper, gym.vector.VectorWrapper)
+    return wrapper(gym.vector.SyncVectorEnv([make, make]) if is_vector else make())
+
+
+def first_rewards(env, steps=7):
+    env.reset(seed=0)
+    actions = np.random.default_rng(0).uniform(-1, 1, (steps, *env.action_space.shape))
+    return np.array([env.step(action)[1] for action in actions.astype(np.float32)])
+
+
+def unchanged(reward, truncated, info):
+    return reward, info
+
+
+@pytest.mark.parametrize("wrapper", REWARD_WRAPPERS)
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda reward, truncated, info: (10 * reward, info),
+        lambda reward, truncated, info: (reward + truncated, info),
+        lambda reward, truncated, info: (np.nan, info),
+        lambda reward, truncated, info: (reward, info | {"cost": info["attack_loss"]}),
+        lambda reward, truncated, info: (reward, info | {"tau": 2 * info["tau"]}),
+    ],
+    ids=["scaled", "final bonus", "not a number", "other cost", "other period"],
+)
+def test_a_change_below_a_reward_wrapper_gives_one_warning(wrapper, change):
+    with pytest.warns(DoubtWarning, match=f"apply that wrapper after {wrapper.__name__}") as caught:
+        first_rewards(over_changed(wrapper, change))
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("wrapper", [AdvantageReward, RelativeCost])
+@pytest.mark.parametrize("reward", [None, "none", np.zeros(2)])
+def test_an_inner_reward_that_is_no_number_is_discarded_with_a_warning(wrapper, reward):
+    with pytest.warns(DoubtWarning, match="discards the reward from below"):
+        paid = first_rewards(over_changed(wrapper, lambda _, truncated, info: (reward, info)))
+    np.testing.assert_array_equal(paid, first_rewards(over_changed(wrapper, unchanged)))
+
+
+@pytest.mark.parametrize("wrapper", REWARD_WRAPPERS)
+@pytest.mark.parametrize("reward", ["rate", "cost"])
+def test_rounding_and_extra_infos_below_a_reward_wrapper_give_no_warning(wrapper, reward):
+    def harmless(reward, truncated, info):
+        return np.float32(reward), info | {"extra": 1}
+
+    paid = first_rewards(over_changed(wrapper, harmless, reward=reward))
+    np.testing.assert_array_equal(paid, first_rewards(over_changed(wrapper, unchanged)))
+
+
+@pytest.mark.parametrize("wrapper", REWARD_WRAPPERS)
+def test_a_reward_wrapper_names_the_infos_that_it_misses(wrapper):
+    with pytest.raises(InputError, match="a wrapper below has removed"):
+        first_rewards(over_changed(wrapper, lambda reward, truncated, info: (reward, {})))
+
+
+@pytest.mark.parametrize("wrapper", [VectorAdvantageReward, VectorRelativeCost])
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_a_list_of_infos_gives_the_same_rewards(wrapper, mode):
+    def make():
+        return gym.make_vec("MTD-v0", 3, max_episode_steps=2, autoreset_mode=mode)
+
+    listed = wrapper(gym.wrappers.vector.DictInfoToList(make()))
+    np.testing.assert_array_equal(first_rewards(listed), first_rewards(wrapper(make())))
+    assert isinstance(listed.step(listed.action_space.sample())[4], list)
+
+
+def rare_losses():
+    """Uniform moves cost (τ² + 1) / 8 a step, so τ = 1 is best. One step in 4,000 has a loss."""
+    config = {"attack_time": {"distribution": "exponential", "mean": 1e3}, "loss_rate": 1e3}
+    return Scenario.load({"configurations": [config] * 4, "migration_cost": [[0.125] * 4] * 4})
+
+
+def extra_pay_for_a_long_period(memory):
+    """The mean reward for τ = 1.5 less that for τ = 1, where half of the steps play each."""
+    options = {"scenario": rare_losses(), "outcomes": "sampled", "max_episode_steps": -1}
+    inner = gym.make_vec("MTD-v0", 1024, **options)
+    env = VectorAdvantageReward(inner, memory)
+    actions = inner.unwrapped.encode_action(np.full((1024, 4), 0.25), np.tile([1.5, 1.0], 512))
+    env.reset(seed=0)
+    means = [env.step(actions)[1].reshape(-1, 2).mean(axis=0) for _ in range(20_000)]
+    long, best = np.mean(means[1000:], axis=0)
+    return long - best
+
+
+def test_rare_sampled_losses_give_a_warning():
+    options = {"scenario": rare_losses(), "outcomes": "sampled"}
+    with pytest.warns(DoubtWarning, match="favours periods that are too long; pass memory=20000"):
+        AdvantageReward(gym.make("MTD-v0", **options))
+    AdvantageReward(gym.make("MTD-v0", **options), memory=20_000)
+    AdvantageReward(gym.make("MTD-v0", scenario=rare_losses()))
+
+
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_no_built_in_scenario_has_rare_losses(name):
+    AdvantageReward(gym.make("MTD-v0", scenario=name, outcomes="sampled"))
+
+
+@pytest.mark.long
+def test_the_memory_that_the_warning_names_removes_the_bias():
+    costs = np.array([1.5**2 + 1, 1**2 + 1]) / 8
+    cost_rate = costs.sum() / (1.5 + 1)
+    exact = -(costs[0] - costs[1] - cost_rate * (1.5 - 1)) / costs.mean()
+    with pytest.warns(DoubtWarning, match="memory=20000"):
+        assert extra_pay_for_a_long_period(memory=200) > 0 > exact
+    assert extra_pay_for_a_long_period(memory=20_000) == pytest.approx(exact, abs=0.04)

@@ -14,11 +14,21 @@ A *fading* sum is multiplied by a factor below 1 before each addition, so that o
 The wrappers' pickles store the fields of these classes by name, so the names must not change.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from mtd_gym.scenario import Scenario
+from mtd_gym.utils.errors import warn
+
 PerEnv = float | np.ndarray  # a number for a single environment, or an array of shape (envs,)
+
+# The share by which the advantage reward may undercharge sampled losses before a warning, and the
+# share that is left with the memory which the warning names.
+_TOLERATED_BIAS = 0.1
+_REMEDIED_BIAS = 0.02
+_PERIODS_TRIED = 64
 
 
 @dataclass
@@ -166,3 +176,34 @@ class Advantage:
 
         mean_cost = self.cost / self.steps
         return -excess / (mean_cost if mean_cost else 1.0)
+
+
+def warn_if_losses_are_rare(scenario: Scenario, memory: int) -> None:
+    """Warn if sampled outcomes would bias the advantage reward, and name a memory that is enough.
+
+    A drawn loss enters ρ and c̄ before it is paid. So it is undercharged by its share of the costs
+    in memory, which is large where losses are rare and great. That share is estimated for uniform
+    moves at their best period, with a loss that lasts for the whole period.
+    """
+    attacks = scenario.attacks
+    periods = np.geomspace(scenario.min_period, scenario.max_period, _PERIODS_TRIED)
+    hit_probabilities = attacks.reach.mean(axis=1)
+    gains = attacks.exposure(periods) * hit_probabilities  # (periods, attacks)
+    costs = gains.max(axis=1) + scenario.migration_cost.mean()
+    best = np.argmin(costs / periods)
+    target = np.argmax(gains[best])
+    if gains[best, target] == 0:
+        return
+
+    loss_share = gains[best, target] / costs[best]
+    one_loss = attacks.loss_rates[target] * periods[best]
+    costs_in_memory = costs[best] * scenario.n * memory
+    bias = loss_share * one_loss / costs_in_memory
+    if bias > _TOLERATED_BIAS:
+        enough = memory * bias / _REMEDIED_BIAS
+        rounded = round(enough, -math.floor(math.log10(enough)))
+        warn(
+            f"with memory={memory}, the advantage reward sees too few of this scenario's sampled "
+            "losses, so it undercharges them and favours periods that are too long; pass "
+            f"memory={rounded:.0f}, or use outcomes='expected' or the relative reward"
+        )
