@@ -8,9 +8,9 @@ import sys
 import pytest
 
 
-def gap_of(example, repository, folder):
+def gap_of(example, repository, folder, *arguments):
     output = subprocess.check_output(
-        [sys.executable, repository / "examples/pipelines" / f"{example}.py"],
+        [sys.executable, repository / "examples/pipelines" / f"{example}.py", *arguments],
         cwd=folder,
         env=os.environ | {"MINARI_DATASETS_PATH": str(folder), "OMP_NUM_THREADS": "1"},
         text=True,
@@ -24,6 +24,20 @@ def test_training_example(library, repository, tmp_path):
     gap, _ = gap_of(f"train_{library}", repository, tmp_path)
     print(library, gap)
     assert 0 <= gap < 13  # the best constant action with equal weights, np.ones, is 13.6% off
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scenario", ["paper-10", "timing-8"])
+@pytest.mark.parametrize("algorithm", ["sac", "td3"])
+def test_an_off_policy_recipe_is_close_within_a_minute(algorithm, scenario, repository, tmp_path):
+    before = os.times()
+    gap, _ = gap_of("train_sb3_off_policy", repository, tmp_path, algorithm, "--scenario", scenario)
+    after = os.times()
+    user_seconds = after.children_user - before.children_user
+    system_seconds = after.children_system - before.children_system
+    print(f"{algorithm} on {scenario}: {gap}% in {user_seconds + system_seconds:.0f} s")
+    assert 0 <= gap <= 10
+    assert user_seconds + system_seconds < 60
 
 
 @pytest.mark.pipelines
