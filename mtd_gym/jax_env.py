@@ -20,6 +20,7 @@ from mtd_gym.env.family.environments import with_family  # noqa: E402
 from mtd_gym.env.jax import rules  # noqa: E402
 from mtd_gym.env.jax.environment import ENDLESS, JaxEnv  # noqa: E402
 from mtd_gym.env.jax.params import EnvParams, check_shapes  # noqa: E402
+from mtd_gym.env.rewards import warn_if_losses_are_rare  # noqa: E402
 from mtd_gym.game.built_in_attackers import BEST_RESPONSE, attacker_label, checked_attacker  # noqa: E402
 from mtd_gym.game.step import Rules  # noqa: E402
 from mtd_gym.scenario import DEFAULT, Scenario  # noqa: E402
@@ -123,6 +124,8 @@ def make(
             )
     else:
         batch = EnvBatch(Scenario.load(options.get("scenario", DEFAULT)), 1, game_rules)
+        if reward == "advantage" and game_rules.sampled:
+            warn_if_losses_are_rare(batch.scenario, memory)
     env = JaxEnv(
         batch,
         reward=reward,

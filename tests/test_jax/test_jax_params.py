@@ -148,3 +148,11 @@ def test_weights_that_are_all_at_the_bottom_have_no_gradient():
     gradient = jax.jit(jax.grad(jax_env.exact_cost, 1))(params, actions)
     assert gradient[0, :2].tolist() == [0, 0]
     assert np.isfinite(gradient).all() and gradient[0, 2] != 0
+
+
+def test_rare_sampled_losses_give_the_wrappers_warning():
+    config = {"attack_time": {"distribution": "exponential", "mean": 1e4}, "loss_rate": 1e4}
+    rare = {"configurations": [config] * 2, "migration_cost": [[0.125] * 2] * 2}
+    with pytest.warns(DoubtWarning, match="favours periods that are too long; pass memory="):
+        jax_env.make(scenario=rare, reward="advantage", outcomes="sampled")
+    jax_env.make(scenario=rare, reward="advantage")
