@@ -81,10 +81,10 @@ def _starting_moves(scenario: Scenario) -> list[np.ndarray]:
 
 
 def _best_moves(problem: SolverProblem, start: np.ndarray, tau: float) -> _ConstantAction:
-    """Descend from the moves ``start`` at a fixed period, by the Frank-Wolfe method.
+    """Descend from the move probabilities ``start`` at a fixed period, by the Frank-Wolfe method.
 
-    Each step replaces pᵀMp by its tangent. That leaves the solver's inner problem, whose solution
-    gives the direction of the step.
+    Each step replaces pᵀMp by its tangent. That leaves the solver's inner problem: minimise the
+    attack loss plus a linear function of p. Its solution gives the direction of the step.
     """
     scenario = problem.scenario
     migration_cost = scenario.migration_cost

@@ -23,9 +23,9 @@ from mtd_gym.game.markov import relative_values
 
 # The descent takes steps in log τ, first large ones and then ever smaller ones.
 _LARGEST_STEP = math.log(50) / 128  # about 3%; 128 of them lead from a period of 0.1 to one of 5
-_STEP_SIZES = 7
+_STEP_SIZES = 7  # how many sizes are used
 _STEP_DIVISOR = 4.0  # from one size to the next
-_LEAST_STEP_LIMIT = 512  # for the steps of one size; a wide range of periods raises it
+_LEAST_STEP_LIMIT = 512  # the cap on steps of one size; a wide range of periods raises it
 
 # Evaluating a policy takes time in proportion to n³. So with many states, the descent takes several
 # steps between two evaluations.
@@ -84,7 +84,8 @@ def clipped_states(scenario: Scenario, policy: Policy) -> tuple[int, ...]:
     costs = policy_outcomes(scenario, p, tau)["cost"]
     stepped_costs = policy_outcomes(scenario, p, stepped)["cost"]
     cost_rate, _ = relative_values(p, costs, tau)
-    # With the same moves, a new period lowers the cost rate ρ exactly if it lowers c − ρτ.
+    # With the same moves, a new period τ lowers the cost rate ρ exactly if it lowers c − ρτ, where
+    # c is the expected cost of that period.
     savings = (costs - cost_rate * tau) - (stepped_costs - cost_rate * stepped)
     is_better = savings > CERTIFIED_TOLERANCE * cost_rate * tau
     return tuple(np.flatnonzero(at_bound & is_better).tolist())
@@ -97,7 +98,10 @@ def _neighbours(scenario: Scenario, periods: np.ndarray, step: float) -> np.ndar
 
 
 def _walk_downhill(problem: SolverProblem, policy: PolicyIterate, step: float) -> np.ndarray:
-    """The periods after several steps that help, as judged by the policy's relative values h."""
+    """The periods after several steps in log τ, with no new evaluation of the policy between them.
+
+    Every step is judged by the relative values h of ``policy``, which stay fixed.
+    """
     scenario = problem.scenario
     h = policy.values
     inner = problem.inner(scenario.migration_cost + h - h[:, None])

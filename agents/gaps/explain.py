@@ -4,8 +4,8 @@
 rest of the gap to the third, and names the largest. `Explanation` holds and prints the result. The
 reward, the discount and the dynamics of the agent's training come from `read_setup`.
 
-A new cause needs a place in all three. The reports of experiments also use `Causes`, in
-``experiments/report/causes.py``.
+A new cause needs a place in `explain`, `Causes` and `Explanation`. The reports of experiments also
+use `Causes`, in ``experiments/report/causes.py``.
 """
 
 import os
@@ -26,7 +26,8 @@ from mtd_gym.utils.errors import warn
 _NEGLIGIBLE_GAP = 5e-4  # a smaller gap has no cause
 _MOST_LISTED_STATES = 10  # in a message
 
-# Sizes of a replay buffer under the advantage reward, in steps.
+# Under the advantage reward, a replay buffer of more than `_LONG_BUFFER` steps gets a warning,
+# which recommends `_TESTED_BUFFER` steps.
 _TESTED_BUFFER = 8192
 _LONG_BUFFER = 4 * _TESTED_BUFFER
 

@@ -6,7 +6,7 @@ of a move to configuration j. The periods are searched on a fine grid and then r
 the solver's result, this one comes with no bound that proves it.
 
 Under uniformized dynamics a step makes its move only with the probability γ / τ, where γ is the
-shortest period. Otherwise the state stays as it is.
+shortest period, and not the discount. Otherwise the state stays as it is.
 """
 
 import itertools
@@ -158,7 +158,7 @@ class _PerfectLearner:
         """The factor with which the value after a move enters its price, for each period."""
         weights = np.full(tau.shape, self._discount, dtype=float)
         if self._per_time and self._uniformized:
-            return weights * self._scenario.min_period  # the two factors below, together
+            return weights * self._scenario.min_period  # τ × γ / τ, from both cases below
         if self._per_time:
             # `_penalties` will divide the whole price by τ, but the future must stay undivided.
             return weights * tau
@@ -203,8 +203,9 @@ class _PerfectLearner:
             optima = self._inner_optima(candidates[:, 0], candidates)  # one θ serves for all
             return self._penalties(optima, candidates, rho).argmin(axis=1)
 
-        # Each θ needs a sort, which is slow. So begin with lower bounds, and make each state's
-        # least one exact until the least is exact already.
+        # Each θ needs a sort, which is slow. So begin with a lower bound for every candidate, and
+        # replace each state's best bound by its exact value. A best candidate that is already exact
+        # beats the bounds of all the others, and so is the true best.
         optima, is_exact = self._lower_bounds(candidates, weights)
         while True:
             best = self._penalties(optima, candidates, rho).argmin(axis=1)
@@ -246,7 +247,10 @@ class _PerfectLearner:
         return bounds, is_exact
 
     def _inner_optima(self, priced_at: np.ndarray, periods: np.ndarray) -> np.ndarray:
-        """The inner optimum for each of ``periods``, (n, count), with the θ of ``priced_at``."""
+        """The inner problem's optimum for each of ``periods``. Both have shape (n, count).
+
+        The prices θ are computed once, for the periods ``priced_at``, with shape (n,).
+        """
         return self._problem.optima(self._problem.inner(self._move_prices(priced_at)), periods)
 
 

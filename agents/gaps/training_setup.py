@@ -9,8 +9,8 @@
 An SB3 model also shows its discount and the size of its replay buffer, even when it was loaded.
 `TrainingSetup.with_arguments` then lets the user's arguments win, and warns of contradictions.
 
-A wrapper is judged by its class, and is not played. No finite play could show that a wrapper leaves
-every reward alone.
+A wrapper is judged by its class, and is never stepped. No finite number of steps could show that a
+wrapper leaves every reward unchanged.
 """
 
 import dataclasses
@@ -53,7 +53,8 @@ _LEARNED_REWARDS = {
     RelativeCost: "relative",
     VectorRelativeCost: "relative",
 }
-# The code whose steps we know. Our learners' private wrappers are not among it.
+# Prefixes of the modules whose `step` methods have a known effect on the reward. The private
+# wrappers of our learners, in agents/rl, are left out.
 _KNOWN_STEP_MODULES = (
     "gymnasium.",
     "stable_baselines3.common.monitor",
@@ -70,18 +71,20 @@ _OTHER_ATTACKER = "it was trained against another attacker than the best respons
 class TrainingSetup:
     """What is known of an agent's training. The defaults stand for no evidence at all.
 
-    The texts are phrases for messages.
+    Every string but ``reward`` is worded for use in warnings and in a printed `Explanation`.
 
     Attributes:
         reward: One of `REWARDS`, or None if it is unknown.
         discount: The discount for each step, or None if it is unknown.
         uniformized: Whether the dynamics were uniformized.
         replay_size: How many steps its replay buffer can hold, or 0 if it has none.
-        source: What shows the reward and the dynamics.
-        is_assumed: Whether that is an environment which may be only for scoring.
+        source: Where the reward and the dynamics were read, such as "the model's environment".
+        is_assumed: Whether the source is an environment that came with the agent, and so may have
+            been made for scoring and not for training.
         why_no_reward: Why the reward is unknown, although the agent shows something of a training.
         other_game: How the game of the training differs from the one that is scored, if it does.
-        scaled_by: What rescales the reward. That keeps the best policy, but not the values.
+        scaled_by: The wrapper or learner that rescales the reward, if any. Rescaling keeps the best
+            policy, but changes the values.
         contradictions: The warnings that `with_arguments` gave.
     """
 
@@ -97,9 +100,10 @@ class TrainingSetup:
     contradictions: tuple[str, ...] = ()
 
     def with_arguments(self, reward: object, discount: object) -> "TrainingSetup":
-        """This set-up with a user's unchecked arguments in it, each of which may be None.
+        """A copy in which the user's ``reward`` and ``discount`` replace those that were read.
 
-        It warns of each argument that contradicts the evidence.
+        An argument of None changes nothing. Any other is validated here, and gives a warning if it
+        contradicts the evidence.
         """
         setup = self
         contradictions = []
@@ -144,7 +148,8 @@ class _Branch(NamedTuple):
     Attributes:
         setup: The evidence.
         has_known_steps: False once a layer steps by code that we do not know. That may change the
-            costs in ``info`` too, so not even a learned reward above it is known.
+            costs in ``info`` too, so the reward stays unknown even if `AdvantageReward` or
+            `RelativeCost` wraps that layer.
     """
 
     setup: TrainingSetup
@@ -300,7 +305,7 @@ def _base_setup(scenario: Scenario, env: EnvBase) -> _Branch:
 
 
 def _wrapped_setup(inner: _Branch, layer: object) -> _Branch:
-    """What one more layer makes of the reward inside it."""
+    """The evidence after one more layer, which may keep, replace, rescale or hide the reward."""
     if not inner.has_known_steps:
         return inner
     name = type(layer).__name__
@@ -327,7 +332,7 @@ def _wrapped_setup(inner: _Branch, layer: object) -> _Branch:
 
 
 def _has_known_step(layer: object) -> bool:
-    """Whether a library's code steps this layer, and makes one inner step of each outer one."""
+    """Whether a layer's ``step`` is from `_KNOWN_STEP_MODULES`, and does not repeat actions."""
     for repeater in ("RepeatAction", "MaxAndSkipObservation"):
         if libraries.is_instance(layer, "gymnasium.wrappers", repeater):
             return False

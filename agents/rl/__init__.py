@@ -20,7 +20,7 @@ divided by each configuration's exposure, the expected loss if it is attacked fo
   network, ``paired_rollouts.py`` collects its data, and ``general.py`` has its training loop.
 
 ``gap_callback.py`` stands apart: it is a callback for users' own SB3 models. ``best_model.py``
-has the file in which it keeps the best one.
+decides when that callback replaces or renames the saved model at ``save_best``.
 
 To add an SB3 learner that suites can name:
 

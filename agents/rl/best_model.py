@@ -17,8 +17,9 @@ class BestModelFile:
     """A saved model that only a better one may replace.
 
     A note in the file gives the model's exact cost rate, and a digest of its scenario. So a later
-    run can compare its own model with the saved one, and need not load that. A file that is not
-    comparable is renamed, since it may hold the user's only copy of a good model.
+    run can compare its own model with the saved one without loading it. A file that has no note, is
+    for another scenario or is from another run is renamed before the first save, since it may hold
+    the user's only copy of a good model.
 
     Args:
         path: Where to save, as a stable-baselines3 model's ``save`` takes it.

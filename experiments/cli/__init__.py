@@ -93,7 +93,7 @@ def _describe(error: OSError) -> str:
     """The file that a system error concerns, and the cause."""
     if error.filename is not None:
         return f"{error.filename}: {error.strerror}"
-    if error.errno in _NO_ROOM:  # our writes to all other files name theirs
+    if error.errno in _NO_ROOM:  # must be stdout, since our other writes set `filename`
         try:
             sys.stdout.flush()
         except OSError:

@@ -133,7 +133,10 @@ def _remarks_on_agent(runs: list[RunRecord]) -> Iterator[str]:
 
 
 def _attacker_may_learn(run: RunRecord) -> bool:
-    """Whether a run's attacker is the observer, or a user's own, which a report may not import."""
+    """Whether a run's attacker is the built-in observer, which learns, or a user's own.
+
+    A report does not import a user's attacker, so it cannot tell whether that one learns.
+    """
     attacker = run.settings.get("attacker")
     if isinstance(attacker, dict):
         return attacker.get("kind") == "observer"

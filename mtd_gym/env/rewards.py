@@ -181,9 +181,10 @@ class Advantage:
 def warn_if_losses_are_rare(scenario: Scenario, memory: int) -> None:
     """Warn if sampled outcomes would bias the advantage reward, and name a memory that is enough.
 
-    A drawn loss enters ρ and c̄ before it is paid. So it is undercharged by its share of the costs
-    in memory, which is large where losses are rare and great. That share is estimated for uniform
-    moves at their best period, with a loss that lasts for the whole period.
+    A sampled loss updates the cost rate ρ and the mean cost c̄ before its own reward is computed.
+    So that reward understates the loss, by the loss's share of all the costs in memory. The share
+    is large where losses are rare and great. It is estimated here for uniform moves at their best
+    period, with a loss that lasts for the whole period.
     """
     attacks = scenario.attacks
     periods = np.geomspace(scenario.min_period, scenario.max_period, _PERIODS_TRIED)

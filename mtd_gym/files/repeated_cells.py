@@ -20,6 +20,8 @@ _MOST_PROBES = 200  # far more than chance needs, and it bounds the time for any
 def split_repeated_cells(text: str, delimiter: str, cell_count: int) -> np.ndarray | None:
     """The trimmed cells of a text with no quotes, row after row, or None if too many differ.
 
+    The result is also None if too many cells collide in the hash table.
+
     Args:
         text: With no line break at its end.
         delimiter: One ASCII character.

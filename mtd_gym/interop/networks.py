@@ -29,7 +29,8 @@ def evaluation_mode(agent: object, keep_noise: bool) -> Iterator[None]:
 
     Args:
         agent: A network, or any object or function that refers to some.
-        keep_noise: Whether to switch only batch normalisation, and not layers such as dropout.
+        keep_noise: Whether noisy layers, such as dropout, stay in their current mode. Batch
+            normalisation is put into evaluation mode either way.
     """
     has_torch = "torch" in sys.modules
     has_nnx = "flax.nnx" in sys.modules

@@ -12,7 +12,7 @@ from functools import cache
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-# Limits on the search.
+# The search goes no deeper after so many objects, and skips the contents of a large container.
 _MOST_OBJECTS = 50_000
 _LARGE_CONTAINER = 5_000  # such as a replay buffer, which holds only data
 

@@ -298,7 +298,7 @@ class JaxEnv(environment.Environment):
         return max(self._rules.draws_per_step(has_several_attackers), self._reset_draws)
 
     def _check_params(self, params: EnvParams) -> None:
-        """Check that this environment can play the parameters. A compiled step pays nothing."""
+        """Check that this environment can play the parameters. Under jit, only tracing runs it."""
         check_shapes(params)
         remedy = _OWN_ENV_REMEDY
         n = params.migration_cost.shape[-1]

@@ -44,7 +44,8 @@ _SMALLEST_LEVEL = 1e-15  # stands in for 0
 
 _SPARE_ATTACK_TIME = ParametricTime("deterministic", (0.0,))  # pads a scenario with fewer attacks
 
-# The fields of `EnvParams` from which its tables are computed, and those that `shown` describes.
+# The fields of `EnvParams` from which its tables are computed, and those from which `shown`, the
+# scenario's part of a family's observation, is computed.
 _TABULATED_FIELDS = ("bounds", "laws", "law_parameters")
 _SHOWN_FIELDS = (*_TABULATED_FIELDS, "migration_cost", "loss_rates", "shares", "owns", "reach")
 
