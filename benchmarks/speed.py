@@ -5,6 +5,7 @@ The script exits with 1 if a row misses in every attempt. Rows in seconds have n
 """
 
 import argparse
+import compileall
 import itertools
 import json
 import os
@@ -123,6 +124,10 @@ def solver() -> Iterator[Row]:
     times = fastest(*(partial(solve, each, grid=True) for each in sizes))
     yield ratio("grid solve, n = 1,000 over n = 100", *times, "≤", 150)
     yield alone("grid solve, n = 1,000", {"n": 1000, "seed": 0}, True, 500)
+    # pip compiled the peer's bytecode when it installed it. A checkout has none of its own where
+    # PYTHONDONTWRITEBYTECODE is set, and would compile all its source at every start.
+    for package in ("mtd_gym", "mtd_gym/agents", "mtd_gym/experiments"):
+        compileall.compile_dir(ROOT / package, quiet=1)
     times = fastest(
         process(str(Path(sys.executable).with_name("mtd-gym")), "solve", "paper-10"),
         process(sys.executable, "-c", "import gymnasium, scipy.special"),

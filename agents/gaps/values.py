@@ -214,6 +214,11 @@ def _chosen_reward(setup: TrainingSetup, is_given: bool) -> str:
                 f"for reward={_DEFAULT_REWARD!r}; give reward= to choose"
             )
         return _DEFAULT_REWARD
+    if setup.other_game is not None and not is_given:
+        warn(
+            f"the agent's critic estimates other values than these, since {setup.other_game}; "
+            f"give reward={setup.reward!r} if you allow for that"
+        )
     if setup.scaled_by is not None and not is_given:
         warn(
             f"{setup.scaled_by} rescales the reward, so the agent's critic is in other units than "

@@ -1,6 +1,7 @@
 """Users' own agents, which a suite names as ``module:callable``."""
 
 import inspect
+import re
 import sys
 import warnings
 from collections.abc import Callable, Mapping
@@ -195,7 +196,8 @@ def _id_and_options(task: Task) -> tuple[str, dict[str, Any]]:
 def _wrapped(env: AnyEnv, task: Task, wrappers: Mapping[str, Callable[[AnyEnv], AnyEnv]]) -> AnyEnv:
     """The environment in those of ``wrappers`` that the task's reward and encoding name."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DoubtWarning)  # the runner has warned of `doubts`
+        # The runner has given this warning already, as one of the `doubts`.
+        warnings.filterwarnings("ignore", re.escape(NO_EXPOSURE_WHEN_HIDDEN), DoubtWarning)
         for name in (task.settings["reward"], task.settings["encoding"]):
             if name in wrappers:
                 env = wrappers[name](env)

@@ -2,13 +2,13 @@
 
 import hashlib
 import itertools
+import json
 import math
 from pathlib import Path
 
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from mtd_gym import Scenario
-from mtd_gym.files.writing import to_json
 from mtd_gym.interop import model_files
 from mtd_gym.utils.errors import warn
 
@@ -31,7 +31,7 @@ class BestModelFile:
     def __init__(self, path: Path, scenario: Scenario, is_resumed: bool) -> None:
         self._path = path
         self._file = model_files.saved_file(path)
-        self._digest = hashlib.sha256(to_json(scenario.to_dict()).encode()).hexdigest()
+        self._digest = _digest_of(scenario)
         self._saved_cost = math.inf
         self._reason_to_rename: str | None = None
         if not self._file.is_file() or self._file.stat().st_size == 0:
@@ -62,6 +62,15 @@ class BestModelFile:
         model.save(self._path)
         model_files.add_note(self._file, {"scenario": self._digest, "cost": cost})
         self._saved_cost = cost
+
+
+def _digest_of(scenario: Scenario) -> str:
+    """A hash of the scenario. A distribution of the user's own counts by its CDF on the grid."""
+    text = json.dumps(
+        scenario.to_dict(),
+        default=lambda distribution: distribution.cdf(scenario.period_grid).tolist(),
+    )
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _unused_name(file: Path) -> Path:

@@ -23,6 +23,8 @@ from typing import Any
 
 import numpy as np
 
+from mtd_gym.interop.private import GENERATOR_ATTRIBUTE
+
 
 class Stored:
     """A stand-in for an object whose class is gone. It has only the pickled attributes."""
@@ -140,7 +142,7 @@ def upgraded_env(pickled: dict[str, Any]) -> dict[str, Any]:
             "used": streams["_used"],
         }
     if "np_random" in attributes:  # the two-player environment had it as a plain attribute
-        attributes["_np_random"] = attributes.pop("np_random")
+        attributes[GENERATOR_ATTRIBUTE] = attributes.pop("np_random")
 
     # The sums of each RecordRegret lay in the environment, and the wrapper had their index in its
     # "_places". `upgraded_record_regret` finds them here.

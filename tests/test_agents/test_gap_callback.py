@@ -7,6 +7,8 @@ import cloudpickle
 import gymnasium as gym
 import pytest
 import torch
+from oracles import document
+from scipy import stats
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecMonitor
 
@@ -155,3 +157,10 @@ def test_the_scenario_is_found_in_other_processes_which_stay_alive():
     finally:
         env.close()
     assert callback.history[-1] == (8, split_gap("paper-5", model.policy).gap)
+
+
+def test_the_best_model_is_saved_for_a_distribution_that_no_file_can_hold(tmp_path):
+    histogram = stats.rv_histogram(([1, 3], [0.5, 1.0, 2.0]), density=False)
+    scenario = document([histogram], [[0.1]], period={"min": 0.5, "max": 0.5})
+    model = new_model(FAIR, make(scenario)).learn(4, GapCallback(save_best=tmp_path / "best"))
+    assert cost_in(tmp_path / "best", scenario) == evaluate(scenario, model).cost

@@ -16,6 +16,7 @@ from mtd_gym.agents.gaps.objective import _PerfectLearner
 from mtd_gym.agents.gaps.training_setup import read_setup
 from mtd_gym.agents.rl import train
 from mtd_gym.sb3 import SB3VecEnv
+from mtd_gym.utils.errors import DoubtWarning
 from mtd_gym.wrappers import (
     AdvantageReward,
     ExposureAction,
@@ -281,3 +282,10 @@ def test_the_command_mentions_training_only_for_a_model_and_repeats_its_scores(c
     )
     assert first == again and first["objective"] == 0
     assert first["sampling"] != other["sampling"]
+
+
+def test_values_warns_of_a_critic_that_learned_against_another_attacker():
+    pair = (lambda seen: np.ones(6)), gym.make("MTD-v0", scenario="paper-5", attacker="quantal")
+    with pytest.warns(DoubtWarning, match="critic estimates other values.*another attacker"):
+        values("paper-5", pair)
+    values("paper-5", pair, reward="rate")

@@ -5,10 +5,14 @@ from pathlib import Path
 
 import pytest
 
+from mtd_gym import Scenario
+from mtd_gym.agents.registry.interface import Task
+from mtd_gym.agents.registry.table import find
 from mtd_gym.experiments import published
 from mtd_gym.experiments.report.notes import agents_using_hidden_scenario
 from mtd_gym.experiments.report.panels import label_agents
 from mtd_gym.experiments.results import read_results
+from mtd_gym.utils.errors import DoubtWarning
 
 AGENTS = """
 from mtd_gym.wrappers import ExposureAction
@@ -62,3 +66,13 @@ def test_every_form_of_the_report_says_who_used_the_hidden_scenario(cli):
 
 def test_no_published_agent_used_a_hidden_scenario():
     assert agents_using_hidden_scenario(published.load("families")) == []
+
+
+def test_a_users_agent_is_warned_of_rare_losses():
+    config = {"attack_time": {"distribution": "exponential", "mean": 1e3}, "loss_rate": 1e3}
+    rare = Scenario.load({"configurations": [config] * 2, "migration_cost": [[0.125] * 2] * 2})
+    agent = find("user_agents:steady")
+    settings = agent.settings({"reward": "advantage", "outcomes": "sampled"})
+    task = Task(rare, 0, settings, report=lambda *_: None, listener=lambda _: None)
+    with pytest.warns(DoubtWarning, match="pass memory="):
+        agent.play(task)

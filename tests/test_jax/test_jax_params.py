@@ -156,3 +156,11 @@ def test_rare_sampled_losses_give_the_wrappers_warning():
     with pytest.warns(DoubtWarning, match="favours periods that are too long; pass memory="):
         jax_env.make(scenario=rare, reward="advantage", outcomes="sampled")
     jax_env.make(scenario=rare, reward="advantage")
+
+
+def test_bounds_may_be_replaced_by_a_tuple():
+    _, params = jax_env.make(scenario=scenario())
+    replaced = params.replace(bounds=(0.5, np.log(40), 0.01))
+    wanted = scenario(period={"min": 0.5, "max": 20})
+    right = evaluate(wanted, lambda seen: ACTIONS[seen.argmax()]).cost
+    assert jax_env.exact_cost(replaced, ACTIONS) == pytest.approx(right, 1e-4)

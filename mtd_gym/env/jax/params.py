@@ -151,9 +151,13 @@ def _replace(params: EnvParams, **updates: object) -> EnvParams:
     It warns if a table or a family's observation cannot follow. Whoever replaces ``pieces`` or
     ``shown`` too is trusted to have computed them.
     """
-    replaced = dataclasses.replace(params, **updates)
     if not isinstance(params.migration_cost, Array | np.ndarray):
-        return replaced  # a tree of other things, such as the `in_axes` for `vmap`
+        # A tree of other things, such as the `in_axes` for `vmap`.
+        return dataclasses.replace(params, **updates)
+    for name in _SHOWN_FIELDS:
+        if isinstance(values := updates.get(name), list | tuple):
+            updates[name] = jnp.asarray(values)
+    replaced = dataclasses.replace(params, **updates)
     changed = [name for name in _SHOWN_FIELDS if _differs(vars(params)[name], updates.get(name))]
 
     if changed and params.shown and "shown" not in updates:
