@@ -10,6 +10,7 @@ pieces are its *knots*. A quantile table has a row for each of some probabilitie
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -145,7 +146,7 @@ class EnvParams(environment.EnvParams):
     is_family: bool = struct.field(pytree_node=False)
 
 
-def _replace(params: EnvParams, **updates: object) -> EnvParams:
+def _replace(params: EnvParams, **updates: Any) -> EnvParams:
     """A copy with some fields replaced, and with the tables that follow from the new values.
 
     It warns if a table or a family's observation cannot follow. Whoever replaces ``pieces`` or
@@ -183,7 +184,7 @@ def _replace(params: EnvParams, **updates: object) -> EnvParams:
 
 
 # Flax's decorator would overwrite a method of this name in the class's body.
-EnvParams.replace = _replace  # type: ignore[attr-defined]
+EnvParams.replace = _replace
 
 
 def _differs(old: ArrayLike, new: object) -> bool:
