@@ -108,8 +108,13 @@ def test_a_finished_player_is_removed(two_players):
 
 @pytest.mark.long
 def test_a_dask_task_finds_its_own_record():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
-    with Client(n_workers=1, threads_per_worker=1, **options) as client:
+    loopback_only = {
+        "protocol": "tcp",
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with Client(n_workers=1, threads_per_worker=1, processes=False, **loopback_only) as client:
         assert client.submit(lambda: private.current_dask_task().state).result() == "executing"
 
 
