@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from mtd_gym.experiments.formatting import percent
 from mtd_gym.experiments.report import write_report
+from mtd_gym.experiments.report.statistics import kind_of_score
 from mtd_gym.experiments.results import (
     Failure,
     Results,
@@ -166,8 +167,8 @@ def _execute_and_save(
                 else:
                     store.save_run(folder, run, outcome)
                     if not sys.stderr.isatty():  # where no bar shows the progress
-                        gap = percent(outcome.record.gap)
-                        print(f"[{count}/{len(runs)}] {run}: gap {gap}", file=sys.stderr)
+                        score = _score_in_words(outcome.record)
+                        print(f"[{count}/{len(runs)}] {run}: {score}", file=sys.stderr)
                     for note in outcome.record.notes:
                         bar.write(f"{run}: {note}", file=sys.stderr)
                     stem = store.run_stem(run)
@@ -176,6 +177,12 @@ def _execute_and_save(
                         _log_to_tensorboard(folder, stem, outcome.record)
                 bar.advance(run, math.inf)
     return records, failures
+
+
+def _score_in_words(record: RunRecord) -> str:
+    """A run's score, named for how it was measured."""
+    names = {"exact": "gap", "simulated": "simulated gap", "regret": "regret"}
+    return f"{names[kind_of_score([record])]} {percent(record.gap)}"
 
 
 def _log_to_tensorboard(folder: Path, stem: str, record: RunRecord) -> None:

@@ -47,6 +47,7 @@ def test_every_form_of_the_report_says_who_used_the_hidden_scenario(cli):
     Path("suite.yaml").write_text(SUITE)
     done = cli("benchmark", "suite.yaml", "--out", "o", "--jobs", 1)
     assert done.code == 0
+    assert "blind on paper-a-n3-hidden-for5, seed 0: regret " in done.err
     assert done.err.count("warning: encoded on paper-a-n3-hidden-for5: ExposureAction") == 1
     assert done.err.count("warning: ppo-general on paper-a-n3: this learner resets") == 1
 
